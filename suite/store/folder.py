@@ -1,0 +1,131 @@
+"""The run folder. docs/run-folder.md describes its format."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from eegtune.suite.errors import UserError
+from eegtune.suite.store.files import write_json
+from eegtune.suite.store.journal import Event, read_journal
+from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.records import Arm, Sweep
+
+FORMAT = 1
+LOCK_WAIT_SECONDS = 2.0  # `status` takes the lock for an instant to see whether it is free
+
+
+def is_run(path: Path) -> bool:
+    return (path / "run.json").is_file()
+
+
+def refuse_if_taken(path: Path) -> None:
+    if is_run(path):
+        raise UserError(f"{path} already holds a run. Continue it with `eegtune resume`, or use another --out.")
+    if path.exists() and not path.is_dir():
+        raise UserError(f"{path} is a file. Give --out a new or empty folder.")
+    if path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
+        raise UserError(f"{path} is not empty. Give --out a new or empty folder.")
+
+
+@contextmanager
+def driver_lock(path: Path) -> Iterator[None]:
+    """Be the folder's only driver. The system frees the lock when its holder dies, however that happens."""
+    lock = FileLock(path / ".lock", timeout=LOCK_WAIT_SECONDS)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise UserError(f"{path} is in use: another eegtune process is running this sweep.") from None
+    except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
+        raise UserError(f"{path}: cannot write there ({error.strerror}).") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class RunFolder:
+    """A run on disk. `header` is run.json: what was asked, on which data, with which versions."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path).absolute()
+        file = Path(path) / "run.json"
+        if not file.is_file():
+            reason = "it has no run.json" if self.path.exists() else "there is no such folder"
+            raise UserError(f"{path} is not a run: {reason}.")
+        try:
+            self.header: dict[str, Any] = json.loads(file.read_bytes())
+            newer = self.header["format"] > FORMAT
+            if not newer:
+                self.plan = Plan(**self.header["plan"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise UserError(f"{file} is damaged ({error}). Restore it from a copy.") from None
+        if newer:
+            raise UserError(
+                f"{path} was written by a newer eegtune (format version {self.header['format']}; this one "
+                f"reads up to {FORMAT}). Upgrade eegtune to open it."
+            )
+
+    @classmethod
+    def create(cls, path: Path, header: dict[str, Any], plan: Plan) -> "RunFolder":
+        write_json(path / "run.json", {"format": FORMAT, **header, "plan": asdict(plan)})
+        return cls(path)
+
+    def save(self, plan: Plan) -> None:
+        self.plan = plan
+        self.header["plan"] = asdict(plan)
+        write_json(self.path / "run.json", self.header)
+
+    @property
+    def journal(self) -> Path:
+        return self.path / "journal.jsonl"
+
+    @property
+    def metric(self) -> str:
+        return self.header["experiment"]["search"]["metric"]
+
+    def sweep(self, events: list[Event] | None = None) -> Sweep:
+        try:
+            return Sweep(self.plan, read_journal(self.journal)[0] if events is None else events)
+        except (KeyError, IndexError, TypeError) as error:
+            raise UserError(f"{self.journal} has lines missing or is another run's ({error}).") from None
+
+    def state(self, sweep: Sweep) -> str:
+        """running, interrupted, finished or failed."""
+        if self._has_driver():
+            return "running"
+        return sweep.outcome or "interrupted"
+
+    def _has_driver(self) -> bool:
+        if not (self.path / ".lock").exists():
+            return False
+        try:
+            with FileLock(self.path / ".lock", timeout=0.1):
+                return False
+        except Timeout:
+            return True
+        except OSError:  # someone else's folder, or an archived one
+            return False
+
+    def model_path(self, arm: Arm) -> Path:
+        return self.path / "models" / f"{arm.name}.safetensors"
+
+    def result(self, arm: Arm) -> dict[str, Any] | None:
+        """The arm's winner with its test scores, unless the arm is unfinished or has since been extended."""
+        try:
+            result = json.loads((self.path / "results" / f"{arm.name}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        return result if result["basis"] == _basis(arm) else None
+
+    def save_result(self, arm: Arm, result: dict[str, Any]) -> None:
+        write_json(self.path / "results" / f"{arm.name}.json", {"basis": _basis(arm), **result})
+
+
+def _basis(arm: Arm) -> dict[str, int]:
+    retrained = sum(len(trial.scores) for trial in arm.retrainings.values())
+    return {"trials": len(arm.trials), "epochs": arm.spent + retrained}

@@ -1,0 +1,27 @@
+"""What a run is asked to do: which arms, and how much each may spend."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The part of a run that `resume` can enlarge."""
+
+    searchers: dict[str, dict[str, Any]]  # label: {name, options...}
+    seeds: list[int]
+    splits: list[str]
+    trials: int | None = None
+    budget: int | None = None  # epochs
+    concurrency: int | None = None  # trials in flight per arm; None is all that fit
+    schedule: list[dict[str, Any]] = field(default_factory=list)  # `train` only: [{config, start}]
+
+    def arms(self) -> dict[str, tuple[str, int, int]]:
+        """Each arm's name, which is fit for a file name, with its searcher, seed and split's index."""
+        return {
+            f"{re.sub(r'[^A-Za-z0-9-]+', '_', searcher)}.{seed}.{split}": (searcher, seed, split)
+            for searcher in self.searchers
+            for seed in self.seeds
+            for split in range(len(self.splits))
+        }

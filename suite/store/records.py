@@ -1,0 +1,125 @@
+"""Arms and trials as the journal tells of them. Drivers, `status` and reports all read this one state."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from eegtune.suite.store.journal import Event
+from eegtune.suite.store.plan import Plan
+
+Config = dict[str, Any]
+
+SCORED = ("completed", "stopped")  # the states from which a trial can win
+
+
+@dataclass(eq=False)
+class Trial:
+    """One training. A retraining on a fresh seed has its trial's number, and a `repeat` above 0."""
+
+    number: int
+    config: Config
+    repeat: int = 0
+    origin: str = ""
+    parents: tuple[int, ...] = ()
+    inherit: tuple[int, int] | None = None  # the parent and epoch whose weights it began with
+    state: str = "running"
+    scores: list[float] = field(default_factory=list)  # of its own epochs, from `start + 1` on
+    losses: list[float | None] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    val: dict[str, float] = field(default_factory=dict)  # every metric, at the best epoch
+    best: float | None = None
+    best_epoch: int = 0
+    search_seconds: float = 0.0  # what the searcher took to suggest it
+    node: str | None = None
+    error: str | None = None
+
+    @property
+    def start(self) -> int:
+        return self.inherit[1] if self.inherit else 0
+
+    @property
+    def epoch(self) -> int:
+        return self.start + len(self.scores)
+
+    @property
+    def rank(self) -> tuple[float, int]:
+        """Sorts the best first, and the earlier of two equals."""
+        return (float("inf") if self.best is None else -self.best, self.number)
+
+
+@dataclass(eq=False)
+class Arm:
+    """A searcher with a seed and a split."""
+
+    name: str
+    searcher: str
+    seed: int
+    split: int
+    trials: list[Trial] = field(default_factory=list)
+    retrainings: dict[tuple[int, int], Trial] = field(default_factory=dict)  # by number and repeat
+    spent: int = 0  # epochs charged to the search; a trial that fails pays for the epoch in which it did
+    best: Trial | None = None  # among those that have ended
+
+    def trial(self, number: int, repeat: int = 0) -> Trial:
+        return self.retrainings[number, repeat] if repeat else self.trials[number]
+
+    def apply(self, event: Event) -> Trial:
+        number, repeat = event["number"], event.get("repeat", 0)
+        if event["event"] == "trial":
+            return self._begin(event, number, repeat)
+        trial = self.trial(number, repeat)
+        trial.node = event.get("node", trial.node)
+        if event["event"] == "epoch":
+            trial.scores.append(event["score"])
+            trial.losses.append(event["loss"])
+            trial.seconds.append(event["seconds"])
+            if trial.best is None or event["score"] > trial.best:
+                trial.best, trial.best_epoch, trial.val = event["score"], trial.epoch, event["val"]
+        trial.state = event.get("state", "running")
+        trial.error = event.get("error")
+        if not repeat:
+            self.spent += 1
+            if trial.state in SCORED and (self.best is None or trial.rank < self.best.rank):
+                self.best = trial
+        return trial
+
+    def _begin(self, event: Event, number: int, repeat: int) -> Trial:
+        if repeat:
+            trial = Trial(number, self.trials[number].config, repeat, origin="retraining")
+            self.retrainings[number, repeat] = trial
+            return trial
+        if number != len(self.trials):
+            raise IndexError(f"trial {number} follows trial {len(self.trials) - 1}")
+        trial = Trial(
+            number,
+            event["config"],
+            origin=event["origin"],
+            parents=tuple(event.get("parents", ())),
+            inherit=tuple(event["inherit"]) if event.get("inherit") else None,
+            search_seconds=event.get("seconds", 0.0),
+        )
+        self.trials.append(trial)
+        return trial
+
+
+class Sweep:
+    """All arms of a run."""
+
+    def __init__(self, plan: Plan, events: Iterable[Event] = ()) -> None:
+        self.plan = plan
+        self.arms = {name: Arm(name, *parts) for name, parts in plan.arms().items()}
+        self.outcome: str | None = None  # how the last driver ended, if it lived to say so
+        self.seconds = 0.0  # on the clock, over all drivers
+        self._last_time = 0.0
+        for event in events:
+            self.apply(event)
+
+    def apply(self, event: Event) -> Trial | None:
+        if event["event"] != "start":
+            self.seconds += event["time"] - (self._last_time or event["time"])
+        self._last_time = event["time"]
+        self.outcome = event["state"] if event["event"] == "stop" else None
+        return self.arms[event["arm"]].apply(event) if "arm" in event else None
+
+    def trials(self) -> Iterator[tuple[Arm, Trial]]:
+        return ((arm, trial) for arm in self.arms.values() for trial in arm.trials)
