@@ -1,0 +1,87 @@
+"""What all models share: the loss, the training step and the hooks around an epoch."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Generic, TypeVar
+
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor
+from torch.nn import functional as F
+
+from eegtune.models.optimizers import make_optimizer
+from eegtune.models.settings import ModelSettings
+from eegtune.models.shape import Shape
+
+Batch = tuple[Tensor, Tensor]
+Batches = Callable[[], Iterator[Batch]]
+"""Each call gives a fresh pass over the training data."""
+
+S = TypeVar("S", bound=ModelSettings)
+
+
+class Classifier(LightningModule, Generic[S]):
+    """Maps (batch, n_chans, n_rows, n_times) to logits (batch, n_outputs).
+
+    A subclass names its `Settings`, keeps all that it learns in `state_dict`, and draws random numbers from
+    torch's global generator only. It may run inside another LightningModule, so it never uses `self.trainer`.
+    """
+
+    Settings: ClassVar[type[ModelSettings]]
+    summary: ClassVar[str]
+    live_settings: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "Settings" in vars(cls):
+            cls.summary = vars(cls).get("summary", cls.Settings.describe())
+            cls.live_settings = vars(cls).get("live_settings", cls.Settings.live)
+
+    def __init__(self, settings: S, shape: Shape) -> None:
+        super().__init__()
+        self.settings = settings
+        self.shape = shape
+        self.class_weight: Tensor | None = None
+        self.label_smoothing = 0.0
+        self.optimizer_settings: dict[str, Any] = {"name": "adam", "lr": 1e-3, "weight_decay": 0.0}
+
+    @property
+    def bf16_pays(self) -> bool:
+        """Whether the matrix products are large enough to gain from bfloat16 on a CPU that has it."""
+        return False
+
+    def prepare(self, batches: Batches) -> None:
+        """Called once, before the first epoch of a fresh model."""
+
+    def begin_epoch(self, epoch: int, epochs: int) -> None:
+        """Called before each epoch, counting from 0."""
+
+    def end_epoch(self, batches: Batches) -> None:
+        """Called after each epoch's last step, before validation."""
+
+    def loss(self, logits: Tensor, y: Tensor) -> Tensor:
+        weight = None if self.class_weight is None else self.class_weight.to(logits.device, torch.float32)
+        return F.cross_entropy(logits.float(), y, weight, label_smoothing=self.label_smoothing)
+
+    def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor | None:
+        """The loss, or None from a model that has updated itself."""
+        x, y = batch
+        return self.loss(self.forward(x), y)
+
+    # The rest serves a Trainer that is given this model directly.
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return make_optimizer(self.parameters(), **self.optimizer_settings)
+
+    def on_train_start(self) -> None:
+        if self.current_epoch == 0:
+            self.prepare(self._trainer_batches)
+
+    def on_train_epoch_start(self) -> None:
+        self.begin_epoch(self.current_epoch, max(self.trainer.max_epochs or 0, self.current_epoch + 1))
+
+    def on_train_epoch_end(self) -> None:
+        self.end_epoch(self._trainer_batches)
+
+    def _trainer_batches(self) -> Iterator[Batch]:
+        for x, y in self.trainer.train_dataloader or ():
+            yield x.to(self.device), y.to(self.device)

@@ -1,0 +1,5 @@
+"""The error that models raise."""
+
+
+class ModelError(ValueError):
+    """An input shape or a setting that a model cannot take."""

@@ -1,0 +1,65 @@
+"""Building blocks that several models use."""
+
+from torch import Tensor, nn
+
+from eegtune.models.shape import Shape
+
+ACTIVATIONS: dict[str, type[nn.Module]] = {
+    "relu": nn.ReLU,
+    "leaky_relu": nn.LeakyReLU,
+    "elu": nn.ELU,
+    "gelu": nn.GELU,
+    "silu": nn.SiLU,
+    "tanh": nn.Tanh,
+    "sigmoid": nn.Sigmoid,
+}
+
+
+def as_sequence(x: Tensor, shape: Shape) -> Tensor:
+    """A model's input as (batch, width, length); see `Shape.sequence`."""
+    return x.reshape(-1, *shape.sequence)
+
+
+class SameConv1d(nn.Conv1d):
+    """A convolution that gives ceil(length / stride) steps for any kernel, even or odd."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, stride: int = 1, bias: bool = False) -> None:
+        super().__init__(inputs, outputs, kernel, stride, padding=kernel // 2, bias=bias)
+
+    def forward(self, x: Tensor) -> Tensor:
+        steps = -(-x.shape[-1] // self.stride[0])
+        y = super().forward(x)
+        return y if y.shape[-1] == steps else y[..., :steps]
+
+
+def conv_unit(inputs: int, outputs: int, kernel: int, activation: str, stride: int = 1) -> nn.Sequential:
+    """Convolution, batch norm, activation."""
+    return nn.Sequential(
+        SameConv1d(inputs, outputs, kernel, stride), nn.BatchNorm1d(outputs), ACTIVATIONS[activation]()
+    )
+
+
+class Lstm(nn.Module):
+    """Stacked LSTMs: (steps, batch, inputs) to the last step's (batch, units).
+
+    They start as Keras's do, which the papers use: under torch's defaults a deep stack barely passes a signal.
+    """
+
+    def __init__(self, inputs: int, units: int, layers: int, dropout: float = 0.0) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(nn.LSTM(units if layer else inputs, units) for layer in range(layers))
+        self.dropout = nn.Dropout(dropout)
+        for name, parameter in self.layers.named_parameters():
+            if "weight_ih" in name:
+                nn.init.xavier_uniform_(parameter)
+            elif "weight_hh" in name:
+                nn.init.orthogonal_(parameter)
+            else:
+                nn.init.zeros_(parameter)
+                if "bias_ih" in name:
+                    nn.init.ones_(parameter[units : 2 * units])  # the forget gate starts open
+
+    def forward(self, x: Tensor) -> Tensor:
+        for number, layer in enumerate(self.layers):
+            x = layer(self.dropout(x) if number else x)[0]
+        return x[-1]

@@ -1,0 +1,77 @@
+"""The network that architecture search breeds: blocks of parallel branches."""
+
+import torch
+from torch import Tensor, nn
+
+from eegtune.models.base import Classifier
+from eegtune.models.settings import Branch, NasNetSettings
+from eegtune.models.shape import Shape
+
+DEFAULT_KERNEL = 3
+BOTTLENECK = 4
+"""A wide kernel sees this many times fewer channels than its block does."""
+BF16_MIN_AREA = 256
+
+Pair = tuple[int, int]
+
+
+def unit(inputs: int, outputs: int, kernel: Pair = (1, 1), stride: Pair = (1, 1)) -> nn.Sequential:
+    """Convolution, batch norm, LeakyReLU."""
+    conv = nn.Conv2d(inputs, outputs, kernel, stride, padding=(kernel[0] // 2, kernel[1] // 2), bias=False)
+    return nn.Sequential(conv, nn.BatchNorm2d(outputs), nn.LeakyReLU(inplace=True))
+
+
+def build_branch(branch: Branch, inputs: int, size: Pair) -> tuple[nn.Module, int]:
+    """A branch's layers and its output channels. Kernels are flat along an axis of length 1."""
+    if branch.op == "identity":
+        return nn.Identity(), inputs
+    side, outputs = branch.kernel or DEFAULT_KERNEL, branch.width or inputs
+    kernel = (side if size[0] > 1 else 1, side if size[1] > 1 else 1)
+    if side == 1:
+        return unit(inputs, outputs), outputs
+    if branch.op == "conv":
+        narrow = max(1, inputs // BOTTLENECK)
+        return nn.Sequential(unit(inputs, narrow), unit(narrow, outputs, kernel)), outputs
+    pool = nn.MaxPool2d if branch.op == "maxpool" else nn.AvgPool2d
+    padding = (kernel[0] // 2, kernel[1] // 2)
+    return nn.Sequential(pool(kernel, stride=1, padding=padding), unit(inputs, outputs)), outputs
+
+
+class Block(nn.Module):
+    """Branches side by side, concatenated and merged by a 1×1 unit."""
+
+    def __init__(self, branches: list[Branch], inputs: int, outputs: int, size: Pair) -> None:
+        super().__init__()
+        layers, widths = zip(*(build_branch(branch, inputs, size) for branch in branches), strict=True)
+        self.branches = nn.ModuleList(layers)
+        self.merge = unit(sum(widths), outputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        rows, times = x.shape[2:]  # an even kernel gives one step too many
+        return self.merge(torch.cat([branch(x)[:, :, :rows, :times] for branch in self.branches], dim=1))
+
+
+class NasNet(Classifier[NasNetSettings]):
+    Settings = NasNetSettings
+
+    def __init__(self, settings: NasNetSettings, shape: Shape) -> None:
+        super().__init__(settings, shape)
+        stride = (min(settings.stride, shape.n_rows), min(settings.stride, shape.n_times))
+        self.size = (-(-shape.n_rows // stride[0]), -(-shape.n_times // stride[1]))
+        # Neighbouring patches overlap, so no input is skipped; at stride 1 this is the thesis's 1×1.
+        self.stem = unit(shape.n_chans, settings.stem, (2 * stride[0] - 1, 2 * stride[1] - 1), stride)
+        self.blocks = nn.Sequential()
+        for branches in settings.architecture:
+            inputs = settings.channels if self.blocks else settings.stem
+            self.blocks.append(Block(branches, inputs, settings.channels, self.size))
+        self.output = nn.Sequential(
+            nn.Dropout(settings.dropout), nn.Linear(settings.channels, shape.n_outputs)
+        )
+
+    @property
+    def bf16_pays(self) -> bool:
+        return self.size[0] * self.size[1] >= BF16_MIN_AREA
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.stem(x).contiguous(memory_format=torch.channels_last)
+        return self.output(self.blocks(x).mean((2, 3)))

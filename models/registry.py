@@ -1,0 +1,94 @@
+"""Models by name. Importing this module, and reading the built-in models' settings, needs no torch."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from eegtune.models import settings as builtin
+from eegtune.models.errors import ModelError
+from eegtune.models.settings import ModelSettings
+from eegtune.models.shape import Shape
+
+if TYPE_CHECKING:
+    from eegtune.models.base import Classifier
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Where a model's class is. Naming its settings here lets them be read without importing it."""
+
+    module: str
+    class_name: str
+    light_settings: type[ModelSettings] | None = None
+
+    def load(self) -> type[Classifier]:
+        return getattr(importlib.import_module(f"eegtune.models.{self.module}"), self.class_name)
+
+    @property
+    def settings(self) -> type[ModelSettings]:
+        return self.light_settings or self.load().Settings
+
+    @property
+    def summary(self) -> str:
+        return self.settings.describe()
+
+
+MODELS = {
+    "mlp": Entry("mlp", "Mlp", builtin.MlpSettings),
+    "cnn": Entry("cnn", "Cnn", builtin.CnnSettings),
+    "cnn-gru": Entry("cnn_gru", "CnnGru", builtin.CnnGruSettings),
+    "nas-net": Entry("nas_net", "NasNet", builtin.NasNetSettings),
+    "unet": Entry("unet", "UNet", builtin.UNetSettings),
+    "unet-lstm": Entry("unet", "UNetLstm", builtin.UNetLstmSettings),
+    "eeg-ecg": Entry("eeg_ecg", "EegEcg", builtin.EegEcgSettings),
+    "eeg-ecg-autoencoder": Entry("autoencoder", "EegEcgAutoencoder", builtin.EegEcgAutoencoderSettings),
+    "som": Entry("maps", "Som", builtin.SomSettings),
+    "lvq": Entry("maps", "Lvq", builtin.LvqSettings),
+}
+
+
+def model_class(name: str) -> type[Classifier]:
+    """The class of a built-in model, or of a user's network named as `package.module:Class`."""
+    if name in MODELS:
+        return MODELS[name].load()
+    if ":" in name:
+        from eegtune.models.custom import adapt
+
+        return adapt(name)
+    close = difflib.get_close_matches(name, MODELS, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(MODELS)}"
+    raise ModelError(f"unknown model {name!r}; {hint} (your own is named as package.module:Class)")
+
+
+def settings_class(name: str) -> type[ModelSettings]:
+    return MODELS[name].settings if name in MODELS else model_class(name).Settings
+
+
+def build_model(name: str, settings: Mapping[str, Any], shape: Shape) -> Classifier:
+    """A fresh model, initialised from torch's global generator."""
+    cls = model_class(name)
+    try:
+        checked = cls.Settings.model_validate(dict(settings))
+    except ValidationError as error:
+        causes = (f"{'.'.join(map(str, cause['loc']))}: {cause['msg']}" for cause in error.errors())
+        raise ModelError(f"model {name}: {'; '.join(causes)}") from None
+    try:
+        return cls(checked, shape)
+    except ModelError as error:
+        raise ModelError(f"model {name}: {error}") from error
+
+
+def count_parameters(name: str, settings: Mapping[str, Any], shape: Shape) -> int:
+    """The model's size. It draws no random numbers, and a built-in model allocates no weights."""
+    import torch
+
+    # A user's constructor may compute with real values, which the meta device lacks.
+    with torch.random.fork_rng(devices=[]), torch.device("meta" if name in MODELS else "cpu"):
+        model = build_model(name, settings, shape)
+    return sum(parameter.numel() for parameter in model.parameters())

@@ -1,0 +1,169 @@
+"""The settings of the built-in models, apart from the networks so that validation needs no torch.
+
+A default is the paper's value where the paper gives one.
+"""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Activation = Annotated[
+    Literal["relu", "leaky_relu", "elu", "gelu", "silu", "tanh", "sigmoid"],
+    Field(description="Non-linearity of the hidden layers"),
+]
+Dropout = Annotated[float, Field(ge=0, lt=1, description="Share of activations dropped in training")]
+Size = Annotated[int, Field(ge=1)]
+
+
+class ModelSettings(BaseModel):
+    """Base of all settings. The first line of a subclass's docstring is the model's summary."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=())
+
+    live: ClassVar[tuple[str, ...]] = ()
+    """The settings that may change while trained weights stay meaningful."""
+
+    @classmethod
+    def describe(cls) -> str:
+        return (cls.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+
+
+class MlpSettings(ModelSettings):
+    """Multi-layer perceptron (Alexandre et al. 2006)."""
+
+    live = ("dropout",)
+
+    hidden: Size = Field(default=6, description="Units in each hidden layer")
+    layers: int = Field(default=1, ge=0, description="Hidden layers; 0 gives logistic regression")
+    dropout: Dropout = 0.0
+    activation: Activation = "relu"
+    batch_norm: bool = Field(default=False, description="Normalise each hidden layer over the batch")
+
+
+class CnnGruSettings(ModelSettings):
+    """One convolution over all rows, then a GRU along time (Pijáčková 2023)."""
+
+    live = ("dropout",)
+
+    filters: Size = Field(default=256, description="Filters of the convolution")
+    kernel: Size = Field(default=3, description="Frames that a filter spans")
+    stride: Size = Field(default=1, description="Frames between GRU steps; raise it for raw signals")
+    hidden: Size = Field(default=128, description="Units in each GRU layer")
+    layers: Size = Field(default=1, description="GRU layers")
+    dropout: Dropout = 0.5
+
+
+class CnnSettings(ModelSettings):
+    """Compact CNN for raw signals and spectrograms, cheap on a CPU."""
+
+    live = ("dropout",)
+
+    filters: int = Field(default=32, ge=2, description="Filters of the first layer; blocks have double")
+    span: float = Field(default=0.25, gt=0, description="Seconds of raw signal that a first filter spans")
+    layers: int = Field(default=3, ge=0, description="Blocks after the first layer; each halves the length")
+    kernel: Size = Field(default=5, description="Steps that a block's filter spans")
+    dropout: Dropout = 0.25
+    activation: Activation = "relu"
+
+
+class Branch(BaseModel):
+    """One operation in a block of `nas-net`."""
+
+    model_config = ModelSettings.model_config
+
+    op: Literal["conv", "maxpool", "avgpool", "identity"]
+    kernel: Size | None = Field(default=None, description="Side of the kernel or pool; 3 if absent")
+    width: Size | None = Field(default=None, description="Output channels; as the input if absent")
+
+
+Block = Annotated[list[Branch], Field(min_length=1)]
+
+
+class NasNetSettings(ModelSettings):
+    """Blocks of parallel branches, for architecture search (Pijáčková 2023)."""
+
+    live = ("dropout",)
+
+    architecture: list[Block] = Field(
+        default=[
+            [Branch(op="conv", kernel=3, width=16), Branch(op="conv", kernel=1, width=16)],
+            [Branch(op="conv", kernel=3, width=32), Branch(op="maxpool")],
+        ],
+        min_length=1,
+        description="Blocks, each a list of branches such as {op: conv, kernel: 3, width: 16}",
+    )
+    stem: Size = Field(default=4, description="Channels after the first layer")
+    stride: Size = Field(default=1, description="Factor by which the first layer shrinks rows and time")
+    channels: Size = Field(default=32, description="Channels after each block")
+    dropout: Dropout = 0.0
+
+
+class UNetSettings(ModelSettings):
+    """One-dimensional UNet (Khessiba et al. 2022)."""
+
+    live = ("dropout",)
+
+    conv_layers: Size = Field(default=10, description="Convolutions in all, spread over the levels")
+    depth: int = Field(default=2, ge=0, description="Halvings, as far as length and convolutions allow")
+    filters: Size = Field(default=64, description="Filters at the deepest level, halved at each one above")
+    kernel: Size = Field(default=3, description="Steps that a filter spans")
+    dense_layers: Size = Field(default=1, description="Dense layers, counting the output layer")
+    dense_units: Size = Field(default=64, description="Units in each hidden dense layer")
+    dropout: Dropout = 0.2
+    activation: Activation = "relu"
+
+
+class UNetLstmSettings(UNetSettings):
+    """One-dimensional UNet followed by LSTMs (Khessiba et al. 2022)."""
+
+    lstm_layers: Size = Field(default=5, description="LSTM layers, each followed by dropout")
+    lstm_units: Size = Field(default=64, description="Units in each LSTM layer")
+    decoder: bool = Field(default=True, description="Feed the LSTMs the whole UNet; false: its encoder")
+
+
+class EegEcgSettings(ModelSettings):
+    """CNN beside two STFT-fed LSTMs, on raw EEG with the ECG as last channel (Geoffroy et al. 2021)."""
+
+    live = ("conv_dropout", "dropout")
+
+    conv_layers: Size = Field(default=6, description="Layers of the CNN; each halves the length")
+    filters: Size = Field(default=32, description="Filters in each layer of the CNN")
+    kernel: Size = Field(default=5, description="Samples that a filter spans")
+    conv_units: Size = Field(default=10, description="Units of the dense layer after the CNN")
+    conv_dropout: Dropout = Field(default=0.85, description="Dropout after the CNN")
+    blocks: Size = Field(default=30, description="STFT blocks in a window, as far as its length allows")
+    lstm_layers: Size = Field(default=2, description="Layers of each LSTM")
+    lstm_units: Size = Field(default=32, description="Units in each LSTM layer")
+    lstm_outputs: Size = Field(default=5, description="Units of the dense layer after each LSTM")
+    dropout: Dropout = Field(default=0.5, description="Dropout before the output layer")
+
+
+class EegEcgAutoencoderSettings(EegEcgSettings):
+    """eeg-ecg behind two convolutional autoencoders that are trained first (Geoffroy et al. 2021)."""
+
+    autoencoder_filters: Size = Field(default=16, description="Filters in the autoencoders' inner layers")
+    autoencoder_kernel: Size = Field(default=5, description="Samples that their filters span")
+    autoencoder_epochs: Size = Field(default=5, description="Epochs for which they are trained first")
+    autoencoder_lr: float = Field(default=3e-3, gt=0, description="Their learning rate, with Adam")
+
+
+class SomSettings(ModelSettings):
+    """Kohonen map whose units are labelled by majority (Alexandre et al. 2006)."""
+
+    live: ClassVar[tuple[str, ...]] = ("rate", "final_rate", "radius", "final_radius")
+
+    rows: Size = Field(default=5, description="Rows of the map")
+    columns: Size = Field(default=5, description="Columns of the map")
+    rate: float = Field(default=0.1, gt=0, le=1, description="Kohonen's learning rate in the first epoch")
+    final_rate: float = Field(default=0.01, gt=0, le=1, description="The same in the last epoch")
+    radius: float = Field(default=2.0, gt=0, description="Neighbourhood in the first epoch, in units")
+    final_radius: float = Field(default=0.3, gt=0, description="The same in the last epoch")
+
+
+class LvqSettings(SomSettings):
+    """Kohonen map refined by learning vector quantisation (Alexandre et al. 2006)."""
+
+    live = ("lvq_rate",)
+
+    som_epochs: Size = Field(default=5, description="Epochs for which the map is trained first")
+    lvq_rate: float = Field(default=0.02, gt=0, le=1, description="LVQ's first learning rate; it falls to 0")
