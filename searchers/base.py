@@ -1,0 +1,172 @@
+"""What all searchers share: the start-up trials, the history, and the ban on repeated or invalid configs."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from eegtune.searchers.history import History, Suggestion
+from eegtune.searchers.options import Options
+from eegtune.searchers.space import Config, Space
+from eegtune.searchers.space.config import identity
+from eegtune.searchers.space.dimension import Array
+from eegtune.searchers.tune import TuneAdapter
+
+_RANDOM_ROUNDS = 8
+_DRAWS_PER_ROUND = 64
+_LARGEST_LISTED_SPACE = 20_000
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point that a searcher would like to try. The other fields go into its `Suggestion`."""
+
+    point: Array
+    origin: str
+    parents: tuple[int, ...] = ()
+    inherit: tuple[int, int] | None = None
+    memo: dict[str, Any] | None = None
+
+
+class Searcher(TuneAdapter):
+    """A searcher whose next suggestion depends only on its seed and its history.
+
+    A subclass writes `_propose`, and keeps no state that `adopt`, `observe` and `finish` do not rebuild.
+    """
+
+    needs_weights: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        space: Space,
+        *,
+        metric: str | None,
+        mode: str | None,
+        seed: int,
+        startup: int,
+        is_valid: Callable[[Config], bool] | None,
+        default_first: bool,
+        max_epochs: int,
+        rungs: Sequence[int],
+        keeps_weights: Callable[[str], bool] | None,
+        options: Options,
+    ) -> None:
+        super().__init__(metric=metric, mode=mode)
+        self.space = space
+        self.seed = seed
+        self.startup = startup
+        self.default_first = default_first
+        self.max_epochs = max_epochs
+        self.rungs = tuple(rungs)
+        self.options = options
+        self._is_valid = is_valid
+        self._keeps_weights = keeps_weights
+        self._rejected: set[str] = set()
+        self._reset()
+
+    def _reset(self) -> None:
+        """Forget all trials. A subclass sets up its own state here."""
+        self.history = History(self.space)
+        self.exhausted = False
+
+    @property
+    def size(self) -> float:
+        """The most trials that it can suggest."""
+        return self.space.size
+
+    def ask(self) -> Suggestion | None:
+        """The next trial. None means wait for those in flight or, if `exhausted`, that none is left."""
+        if self.exhausted or self._must_wait():
+            return None
+        for proposal in self._proposals(self.history.next_number):
+            config = self.space.decode(proposal.point)
+            if self._is_open(config):
+                suggestion = Suggestion(
+                    self.history.next_number,
+                    config,
+                    proposal.origin,
+                    proposal.parents,
+                    proposal.inherit,
+                    proposal.memo,
+                )
+                self.adopt(suggestion)
+                return suggestion
+        self.exhausted = True
+        return None
+
+    def adopt(self, suggestion: Suggestion) -> None:
+        """Put an earlier suggestion back into the history."""
+        self.history.add(suggestion)
+
+    def observe(self, number: int, epoch: int, score: float) -> None:
+        """Record a running trial's score after `epoch`, counted from 1. NaN and infinity are left out."""
+        if number in self.history.running and math.isfinite(score):
+            self.history.running[number].scores[epoch] = self._sign * float(score)
+
+    def finish(self, number: int, state: str) -> None:
+        """Record how a trial ended. Only its first ending counts."""
+        if number in self.history.running:
+            self.history.finish(number, state)
+
+    def needed_checkpoints(self) -> set[tuple[int, int]]:
+        """The (trial, epoch) checkpoints that a trial in flight or a later one may start from."""
+        return set()
+
+    def _propose(self, rng: np.random.Generator) -> Iterator[Proposal]:
+        """Yield a bounded number of points, best first. The first new and valid one is taken."""
+        raise NotImplementedError
+
+    def _must_wait(self) -> bool:
+        return False
+
+    def _rng(self, number: int, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed % 2**64, number, stream])
+
+    def _proposals(self, number: int) -> Iterator[Proposal]:
+        if number == 0 and self.default_first:
+            yield Proposal(self.space.defaults, "default")
+        # With many trials in flight, the start-up can be handed out before much of it has ended.
+        informed = len(self.history.successes) >= 2 and 2 * len(self.history.finished) >= self.startup
+        if number >= self.startup and informed and self.space.dimensions:
+            yield from self._propose(self._rng(number, 1))
+        for point in self._random_points(self._rng(number, 0)):
+            yield Proposal(point, "random")
+
+    def _random_points(self, rng: np.random.Generator) -> Iterator[Array]:
+        """Uniform draws, then ever more thorough ways to find a point that is new and valid."""
+        yield self.space.draw(rng, 1)[0]
+        for _ in range(_RANDOM_ROUNDS // 2):
+            yield from self.space.draw(rng, _DRAWS_PER_ROUND)
+        lattice = self.space.lattice
+        if lattice and lattice.size <= max(_LARGEST_LISTED_SPACE, 4 * len(self.history.trials)):
+            yield from (lattice.point(int(position)) for position in rng.permutation(lattice.size))
+            return
+        # Nearly all of a large space is invalid. Limits are mostly on size, so lean to the low ends.
+        ordered = np.array([dimension.ordered for dimension in self.space.dimensions])
+        for step in range(_RANDOM_ROUNDS):
+            unit = rng.random((_DRAWS_PER_ROUND, len(ordered)))
+            yield from self.space.from_unit(np.where(ordered, unit ** (2 + 2 * step), unit))
+        for trial in reversed(self.history.sample(_DRAWS_PER_ROUND)):
+            yield from neighbours(self.space, trial.point, rng)
+
+    def _is_open(self, config: Config) -> bool:
+        """Whether a configuration is untried and valid."""
+        if self.history.has(config):
+            return False
+        if self._is_valid is None:
+            return True
+        name = identity(config)
+        if name not in self._rejected and not self._is_valid(config):
+            self._rejected.add(name)
+        return name not in self._rejected
+
+
+def neighbours(space: Space, point: Array, rng: np.random.Generator, count: int = 16) -> Iterator[Array]:
+    """Copies of a point with one of its active dimensions drawn afresh."""
+    active = np.flatnonzero(~np.isnan(point))
+    for fresh in space.draw(rng, count if len(active) else 0):
+        keep = ~np.isnan(point)
+        keep[rng.choice(active)] = False
+        yield np.where(keep, point, fresh)

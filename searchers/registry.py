@@ -1,0 +1,81 @@
+"""Every searcher, by name."""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from eegtune.searchers.options import GaOptions, GridOptions, NasOptions, Options, PbtOptions
+from eegtune.searchers.space import Config, Space
+
+if TYPE_CHECKING:
+    from eegtune.searchers.base import Searcher
+
+
+@dataclass(frozen=True)
+class Entry:
+    target: str
+    summary: str
+    options: type[Options] = Options
+
+    def load(self) -> type["Searcher"]:
+        """Import the searcher, and with it Ray and its own library."""
+        module, name = self.target.split(":")
+        return getattr(importlib.import_module(f"eegtune.searchers.{module}"), name)
+
+
+SEARCHERS = {
+    "auto": Entry("auto:Auto", "offspring of the best trials, screened by a model of the scores"),
+    "random": Entry("random_search:RandomSearch", "independent random draws"),
+    "grid": Entry("grid:Grid", "every combination, with a few points per continuous range", GridOptions),
+    "optuna-tpe": Entry("optuna_tpe:OptunaTpe", "Optuna's tree-structured Parzen estimator"),
+    "hyperopt-tpe": Entry("hyperopt_tpe:HyperoptTpe", "hyperopt's tree-structured Parzen estimator"),
+    "skopt-gp": Entry("skopt_gp:SkoptGp", "scikit-optimize's Gaussian process with expected improvement"),
+    "ga": Entry("genetic.ga:Ga", "a genetic algorithm, asynchronous or by generations", GaOptions),
+    "pbt": Entry("genetic.pbt:Pbt", "the genetic algorithm with children that inherit weights", PbtOptions),
+    "nas": Entry("genetic.nas:Nas", "the genetic algorithm with an architecture mutator", NasOptions),
+}
+
+
+def make_searcher(
+    name: str,
+    space: Space | Mapping[str, Any],
+    *,
+    metric: str | None = None,
+    mode: str | None = None,
+    seed: int = 0,
+    startup: int = 10,
+    is_valid: Callable[[Config], bool] | None = None,
+    default_first: bool = True,
+    max_epochs: int = 1,
+    rungs: Sequence[int] = (),
+    keeps_weights: Callable[[str], bool] | None = None,
+    options: Options | Mapping[str, Any] | None = None,
+) -> "Searcher":
+    """Build a searcher, for a Tuner's `search_alg` or to drive with `ask`, `observe` and `finish`.
+
+    Args:
+        metric, mode: What to optimise. In a Tuner they may be left to its `TuneConfig`.
+        startup: Trials before it learns, the default included. They are the same for every searcher but grid.
+        is_valid: Says whether a flat config may be suggested.
+        default_first: Whether the first trial is the space's default, if that is valid.
+        max_epochs, rungs: The length of a full trial, and the epochs at which a scheduler may stop one.
+        keeps_weights: For pbt, says whether weights stay meaningful when a dotted key changes.
+        options: The searcher's own, as `SEARCHERS[name].options` describes them.
+    """
+    if name not in SEARCHERS:
+        raise ValueError(f"unknown searcher {name!r}; use one of {', '.join(SEARCHERS)}")
+    entry = SEARCHERS[name]
+    return entry.load()(
+        space if isinstance(space, Space) else Space(space),
+        metric=metric,
+        mode=mode,
+        seed=seed,
+        startup=startup,
+        is_valid=is_valid,
+        default_first=default_first,
+        max_epochs=max_epochs,
+        rungs=rungs,
+        keeps_weights=keeps_weights,
+        options=entry.options.model_validate(dict(options or {})),
+    )
