@@ -1,0 +1,179 @@
+"""Which searcher did best: a run's arms turned into scores by seed, paired tests and a verdict."""
+
+from dataclasses import asdict
+from typing import Any
+
+from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
+from eegtune.suite.analysis.summary import counted, flags, listed, mean_of, qualifier
+from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.records import Arm, Sweep
+
+__all__ = ["compare_searchers", "seeds_needed"]
+
+FAMILIES = ("against_random", "leader_against_rest")
+
+Searchers = dict[str, dict[str, Any]]
+
+
+def compare_searchers(folder: RunFolder, sweep: Sweep) -> dict[str, Any]:
+    """Judge the searchers by their best validation score, on the seeds that all of them have finished.
+
+    The same tests on the winners' test scores are under `test`. They can only confirm a difference
+    that validation found, or there would be two chances of a false alarm.
+    """
+    plan = sweep.plan
+    arms: dict[tuple[str, int], list[Arm]] = {}
+    for arm in sweep.arms.values():
+        arms.setdefault((arm.searcher, arm.seed), []).append(arm)
+    searchers: Searchers = {
+        label: {
+            "val": [_over_splits([_val(arm) for arm in arms[label, seed]]) for seed in plan.seeds],
+            "test": [_over_splits([_test(folder, arm) for arm in arms[label, seed]]) for seed in plan.seeds],
+        }
+        for label in plan.searchers
+    }
+    finished = [
+        index
+        for index, seed in enumerate(plan.seeds)
+        if all(_search_is_over(arm, sweep) for label in searchers for arm in arms[label, seed])
+    ]
+    # One searcher that never works must not cost the others their comparison.
+    entrants = {label: each for label, each in searchers.items() if mean_of(each["val"]) is not None}
+    random = next((label for label in entrants if plan.searchers[label]["name"] == "random"), None)
+    paired = _scored(entrants, "val", finished)
+    on_val = _judged(entrants, "val", paired, random)
+    on_test = (
+        _judged(entrants, "test", paired, random) if _scored(entrants, "test", paired) == paired else None
+    )
+    for label, each in searchers.items():
+        for part in ("val", "test"):
+            values = [each[part][index] for index in paired] if on_val else each[part]
+            each[f"mean_{part}"] = mean_of(values)
+        each["rank"] = on_val["ranks"].get(label) if on_val else None
+    comparison = {
+        "metric": folder.metric,
+        **flags(folder.header),
+        "alpha": ALPHA,
+        "seeds": plan.seeds,
+        "finished_seeds": [plan.seeds[index] for index in finished],
+        "paired_seeds": [plan.seeds[index] for index in paired],
+        "seeds_needed": seeds_needed(len(entrants), with_random=random is not None),
+        "random": random,
+        "searchers": searchers,
+        "val": on_val,
+        "test": on_test,
+    }
+    return {"verdict": _verdict(comparison, qualifier(folder.header)), **comparison}
+
+
+def _val(arm: Arm) -> float | None:
+    return arm.best.best if arm.best else None
+
+
+def _test(folder: RunFolder, arm: Arm) -> float | None:
+    result = folder.result(arm)
+    return result["winner"]["test"].get(folder.metric) if result else None
+
+
+def _over_splits(scores: list[float | None]) -> float | None:
+    return None if None in scores else mean_of(scores)
+
+
+def _search_is_over(arm: Arm, sweep: Sweep) -> bool:
+    if sweep.outcome == "finished":  # perhaps early, because the space was used up
+        return True
+    plan = sweep.plan
+    spent = arm.spent >= plan.budget if plan.budget else len(arm.trials) >= (plan.trials or 1)
+    return spent and all(trial.state != "running" for trial in arm.trials)
+
+
+def _scored(searchers: Searchers, part: str, indices: list[int]) -> list[int]:
+    return [index for index in indices if all(each[part][index] is not None for each in searchers.values())]
+
+
+def _judged(searchers: Searchers, part: str, indices: list[int], random: str | None) -> dict[str, Any] | None:
+    if len(searchers) < 2 or not indices:
+        return None
+    from eegtune.suite.analysis.paired import judge
+
+    scores = {label: [each[part][index] for index in indices] for label, each in searchers.items()}
+    return asdict(judge(scores, random))
+
+
+def _verdict(comparison: dict[str, Any], caveat: str) -> list[str]:
+    searchers, metric, on_val = comparison["searchers"], comparison["metric"], comparison["val"]
+    if len(searchers) < 2:
+        return ["There is only one searcher, so there is nothing to compare."]
+    if on_val is None:
+        return ["There is no verdict: no seed has a finished search from every searcher."]
+    seeds, needed = len(comparison["paired_seeds"]), comparison["seeds_needed"]
+    leader = searchers[on_val["leader"]]
+    lead = (
+        f"Over {counted(seeds, 'seed')}, {on_val['leader']} has the highest mean validation {metric}, "
+        f"{leader['mean_val']:.3f}"
+        + (
+            ""
+            if leader["mean_test"] is None
+            else f", and its winners average {leader['mean_test']:.3f} on test"
+        )
+        + f"{caveat}."
+    )
+    if seeds < needed:
+        findings = [f"Cannot tell the searchers apart: a verdict needs at least {needed} seeds, not {seeds}."]
+    else:
+        findings = _findings(comparison, caveat)
+    return [*findings, lead, *_omissions(comparison)]
+
+
+def _findings(comparison: dict[str, Any], caveat: str) -> list[str]:
+    on_val, random = comparison["val"], comparison["random"]
+    leader = on_val["leader"]
+    found = _differences(on_val)
+    if not found:
+        return ["Cannot tell the searchers apart: their differences are within what chance would give."]
+    sentences = []
+    rest = [label for label in on_val["ranks"] if label != leader]
+    beaten = [label for label in rest if (leader, label) in found]
+    if level := [label for label in rest if label not in beaten]:
+        start = f"beats {listed(beaten)}, but cannot" if beaten else "leads, but cannot"
+        sentences.append(f"{leader} {start} be told apart from {listed(level)}{caveat}.")
+    else:
+        sentences.append(f"{leader} is the best searcher here: it beats {listed(beaten)}{caveat}.")
+    if better := [label for label in rest if (label, random) in found]:
+        sentences.append(f"Better than random search: {listed([leader] * (random in beaten) + better)}.")
+    if leader != random and (worse := [label for label in rest if (random, label) in found]):
+        sentences.append(f"Worse than random search: {listed(worse)}.")
+    if comparison["test"]:
+        confirmed = _differences(comparison["test"])
+        unconfirmed = [f"{a} over {b}" for a, b in found if (a, b) not in confirmed]
+        sentences.append(
+            f"That is on validation. The winners' test scores do not confirm {listed(unconfirmed)}."
+            if unconfirmed
+            else "That is on validation, and the winners' test scores confirm it."
+        )
+    return sentences
+
+
+def _differences(judgement: dict[str, Any]) -> list[tuple[str, str]]:
+    """The pairs that were told apart, the better one first."""
+    pairs = [
+        (each["first"], each["second"]) if each["difference"] > 0 else (each["second"], each["first"])
+        for family in FAMILIES
+        for each in judgement[family]
+        if each["significant"]
+    ]
+    return list(dict.fromkeys(pairs))
+
+
+def _omissions(comparison: dict[str, Any]) -> list[str]:
+    planned, finished, paired = (len(comparison[key]) for key in ("seeds", "finished_seeds", "paired_seeds"))
+    sentences = []
+    if finished < planned:
+        sentences.append(f"This is provisional: {finished} of {planned} seeds have finished.")
+    if paired < finished:
+        sentences.append(f"Left out: {counted(finished - paired, 'seed')} on which a searcher had no score.")
+    if absent := [label for label, each in comparison["searchers"].items() if each["rank"] is None]:
+        sentences.append(f"Left out, with no successful trial: {listed(absent)}.")
+    if comparison["random"] is None:
+        sentences.append("Random search did not take part, so nothing shows that any searcher beats it.")
+    return sentences

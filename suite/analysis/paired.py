@@ -1,0 +1,128 @@
+"""Paired statistics on arrays of scores, one score a seed. docs/report.md explains the procedure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+from eegtune.suite.analysis.seeds import ALPHA
+
+Floats = NDArray[np.float64]
+
+DECIMALS = 12  # scores that agree this far are ties, whatever the order in which they were summed
+MOST_ENUMERATED = 36  # seeds; beyond it the sign patterns are sampled
+SAMPLED_PATTERNS = 100_000
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """`first` against `second`. A positive difference favours `first`."""
+
+    first: str
+    second: str
+    difference: float  # the mean over seeds
+    interval: tuple[float, float] | None  # Student's 95%, not corrected
+    effect_size: float | None  # Cohen's d_z; None when all seeds differ by the same amount
+    wins: int
+    ties: int
+    losses: int
+    p: float
+    p_holm: float = 1.0
+    significant: bool = False
+
+
+@dataclass(frozen=True)
+class Judgement:
+    leader: str
+    ranks: dict[str, float]  # the mean over seeds; 1 is best
+    friedman_p: float | None  # None for two searchers, whose one paired test says it all
+    against_random: list[Contrast]
+    leader_against_rest: list[Contrast]
+
+
+def judge(scores: Mapping[str, ArrayLike], random: str | None = None) -> Judgement:
+    """Compare two or more searchers. `random` is the label of random search, if it took part."""
+    columns = {label: np.asarray(values, dtype=float) for label, values in scores.items()}
+    table = np.column_stack(list(columns.values())).round(DECIMALS)
+    leader = list(columns)[int(table.mean(axis=0).argmax())]
+    friedman = friedman_p(table) if len(columns) > 2 else None
+    # Two families at 5% each would raise more than 5% of false alarms, so both wait for one overall test.
+    any_differ = friedman is None or friedman <= ALPHA
+
+    def family(pairs: list[tuple[str, str]], penalty: float) -> list[Contrast]:
+        contrasts = [contrast(a, b, columns[a] - columns[b]) for a, b in pairs]
+        adjusted = holm([penalty * each.p for each in contrasts])
+        return [
+            replace(each, p_holm=p, significant=any_differ and p <= ALPHA)
+            for each, p in zip(contrasts, adjusted, strict=True)
+        ]
+
+    ranks = stats.rankdata(-table, axis=1).mean(axis=0)
+    return Judgement(
+        leader=leader,
+        ranks=dict(zip(columns, ranks.tolist(), strict=True)),
+        friedman_p=friedman,
+        against_random=family([(label, random) for label in columns if label != random], 1) if random else [],
+        # Any of k searchers could have come out ahead: k one-sided families, hence k / 2 on a two-sided p.
+        leader_against_rest=family(
+            [(leader, label) for label in columns if label != leader], len(columns) / 2
+        ),
+    )
+
+
+def contrast(first: str, second: str, differences: Floats) -> Contrast:
+    differences = differences.round(DECIMALS)
+    seeds, mean = len(differences), float(differences.mean())
+    deviation = float(differences.std(ddof=1)) if np.ptp(differences) else 0.0
+    margin = float(stats.t.ppf(1 - ALPHA / 2, seeds - 1)) * deviation / seeds**0.5
+    return Contrast(
+        first,
+        second,
+        difference=mean,
+        interval=(mean - margin, mean + margin) if seeds > 1 else None,
+        effect_size=mean / deviation if deviation else None,
+        wins=int((differences > 0).sum()),
+        ties=int((differences == 0).sum()),
+        losses=int((differences < 0).sum()),
+        p=sign_flip_p(differences),
+    )
+
+
+def sign_flip_p(differences: Floats) -> float:
+    """Fisher's two-sided paired test: the share of sign patterns whose sum is as far from 0 as this one."""
+    differences = differences[differences != 0]
+    reach = abs(differences.sum()) - 1e-9 * np.abs(differences).sum()
+    if reach <= 0:
+        return 1.0
+    if len(differences) > MOST_ENUMERATED:
+        rng = np.random.default_rng(0)
+        sums = sum(rng.choice([-each, each], SAMPLED_PATTERNS) for each in differences)
+        return float((np.sum(np.abs(sums) >= reach) + 1) / (SAMPLED_PATTERNS + 1))
+    # Enumerating each half and pairing the halves by bisection takes 2^(n/2) steps, not 2^n.
+    left, right = _signed_sums(differences[::2]), _signed_sums(differences[1::2])
+    as_high = (len(right) - np.searchsorted(right, reach - left)).sum()
+    return float(2 * as_high / 2 ** len(differences))
+
+
+def _signed_sums(values: Floats) -> Floats:
+    sums = np.zeros(1)
+    for value in values:
+        sums = np.concatenate([sums - value, sums + value])
+    return np.sort(sums)
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's adjusted p-values, in the order given."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1).tolist()
+
+
+def friedman_p(table: Floats) -> float:
+    """Whether the columns differ at all in how the rows rank them."""
+    if not np.ptp(table, axis=1).any():
+        return 1.0
+    return float(stats.friedmanchisquare(*table.T).pvalue)

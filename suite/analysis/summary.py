@@ -1,0 +1,51 @@
+"""What must be said beside a run's scores, wherever they appear."""
+
+from collections.abc import Iterable
+from statistics import fmean, stdev
+from typing import Any
+
+CAVEATS = {
+    "simulated": "These scores are on simulated data. They say nothing about real recordings.",
+    "optimistic": (
+        "These scores are optimistic: windows of the same subject are in both the training and the test "
+        "data. Expect less on a new subject."
+    ),
+}
+
+
+def flags(header: dict[str, Any]) -> dict[str, bool]:
+    """Whether each caveat applies to the run that has this run.json."""
+    return {
+        "simulated": bool(header["data"]["simulated"]),
+        "optimistic": any(split["optimistic"] for split in header["splits"]),
+    }
+
+
+def caveats(header: dict[str, Any]) -> list[str]:
+    return [CAVEATS[name] for name, applies in flags(header).items() if applies]
+
+
+def qualifier(header: dict[str, Any]) -> str:
+    """The caveats in a word each, to follow a score: ' (simulated)', or nothing."""
+    words = [name for name, applies in flags(header).items() if applies]
+    return f" ({', '.join(words)})" if words else ""
+
+
+def mean_of(values: Iterable[float | None]) -> float | None:
+    """The mean of the values that are known."""
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def deviation_of(values: Iterable[float | None]) -> float | None:
+    """The sample standard deviation of the values that are known."""
+    known = [value for value in values if value is not None]
+    return stdev(known) if len(known) > 1 else None
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
