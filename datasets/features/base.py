@@ -1,0 +1,80 @@
+"""What every feature shares: its parameters, the logarithm and scaling within a window."""
+
+from abc import abstractmethod
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from eegtune.datasets.errors import DataError
+
+Shape = tuple[int, int, int]
+
+# Input samples transformed at a time, so that the intermediate arrays stay in the processor's cache.
+_CHUNK_SAMPLES = 1 << 16
+# The logarithm's floor, as a share of a channel's peak: relative, so that the signal's unit does not matter.
+_LOG_FLOOR = 1e-12
+_TINY = float(np.finfo(np.float32).tiny)
+
+
+class FeatureError(DataError):
+    """A feature's parameters are wrong, or do not suit the windows."""
+
+
+class Feature(BaseModel):
+    """Turns windows of shape (channels, samples) into arrays of shape (channels, rows, frames)."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    summary: ClassVar[str]
+    #: Cheap enough to compute for each batch when storing it would take more room than the signal.
+    cheap: ClassVar[bool] = True
+
+    name: str
+    log: bool = True
+    #: segment: z-score within each window; train: with the training windows' mean and deviation.
+    normalize: Literal["segment", "train", "none"] = "train"
+
+    @abstractmethod
+    def shape(self, n_chans: int, n_times: int, sfreq: float) -> Shape:
+        """One window's (channels, rows, frames). Raises FeatureError if the parameters do not suit it."""
+
+    @abstractmethod
+    def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        """Float32 (windows, channels, samples) to (windows, channels, rows, frames). Leaves `x` as it is."""
+
+    def compute(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        """The finite float32 features of (windows, channels, samples); each window is treated by itself."""
+        x = np.asarray(x, dtype=np.float32)
+        if x.ndim != 3:
+            raise FeatureError(f"{self.name} takes an array of (windows, channels, samples), not {x.shape}")
+        n_windows, n_chans, n_times = x.shape
+        out = np.empty((n_windows, *self.shape(n_chans, n_times, sfreq)), dtype=np.float32)
+        step = max(1, _CHUNK_SAMPLES // (n_chans * n_times))
+        with np.errstate(all="ignore"):
+            for start in range(0, n_windows, step):
+                part = out[start : start + step]
+                part[...] = self._transform(x[start : start + step], sfreq)
+                if self.log:
+                    _take_log(part)
+                if self.normalize == "segment":
+                    _standardize(part)
+                if not np.isfinite(part).all():
+                    np.nan_to_num(part, copy=False, posinf=0.0, neginf=0.0)
+        return out
+
+
+def _take_log(values: np.ndarray) -> None:
+    floor = values.max(axis=(2, 3), keepdims=True) * _LOG_FLOOR + _TINY
+    np.log(np.maximum(values, floor, out=values), out=values)
+
+
+def _standardize(values: np.ndarray) -> None:
+    """Z-score each row over time or, where there is a single frame, each channel over its rows."""
+    axis = 3 if values.shape[3] > 1 else 2
+    peak = np.abs(values).max(axis=axis, keepdims=True)
+    values /= np.maximum(peak, _TINY)  # or the squares of tiny powers would underflow
+    values -= values.mean(axis=axis, keepdims=True)
+    deviation = np.sqrt(np.square(values).mean(axis=axis, keepdims=True))
+    # A row that varies by rounding alone is constant, and becomes zeros rather than amplified noise.
+    values /= np.where(deviation > 1e-6, deviation, np.float32(np.inf))

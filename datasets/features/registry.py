@@ -1,0 +1,45 @@
+"""The features by name."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import ValidationError
+
+from eegtune.datasets.features.bandpower import BandPower
+from eegtune.datasets.features.base import Feature, FeatureError
+from eegtune.datasets.features.raw import Raw
+from eegtune.datasets.features.scattering import Scattering
+from eegtune.datasets.features.spectrum import Spectrum
+from eegtune.datasets.features.stft import Stft
+
+FEATURES: dict[str, type[Feature]] = {
+    "raw": Raw,
+    "bandpower": BandPower,
+    "spectrum": Spectrum,
+    "stft": Stft,
+    "scattering": Scattering,
+}
+
+
+def make_feature(section: Mapping[str, Any]) -> Feature:
+    """The feature that a `features` section without ranges describes."""
+    name = section.get("name")
+    if not isinstance(name, str) or name not in FEATURES:
+        raise FeatureError(f"features.name: there is no feature {name!r}; {_hint(name, list(FEATURES))}")
+    kind = FEATURES[name]
+    try:
+        return kind(**section)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = problem["loc"][0]
+        if problem["type"] == "extra_forbidden":
+            cause = f"{name} has no such parameter; {_hint(key, list(kind.model_fields))}"
+        else:
+            cause = f"{problem['msg'].removeprefix('Value error, ')} (got {problem['input']!r})"
+        raise FeatureError(f"features.{key}: {cause}") from None
+
+
+def _hint(word: object, known: list[str]) -> str:
+    nearest = get_close_matches(str(word), known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

@@ -1,0 +1,38 @@
+"""Scaling with statistics of the training windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegtune.datasets.features.base import FeatureError
+from eegtune.datasets.features.store import FeatureArray, chunks
+
+
+@dataclass(frozen=True, eq=False)
+class Scaler:
+    """A mean and a deviation that broadcast against (channels, rows, frames)."""
+
+    mean: np.ndarray
+    std: np.ndarray
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.mean) / self.std
+
+
+def fit_scaler(features: FeatureArray, positions: np.ndarray) -> Scaler:
+    """The mean and deviation of each channel's rows, over the frames of the windows at `positions`."""
+    if len(positions) == 0:
+        raise FeatureError("normalize: train needs at least one training window")
+    _, n_chans, n_rows, n_frames = features.shape
+    # Sums about the first window's mean keep their precision however large the offset.
+    origin = features.take(positions[:1]).mean(axis=(0, 3), dtype=np.float64)[..., None]
+    total, squares = np.zeros((2, n_chans, n_rows))
+    for part in chunks(len(positions), 2 * features.nbytes // len(features)):
+        values = features.take(positions[part]) - origin
+        total += values.sum(axis=(0, 3))
+        squares += np.einsum("ncrt,ncrt->cr", values, values)
+    count = len(positions) * n_frames
+    mean = origin + (total / count)[..., None]
+    std = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))[..., None]
+    constant = std <= 1e-7 * np.abs(mean) + np.finfo(np.float32).tiny
+    return Scaler(mean.astype(np.float32), np.where(constant, 1, std).astype(np.float32))

@@ -1,0 +1,50 @@
+"""Random changes to a training batch that leave its labels true."""
+
+import torch
+from torch import Tensor
+
+# The size of each change at full strength. The batch is scaled, so offsets and noise count in deviations.
+_GAIN = 0.3
+_OFFSET = 0.3
+_NOISE = 0.3
+_MASKED_SHARE = 0.25
+_DROPPED_CHANNELS = 0.15
+
+
+def augment(x: Tensor, strength: float, signal: bool) -> Tensor:
+    """Change each window of a scaled (batch, channels, rows, frames) at random, from torch's generator.
+
+    Every window is rotated in time, and loses a stretch of time and, if it has many, some channels.
+    A signal changes in amplitude; other features change in level and get noise.
+    """
+    if strength <= 0:
+        return x
+    n_windows, n_chans, _, n_frames = x.shape
+    if n_frames > 1:
+        x = _mask_time(_rotate(x, strength), strength)
+    level = torch.randn(n_windows, 1, 1, 1, device=x.device, dtype=x.dtype) * strength
+    x = (
+        x * (level * _GAIN).exp()
+        if signal
+        else x + level * _OFFSET + torch.randn_like(x) * (strength * _NOISE)
+    )
+    if n_chans > 3:
+        x = x * (torch.rand(n_windows, n_chans, 1, 1, device=x.device) >= strength * _DROPPED_CHANNELS)
+    return x
+
+
+def _rotate(x: Tensor, strength: float) -> Tensor:
+    n_windows, n_frames = x.shape[0], x.shape[-1]
+    reach = round(strength * n_frames / 2)
+    shifts = torch.randint(-reach, reach + 1, (n_windows,), device=x.device) % n_frames
+    rotations = torch.cat([x, x], dim=-1).unfold(-1, n_frames, 1)
+    return rotations[torch.arange(n_windows, device=x.device), :, :, shifts]
+
+
+def _mask_time(x: Tensor, strength: float) -> Tensor:
+    n_windows, n_frames = x.shape[0], x.shape[-1]
+    width, place = torch.rand(2, n_windows, 1, 1, 1, device=x.device)
+    width = (width * (strength * _MASKED_SHARE * n_frames)).floor()
+    start = place * (n_frames - width)
+    frames = torch.arange(n_frames, device=x.device)
+    return x * ((frames < start) | (frames >= start + width))
