@@ -19,3 +19,12 @@ def private_cache(tmp_path_factory):
         patch.setenv("EEGTUNE_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.delenv("RAY_ADDRESS", raising=False)
         yield
+
+
+@pytest.fixture(scope="session")
+def local_ray(private_cache):
+    """One Ray, on loopback, for all the tests that need it. Sweeps that find it running use it."""
+    from eegtune.suite.cluster.local import local_ray
+
+    with local_ray(num_cpus=2):
+        yield

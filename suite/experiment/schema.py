@@ -1,0 +1,70 @@
+"""The `train`, `search` and `resources` sections. Data, features, models and searchers describe their own."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class TrainSettings(Section):
+    epochs: int = Field(10, ge=1, le=1_000_000)
+    batch_size: int = Field(64, ge=1)
+    optimizer: Literal["adam", "adamw", "sgd", "rmsprop", "adadelta"] = "adam"
+    lr: float = Field(1e-3, gt=0)
+    weight_decay: float = Field(0.0, ge=0)
+    clip: float = Field(0.0, ge=0, description="Largest norm of the gradient; 0 is no clipping")
+    balance: Literal["none", "weights", "oversample"] = "none"
+    schedule: Literal["constant", "cosine"] = "constant"
+    augment: float = Field(0.0, ge=0, le=1)
+    label_smoothing: float = Field(0.0, ge=0, lt=1)
+    precision: Literal["auto", "fp32", "bf16"] = "auto"
+
+    @field_validator("clip", "balance", mode="before")
+    @classmethod
+    def _null_is_off(cls, value: Any, info: Any) -> Any:
+        return cls.model_fields[info.field_name].default if value is None else value
+
+
+class SchedulerSettings(Section):
+    name: Literal["asha", "none"] = "asha"
+    grace: int = Field(1, ge=1, description="Epochs before the first rung")
+    reduction: int = Field(3, ge=2, description="One trial in this many passes a rung")
+
+
+class SearchSettings(Section):
+    searcher: dict[str, Any] = {"name": "auto"}
+    scheduler: SchedulerSettings = SchedulerSettings()
+    metric: str = "kappa"
+    trials: int | None = Field(None, ge=1)
+    budget: int | None = Field(None, ge=1, description="Epochs")
+    startup: int = Field(10, ge=1)
+    concurrency: int | None = Field(None, ge=1)
+    max_parameters: int | None = Field(None, ge=1)
+    retrain: int = Field(0, ge=0)
+    finalists: int = Field(0, ge=0)
+    finalist_seeds: int = Field(2, ge=1)
+    ensemble: bool = False
+    seed: int = Field(0, ge=0, lt=2**31)
+
+    @field_validator("searcher", "scheduler", mode="before")
+    @classmethod
+    def _bare_name(cls, value: Any) -> Any:
+        return {"name": value or "none"} if value is None or isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "SearchSettings":
+        if self.trials and self.budget:
+            raise ValueError("give trials or budget, not both")
+        if self.ensemble and not self.finalists:
+            raise ValueError("an ensemble is made of finalists: set search.finalists too")
+        return self
+
+
+class ResourceSettings(Section):
+    cpus: float = Field(1, gt=0, description="For each trial")
+    gpus: float | None = Field(None, ge=0, le=1, description="For each trial; by default 1 if there are any")
+    workers: int | None = Field(None, ge=1, description="The most trials at once, over all arms")
+    storage: str | None = Field(None, description="Where checkpoints go: a path or an s3:// URI")

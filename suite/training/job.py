@@ -1,0 +1,77 @@
+"""What a worker is asked to train, and what it reports. Plain data, which needs no torch."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+Config = dict[str, Any]
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.blake2b(json.dumps(parts, sort_keys=True).encode(), digest_size=10).hexdigest()
+
+
+def seed_from(*parts: Any) -> int:
+    return int(digest(*parts)[:15], 16)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A configuration that is in force after epoch `start`. Only trials that inherit weights have several."""
+
+    config: Config
+    start: int = 0
+
+
+@dataclass(frozen=True)
+class Training:
+    """All that decides a training's course. Equal trainings give equal weights, so they share checkpoints."""
+
+    stages: tuple[Stage, ...]
+    seed: int
+    split: int
+    repeat: int = 0
+
+    @property
+    def config(self) -> Config:
+        return self.stages[-1].config
+
+    @property
+    def epochs(self) -> int:
+        return int(self.config["train.epochs"])
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """A name for each stage, which the stages before it and the seed decide."""
+        keys = [digest(self.seed, self.split, self.repeat)]
+        for stage in self.stages:
+            keys.append(digest(keys[-1], stage.config, stage.start))
+        return keys[1:]
+
+    def stage_of(self, epoch: int) -> int:
+        """The index of the stage that trains this epoch, counted from 1."""
+        return max(index for index, stage in enumerate(self.stages) if stage.start < epoch)
+
+    def checkpoint(self, epoch: int) -> str:
+        return f"{self.keys[self.stage_of(epoch)]}-{epoch}.safetensors"
+
+
+@dataclass(frozen=True)
+class Job:
+    """Train, and report each epoch after `done`. Earlier ones whose checkpoints are gone are redone silently."""
+
+    arm: str
+    number: int
+    training: Training
+    done: int
+    repair: bool = False  # only to make the checkpoint of epoch `done + 1` again
+
+
+@dataclass(frozen=True)
+class EpochResult:
+    epoch: int
+    val: dict[str, float]
+    loss: float | None
+    seconds: float
