@@ -1,0 +1,47 @@
+"""scikit-optimize's Gaussian process with expected improvement."""
+
+import numpy as np
+from skopt.acquisition import gaussian_ei
+from skopt.learning import GaussianProcessRegressor
+from skopt.learning.gaussian_process.kernels import ConstantKernel, Matern
+
+from eegtune.searchers.history import Trial, values_of
+from eegtune.searchers.space.dimension import Array
+from eegtune.searchers.surrogate.gaussian import Kernel
+from eegtune.searchers.surrogate.searcher import (
+    MOST_IN_FLIGHT,
+    MOST_TRIALS,
+    Acquisition,
+    SurrogateSearcher,
+    standardise,
+)
+
+
+class SkoptGp(SurrogateSearcher):
+    """skopt's regressor, Matérn kernel and acquisition function, without its `Optimizer`.
+
+    That refits the kernel three times for every result and scores 10,000 points for every suggestion.
+    """
+
+    def _observations(self, trials: list[Trial]) -> tuple[Array, Array]:
+        # One very bad score would flatten all the differences that matter, so scores stop at Tukey's fence.
+        values = values_of(trials)
+        lower, upper = np.quantile(values, [0.25, 0.75])
+        if upper > lower:
+            values = np.maximum(values, lower - 1.5 * (upper - lower))
+        return self._rows(trials), standardise(values)
+
+    def _acquisition(self, kernel: Kernel) -> Acquisition:
+        x, y = self._observations(self.history.sample(MOST_TRIALS))
+        if running := self.history.in_flight(MOST_IN_FLIGHT):
+            # A constant liar: trials in flight are taken to be average.
+            x, y = np.concatenate([x, self._rows(running)]), np.concatenate([y, np.zeros(len(running))])
+        matern = ConstantKernel(kernel.signal) * Matern(kernel.scales, nu=2.5)
+        model = GaussianProcessRegressor(matern, alpha=kernel.noise, optimizer=None, random_state=0).fit(
+            x, -y
+        )
+        return lambda rows: gaussian_ei(rows, model, y_opt=-y.max())
+
+    def _candidates(self, rng: np.random.Generator) -> Array:
+        leaders = np.array([trial.point for trial in self.history.leaders[:5]])
+        return np.concatenate([self.space.draw(rng, 150), self._vary(leaders, 100, rng)])

@@ -1,0 +1,1 @@
+"""What the Gaussian-process searchers share."""

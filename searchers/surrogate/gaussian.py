@@ -1,0 +1,101 @@
+"""A small Gaussian process with a Matérn 5/2 kernel and one length scale per dimension.
+
+scikit-learn builds an n × n × dimensions array for each gradient. Here a gradient is two matrix products.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize, special
+
+from eegtune.searchers.space.dimension import Array
+
+_FIT_STEPS = 25
+P = dict(ls=0.5, lsw=1.0, noise=0.02, nw=1.5)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    scales: Array  # one per column
+    signal: float  # variances
+    noise: float
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        return self.signal * _matern(_distances(a / self.scales, b / self.scales))[0]
+
+
+def fit_kernel(x: Array, y: Array, owners: NDArray[np.intp]) -> Kernel:
+    """The most probable kernel for standardised `y`. Columns with the same owner share a length scale."""
+    count = int(owners.max()) + 1
+    # Log-normal priors. Distances grow as the root of the number of dimensions, so the scales do too.
+    centre = np.log([*[P["ls"] * np.sqrt(count)] * count, 1.0, P["noise"]])
+    width = np.array([*[P["lsw"]] * count, 1.0, P["nw"]])
+
+    def kernel(logs: Array) -> Kernel:
+        return Kernel(np.exp(logs[owners]), np.exp(logs[-2]), np.exp(logs[-1]))
+
+    def cost(logs: Array) -> tuple[float, Array]:
+        value, by_column, by_variance = _likelihood(kernel(logs), x, y)
+        offset = (logs - centre) / width
+        gradient = np.concatenate([np.bincount(owners, by_column), by_variance])
+        return value + offset @ offset / 2, gradient + offset / width
+
+    bounds = optimize.Bounds(centre - 5 * width, centre + 3 * width)
+    options = {"maxiter": _FIT_STEPS, "maxfun": 2 * _FIT_STEPS, "ftol": 1e-4}
+    return kernel(
+        optimize.minimize(cost, centre, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    )
+
+
+class Posterior:
+    """What a kernel and some observations say about other rows."""
+
+    def __init__(self, kernel: Kernel, x: Array, y: Array) -> None:
+        self._kernel, self._x = kernel, x
+        factor = linalg.cholesky(kernel(x, x) + kernel.noise * np.eye(len(x)), lower=True, check_finite=False)
+        self._whiten = linalg.lapack.dtrtri(factor, lower=True)[0]
+        ones, white = self._whiten.sum(axis=1), self._whiten @ y
+        self._level = ones @ white / (ones @ ones)
+        self._residual = white - self._level * ones
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of the noise-free value at each row."""
+        white = self._kernel(x, self._x) @ self._whiten.T
+        variance = self._kernel.signal - np.einsum("ij,ij->i", white, white)
+        return self._level + white @ self._residual, np.sqrt(np.maximum(variance, 1e-12))
+
+
+def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:
+    z = (mean - best) / deviation
+    return deviation * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+
+def _distances(a: Array, b: Array) -> Array:
+    """√5 times the distance between each row of `a` and each of `b`."""
+    squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+    return np.sqrt(5 * np.maximum(squares, 0))
+
+
+def _matern(distances: Array) -> tuple[Array, Array]:
+    decay = np.exp(-distances)
+    return (1 + distances + distances * distances / 3) * decay, decay
+
+
+def _likelihood(kernel: Kernel, x: Array, y: Array) -> tuple[float, Array, Array]:
+    """The negative log marginal likelihood, and its gradient in the logs of the scales and variances."""
+    scaled = x / kernel.scales
+    distances = _distances(scaled, scaled)
+    correlation, decay = _matern(distances)
+    covariance = kernel.signal * correlation + kernel.noise * np.eye(len(x))
+    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+    whiten = linalg.lapack.dtrtri(factor, lower=True)[0]
+    inverse = whiten.T @ whiten
+    # The constant mean is the one that fits best, so it adds nothing to the gradient.
+    residual = y - inverse.sum(axis=0) @ y / inverse.sum()
+    weights = inverse @ residual
+    slope = (inverse - np.outer(weights, weights)) / 2
+    pulls = slope * (kernel.signal * 5 / 3) * (1 + distances) * decay
+    by_column = 2 * (pulls.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, pulls @ scaled))
+    by_variance = np.array([kernel.signal * np.vdot(slope, correlation), kernel.noise * np.trace(slope)])
+    return residual @ weights / 2 + np.log(np.diag(factor)).sum(), by_column, by_variance

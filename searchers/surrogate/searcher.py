@@ -1,0 +1,113 @@
+"""The skeleton of a searcher that ranks candidates by a Gaussian process."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from eegtune.searchers.base import Proposal, Searcher
+from eegtune.searchers.history import Trial
+from eegtune.searchers.space.dimension import Array
+from eegtune.searchers.space.space import fill
+from eegtune.searchers.surrogate.features import Features
+from eegtune.searchers.surrogate.gaussian import Kernel, fit_kernel
+
+Acquisition = Callable[[Array], Array]  # rows of features: how much each is worth trying
+
+MOST_TRIALS = 240
+MOST_IN_FLIGHT = 60
+_MOST_TRIALS_FOR_KERNEL = 150
+_REFIT_GROWTH = 1.1
+_MOST_PROPOSALS = 100
+
+
+class SurrogateSearcher(Searcher):
+    """Scores a first set of candidates, then small changes to the best of them, and proposes the best."""
+
+    refinements = 2
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._fitted: tuple[int, Kernel] | None = None
+
+    @cached_property
+    def _features(self) -> Features:
+        return Features(self.space)
+
+    def _observations(self, trials: list[Trial]) -> tuple[Array, Array]:
+        """Rows of features for finished trials, and their standardised targets."""
+        raise NotImplementedError
+
+    def _acquisition(self, kernel: Kernel) -> Acquisition:
+        raise NotImplementedError
+
+    def _candidates(self, rng: np.random.Generator) -> Array:
+        """Points with every dimension filled."""
+        raise NotImplementedError
+
+    def _rows(self, trials: list[Trial]) -> Array:
+        return self._features(np.array([trial.point for trial in trials]))
+
+    def _propose(self, rng: np.random.Generator) -> Iterator[Proposal]:
+        # The matrices are small: more threads would be slower, and would change the last digits.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            acquisition = self._acquisition(self._kernel())
+            known = self.history.sample(MOST_TRIALS) + self.history.in_flight(MOST_IN_FLIGHT)
+            seen = {_name(trial.point) for trial in known}
+            points, worth = self._score(self._candidates(rng), acquisition, seen)
+            for _ in range(self.refinements if len(points) else 0):
+                best = points[np.argsort(-worth, kind="stable")[:5]]
+                more, more_worth = self._score(self._vary(best, 100, rng), acquisition, seen)
+                points, worth = np.concatenate([points, more]), np.concatenate([worth, more_worth])
+        for row in np.argsort(-worth, kind="stable")[:_MOST_PROPOSALS]:
+            yield Proposal(points[row], "model")
+
+    def _score(self, points: Array, acquisition: Acquisition, seen: set[bytes]) -> tuple[Array, Array]:
+        """The points not in `seen`, which gains them, and their worth."""
+        points = self.space.mask(points)
+        new = {name: row for row, name in enumerate(map(bytes, np.nan_to_num(points, nan=np.inf) + 0.0))}
+        points = points[[row for name, row in new.items() if name not in seen]]
+        seen.update(new)
+        return points, acquisition(self._features(points)) if len(points) else np.empty(0)
+
+    def _vary(self, points: Array, count: int, rng: np.random.Generator) -> Array:
+        """Copies of random rows of `points` with a few active dimensions changed, mostly by small steps."""
+        starts = points[rng.integers(len(points), size=count)]
+        active, fresh = ~np.isnan(starts), self.space.draw(rng, count)
+        lots = np.where(active, rng.random(starts.shape), np.inf)
+        change = (lots == lots.min(axis=1, keepdims=True)) | (lots < 1 / active.sum(axis=1, keepdims=True))
+        starts = fill(starts, np.where(rng.random((count, 1)) < 0.5, fresh, self.space.defaults))
+        ordered = np.array([d.ordered for d in self.space.dimensions])
+        one_step = np.array([1 / d.count for d in self.space.dimensions])
+        scale = np.maximum(np.exp(rng.uniform(np.log(0.02), np.log(0.3), (count, 1))), one_step)
+        stepped = self.space.from_unit(self.space.to_unit(starts) + scale * rng.standard_normal(starts.shape))
+        return np.where(change, np.where(ordered & (rng.random(starts.shape) < 0.8), stepped, fresh), starts)
+
+    def _kernel(self) -> Kernel:
+        """The kernel is refitted each time the history has grown by a tenth.
+
+        It is fitted on the trials that had ended by then, so a rebuilt searcher finds the same one.
+        """
+        size = 1
+        while (larger := max(size + 1, int(size * _REFIT_GROWTH))) <= len(self.history.finished):
+            size = larger
+        if self._fitted is None or self._fitted[0] != size:
+            trials = self.history.finished[:size]
+            older = sorted(trials[: -_MOST_TRIALS_FOR_KERNEL * 2 // 3], key=lambda trial: -trial.value)
+            trials = older[: _MOST_TRIALS_FOR_KERNEL // 3] + trials[-_MOST_TRIALS_FOR_KERNEL * 2 // 3 :]
+            self._fitted = size, fit_kernel(*self._observations(trials), self._features.owners)
+        return self._fitted[1]
+
+
+def standardise(values: Array) -> Array:
+    return (values - values.mean()) / (values.std() or 1.0)
+
+
+def _name(point: Array) -> bytes:
+    return bytes(np.nan_to_num(point, nan=np.inf) + 0.0)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
