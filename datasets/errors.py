@@ -1,0 +1,36 @@
+"""The one error that bad input raises."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class DataError(ValueError):
+    """The data or its settings cannot be used. The message names the file and the cause."""
+
+
+@contextmanager
+def reading(name: object, what: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into a `DataError` that names the file."""
+    try:
+        yield
+    except DataError:
+        raise
+    except FileNotFoundError as error:
+        missing = f" ({error.filename})" if error.filename and str(error.filename) != str(name) else ""
+        raise DataError(f"{name}: no such file{missing}") from error
+    except Exception as error:
+        raise DataError(f"{name}: cannot be read as {what}: {error or type(error).__name__}") from error
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quote the first few names, for a message."""
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more or "none"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest valid spelling, or nothing."""
+    near = difflib.get_close_matches(name, list(known), n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""

@@ -1,0 +1,40 @@
+"""What must be remembered to cut new recordings as the training data were cut."""
+
+from pydantic import BaseModel, ConfigDict
+
+from .channels import Channel
+from .settings import WindowSettings
+
+
+class Recipe(BaseModel):
+    """Holds no paths, and survives `model_dump_json` and `model_validate_json`."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    settings: WindowSettings
+    classes: list[str]
+    positive: str | None = None
+    channels: list[Channel]
+    sfreq: float  # of the windows
+    n_times: int
+    # The first training file, as a guide to files that do not describe themselves.
+    source_named: bool = True
+    source_channels: int | None = None
+    source_epoch_samples: int | None = None
+
+    @property
+    def n_chans(self) -> int:
+        return len(self.channels)
+
+    @property
+    def channel_names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    @property
+    def window(self) -> float:
+        """Seconds."""
+        return self.settings.window or self.n_times / self.sfreq
+
+    @property
+    def stride(self) -> float:
+        return self.settings.stride or self.window

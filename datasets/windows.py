@@ -1,0 +1,124 @@
+"""From a manifest, a known data set or the simulator to labelled windows, through the cache."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from .annotations import read_labels
+from .arrays import from_mne_epochs, write_epochs
+from .builder import Builder
+from .cache import cached_folder, make_key
+from .cutting import hints_for
+from .errors import DataError
+from .formats import files_of, read_recording
+from .layouts import open_data
+from .manifest import Entry, Manifest, is_manifest
+from .recipe import Recipe
+from .settings import DataSettings, SimulatorSettings, WindowSettings
+from .sources import Source
+from .store import VERSION, Windows
+from .unlabelled import WindowBatch, array_windows, recording_windows
+
+__all__ = [
+    "Recipe",
+    "WindowBatch",
+    "Windows",
+    "array_windows",
+    "from_mne_epochs",
+    "is_manifest",
+    "labelled_windows",
+    "load_windows",
+    "recording_windows",
+    "write_epochs",
+]
+
+Progress = Callable[[int, int], object]
+
+
+def load_windows(settings: DataSettings, progress: Progress | None = None) -> Windows:
+    """Read and cut the data, or find them in the cache. `progress` is told the files done and in all."""
+    cutting = WindowSettings(**settings.model_dump(include=set(WindowSettings.model_fields)))
+    if settings.simulator:
+        return _simulate(cutting, settings.simulator, progress)
+    if settings.path is None:
+        raise DataError("data.path is not set: give a manifest or a data set's folder, or use simulated data")
+    manifest = open_data(settings.path, settings.encoding)
+    cutting.channels = cutting.channels or manifest.channels
+    return _read(manifest, cutting, None, progress)
+
+
+def labelled_windows(
+    manifest: str | os.PathLike[str], recipe: Recipe, progress: Progress | None = None
+) -> Windows:
+    """Cut a manifest's labelled spans as in training. `y` counts the recipe's classes, present or not."""
+    classes = recipe.settings.classes or {name: [name] for name in recipe.classes}
+    recipe = recipe.model_copy(update={"settings": recipe.settings.model_copy(update={"classes": classes})})
+    data = open_data(Path(manifest), recipe.settings.encoding, need_subjects=False)
+    return _read(data, recipe.settings, recipe, progress)
+
+
+def _read(
+    manifest: Manifest, settings: WindowSettings, recipe: Recipe | None, progress: Progress | None
+) -> Windows:
+    entries = manifest.entries
+    files = [
+        files_of(entry.source) + ([Source(entry.annotations)] if entry.annotations else [])
+        for entry in entries
+    ]
+    rows = make_key([(entry.subject, entry.label, entry.split, entry.sfreq) for entry in entries])
+    method = make_key(VERSION, (recipe or settings).model_dump(mode="json"), rows)
+
+    def state() -> str:
+        stamps = [file.stamp() for group in files for file in group]
+        return make_key(method, manifest.notes, [entry.name for entry in entries], stamps)
+
+    def build(folder: Path) -> None:
+        builder = Builder(folder, str(manifest.path), settings, recipe)
+        sources, digests = {manifest.path.name: rows}, []
+        for done, (entry, group) in enumerate(zip(entries, files, strict=True), 1):
+            labels = (
+                read_labels(entry.annotations, settings.encoding or manifest.encoding)
+                if entry.annotations
+                else None
+            )
+            n_labels = (
+                len(labels.labels) if labels and labels.labels and isinstance(labels.labels[0], str) else None
+            )
+            recording = read_recording(entry.source, hints_for(settings, builder.recipe, n_labels))
+            builder.add(entry, recording, entry.label or labels)
+            for file in group:
+                digests.append(file.digest())
+                sources[_relative_name(file, entry)] = digests[-1]
+            if progress:
+                progress(done, len(entries))
+        if state() != key:
+            raise DataError(f"{manifest.path}: a file changed while the data were being read; try again")
+        builder.finish(key, make_key(method, digests), sources, manifest.notes)
+
+    key = state()
+    return Windows.open(cached_folder("windows", key, build))
+
+
+def _relative_name(file: Source, entry: Entry) -> str:
+    """A file's name in the manner of its entry's, so that it is the same wherever the data lie."""
+    if file == entry.source:
+        return entry.name
+    from_recording = os.path.relpath(file.path, entry.source.path.parent)
+    return Path(os.path.normpath(Path(entry.name).parent / from_recording)).as_posix()
+
+
+def _simulate(settings: WindowSettings, simulator: SimulatorSettings, progress: Progress | None) -> Windows:
+    from .simulator import simulate_subject
+
+    key = make_key(VERSION, settings.model_dump(mode="json"), simulator.model_dump(mode="json"))
+
+    def build(folder: Path) -> None:
+        builder = Builder(folder, "the simulated data", settings.model_copy(update={"trim_wake": None}))
+        for index in range(simulator.subjects):
+            recording = simulate_subject(index, settings, simulator)
+            builder.add(Entry(Source(Path(recording.name)), recording.name, recording.name), recording, None)
+            if progress:
+                progress(index + 1, simulator.subjects)
+        builder.finish(key, key, {}, [], simulated=True)
+
+    return Windows.open(cached_folder("windows", key, build))
