@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
-from eegtune.suite.analysis.summary import counted, flags, listed, mean_of, qualifier
+from eegtune.suite.analysis.summary import caveats, counted, listed, mean_of, qualifier
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import Arm, Sweep
 
@@ -52,7 +52,7 @@ def compare_searchers(folder: RunFolder, sweep: Sweep) -> dict[str, Any]:
         each["rank"] = on_val["ranks"].get(label) if on_val else None
     comparison = {
         "metric": folder.metric,
-        **flags(folder.header),
+        "caveats": caveats(folder.header),
         "alpha": ALPHA,
         "seeds": plan.seeds,
         "finished_seeds": [plan.seeds[index] for index in finished],

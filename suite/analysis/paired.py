@@ -36,6 +36,7 @@ class Contrast:
 @dataclass(frozen=True)
 class Judgement:
     leader: str
+    means: dict[str, float]
     ranks: dict[str, float]  # the mean over seeds; 1 is best
     friedman_p: float | None  # None for two searchers, whose one paired test says it all
     against_random: list[Contrast]
@@ -62,6 +63,7 @@ def judge(scores: Mapping[str, ArrayLike], random: str | None = None) -> Judgeme
     ranks = stats.rankdata(-table, axis=1).mean(axis=0)
     return Judgement(
         leader=leader,
+        means={label: float(values.mean()) for label, values in columns.items()},
         ranks=dict(zip(columns, ranks.tolist(), strict=True)),
         friedman_p=friedman,
         against_random=family([(label, random) for label in columns if label != random], 1) if random else [],

@@ -13,21 +13,22 @@ CAVEATS = {
 }
 
 
-def flags(header: dict[str, Any]) -> dict[str, bool]:
-    """Whether each caveat applies to the run that has this run.json."""
-    return {
-        "simulated": bool(header["data"]["simulated"]),
+def labels(header: dict[str, Any]) -> list[str]:
+    """The caveats that apply to the run with this run.json, in a word each."""
+    applies = {
+        "simulated": header["data"]["simulated"],
         "optimistic": any(split["optimistic"] for split in header["splits"]),
     }
+    return [word for word in CAVEATS if applies[word]]
 
 
 def caveats(header: dict[str, Any]) -> list[str]:
-    return [CAVEATS[name] for name, applies in flags(header).items() if applies]
+    return [CAVEATS[word] for word in labels(header)]
 
 
 def qualifier(header: dict[str, Any]) -> str:
-    """The caveats in a word each, to follow a score: ' (simulated)', or nothing."""
-    words = [name for name, applies in flags(header).items() if applies]
+    """What follows a score in a sentence: ' (simulated)', or nothing."""
+    words = labels(header)
     return f" ({', '.join(words)})" if words else ""
 
 
@@ -49,3 +50,7 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: list[str]) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"

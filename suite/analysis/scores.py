@@ -1,0 +1,85 @@
+"""Test scores by split, class and subject. Where a search ran on several splits, they are pooled."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import mean_of
+from eegtune.suite.store.records import Arm
+
+Row = dict[str, Any]
+
+
+def arm_scores(study: Study, arm: Arm) -> Row:
+    result = study.results.get(arm, {})
+    default, winner = (study.score(result.get(which), "test") for which in ("default", "winner"))
+    return {
+        "searcher": arm.searcher,
+        "seed": arm.seed,
+        "split": study.split_name(arm),
+        "winner": study.winning_number(arm),
+        "default_val": study.score(result.get("default"), "val"),
+        "winner_val": study.score(result["winner"], "val") if result else arm.best.best if arm.best else None,
+        "default_test": default,
+        "winner_test": winner,
+        "gain": None if default is None or winner is None else winner - default,
+        "mcnemar_p": (result.get("mcnemar") or {}).get("p"),
+        "retrained_test": mean_of(study.score(each, "test") for each in result.get("retrainings") or []),
+        "trials": len(arm.trials),
+        "epochs": arm.spent,
+        "seconds": sum(sum(trial.seconds) + trial.search_seconds for trial in arm.trials),
+    }
+
+
+def _tested(study: Study, which: str) -> list[dict[str, Any]]:
+    """The winners, or the defaults, of the focus's splits."""
+    return [scored for arm in study.siblings if (scored := study.results.get(arm, {}).get(which))]
+
+
+def confusion(study: Study) -> NDArray[np.int64]:
+    """The winners' test windows; rows are true classes."""
+    return np.sum([winner["confusion"] for winner in _tested(study, "winner")], axis=0)
+
+
+def class_scores(study: Study) -> list[Row]:
+    counts, winners = confusion(study), _tested(study, "winner")
+    rows = []
+    for index, name in enumerate(study.classes):
+        right, true, predicted = (
+            int(n.sum()) for n in (counts[index, index], counts[index], counts[:, index])
+        )
+        rows.append(
+            {
+                "class": name,
+                "windows": true,
+                "precision": right / predicted if predicted else None,
+                "recall": right / true if true else None,
+                "f1": 2 * right / (true + predicted) if true + predicted else None,
+                **{
+                    area: mean_of(winner["test"].get(f"{area}/{name}") for winner in winners)
+                    for area in ("auroc", "auprc")
+                },
+            }
+        )
+    return rows
+
+
+def subject_scores(study: Study) -> list[Row]:
+    """A subject who was tested in several splits gets the mean of those scores."""
+
+    def found(which: str, name: str, key: str) -> list[Any]:
+        return [each["subjects"][name][key] for each in _tested(study, which) if name in each["subjects"]]
+
+    names = dict.fromkeys(name for winner in _tested(study, "winner") for name in winner["subjects"])
+    return [
+        {
+            "subject": name,
+            "windows": sum(found("winner", name, "windows")),
+            "default_score": mean_of(found("default", name, "score")),
+            "winner_score": mean_of(found("winner", name, "score")),
+            "winner_accuracy": mean_of(found("winner", name, "accuracy")),
+        }
+        for name in names
+    ]

@@ -1,0 +1,88 @@
+"""One reading of a run folder, so that all parts of a report tell of the same moment."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from eegtune.suite.analysis.comparison import compare_searchers
+from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.journal import read_journal
+from eegtune.suite.store.records import Arm, Config
+
+Result = dict[str, Any]
+
+
+class Study:
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder = folder
+        self.header = folder.header
+        self.metric = folder.metric
+        self.classes: list[str] = folder.header["data"]["classes"]
+        self.events = read_journal(folder.journal)[0]
+        self.sweep = folder.sweep(self.events)
+        self.plan = self.sweep.plan
+        self.arms = list(self.sweep.arms.values())
+        self.state = self.sweep.outcome or folder.state(self.sweep)
+        self.results: dict[Arm, Result] = {arm: result for arm in self.arms if (result := folder.result(arm))}
+        self.is_search = self.header["kind"] != "train"
+        self.focus = self.best_of(self.arms)
+
+    def best_of(self, arms: Iterable[Arm]) -> Arm:
+        """The arm that did best on validation, among those with a tested winner if there are any."""
+
+        def merit(arm: Arm) -> tuple[bool, float, int]:
+            best = arm.best.best if arm.best else None
+            return arm in self.results, float("-inf") if best is None else best, len(arm.trials)
+
+        return max(arms, key=merit)
+
+    @cached_property
+    def showcase(self) -> list[Arm]:
+        """Each searcher's best arm: those that are drawn trial by trial."""
+        best = (
+            self.best_of(arm for arm in self.arms if arm.searcher == label) for label in self.plan.searchers
+        )
+        return [arm for arm in best if arm.trials]
+
+    @cached_property
+    def siblings(self) -> list[Arm]:
+        """The focus's searcher and seed, on every split."""
+        return [
+            arm for arm in self.arms if (arm.searcher, arm.seed) == (self.focus.searcher, self.focus.seed)
+        ]
+
+    @cached_property
+    def comparison(self) -> dict[str, Any] | None:
+        return compare_searchers(self.folder, self.sweep) if len(self.plan.searchers) > 1 else None
+
+    @property
+    def per_subject(self) -> bool:
+        return any(split.get("subject") is not None for split in self.header["splits"])
+
+    def split_name(self, arm: Arm) -> str:
+        split = self.header["splits"][arm.split]
+        return split["name"] if split.get("subject") is None else split["subject"]
+
+    def describe(self, arm: Arm, *, split: bool = True) -> str:
+        """An arm in words, by what sets it apart from the others."""
+        words = [arm.searcher]
+        if len(self.plan.seeds) > 1:
+            words.append(f"seed {arm.seed}")
+        if split and len(self.plan.splits) > 1:
+            words.append(f"{'subject' if self.per_subject else 'split'} {self.split_name(arm)}")
+        return ", ".join(words)
+
+    def winning_number(self, arm: Arm) -> int | None:
+        """The arm's winner or, until it has one, its best trial."""
+        if arm in self.results:
+            return self.results[arm]["winner"]["number"]
+        return arm.best.number if arm.best else None
+
+    def winning_config(self, arm: Arm) -> Config:
+        if arm in self.results:
+            return self.results[arm]["winner"]["config"]
+        return arm.best.config if arm.best else {}
+
+    def score(self, scored: dict[str, Any] | None, part: str) -> float | None:
+        """The run's metric for a winner, default or retraining, on `val` or `test`."""
+        return scored[part].get(self.metric) if scored else None

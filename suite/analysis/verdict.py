@@ -1,0 +1,120 @@
+"""A run's outcome in plain sentences, the most important first."""
+
+from collections import Counter
+
+from eegtune.suite.analysis.scores import arm_scores
+from eegtune.suite.analysis.seeds import ALPHA
+from eegtune.suite.analysis.study import Result, Study
+from eegtune.suite.analysis.summary import counted, deviation_of, listed, mean_of, p_value, qualifier
+from eegtune.suite.store.records import SCORED
+
+UNFINISHED = {
+    "running": "The run is still going; this is how it stood when the report was written.",
+    "interrupted": "The run was interrupted. `eegtune resume` continues it.",
+    "failed": "The run ended in failure.",
+}
+
+
+def verdict(study: Study) -> list[str]:
+    if study.focus.best is None:
+        sentences = [_nothing_scored(study)]
+    elif study.comparison:
+        sentences = study.comparison["verdict"]
+    elif not study.results:
+        sentences = _so_far(study)
+    elif len(study.siblings) > 1:
+        sentences = _over_splits(study)
+    else:
+        result = study.results[study.focus]
+        sentences = [*_winner(study, result), *_retrainings(study, result)]
+    return [*sentences, *_failures(study), *([UNFINISHED[study.state]] if study.state in UNFINISHED else [])]
+
+
+def _nothing_scored(study: Study) -> str:
+    states = {trial.state for _, trial in study.sweep.trials()}
+    if not states:
+        return "No trial has started."
+    return "No trial has finished yet." if states == {"running"} else "No trial has succeeded."
+
+
+def _so_far(study: Study) -> list[str]:
+    scores = arm_scores(study, study.focus)
+    where = f" ({study.describe(study.focus)})" if len(study.arms) > 1 else ""
+    return [
+        f"The best validation {study.metric} so far is {scores['winner_val']:.3f}{qualifier(study.header)}.",
+        f"That is trial {scores['winner']}{where}. Nothing is scored on test until the search is over.",
+    ]
+
+
+def _winner(study: Study, result: Result) -> list[str]:
+    winner, default, mcnemar = result["winner"], result["default"], result["mcnemar"]
+    score, before = study.score(winner, "test"), study.score(default, "test")
+    metric, caveat = study.metric, qualifier(study.header)
+    if score is None:
+        return [f"The test {metric} is undefined on these test windows."]
+    detail = []
+    if not study.is_search or before is None:
+        headline = f"The {'winner' if study.is_search else 'model'}'s test {metric} is {score:.3f}{caveat}."
+    elif winner["number"] == default["number"] and not result["ensemble"]:
+        headline = f"The search found nothing better than the default: test {metric} {score:.3f}{caveat}."
+    else:
+        lead = mcnemar["only_winner"] - mcnemar["only_default"]
+        clear = mcnemar["p"] <= ALPHA and lead * (score - before) > 0
+        outcome = ("helped" if score > before else "did harm") if clear else "made no clear difference"
+        headline = f"Tuning {outcome}: test {metric} went from {before:.3f} to {score:.3f}{caveat}."
+        detail.append(
+            f"The winner alone got {counted(mcnemar['only_winner'], 'test window')} right, and the default "
+            f"alone {mcnemar['only_default']:,} (McNemar's p: {p_value(mcnemar['p'])})."
+        )
+    if study.is_search:
+        who = "the ensemble of the finalists" if result["ensemble"] else f"trial {winner['number']}"
+        trials = counted(len(study.focus.trials), "trial")
+        detail.insert(0, f"The winner is {who}, chosen on validation from {trials}.")
+    if winner["interval"]:
+        low, high = winner["interval"]
+        subjects = counted(len(winner["subjects"]), "test subject")
+        detail.append(f"Resampling the {subjects} puts its {metric} between {low:.3f} and {high:.3f} (95%).")
+    return [headline, *detail]
+
+
+def _retrainings(study: Study, result: Result) -> list[str]:
+    scores = [study.score(each, "test") for each in result["retrainings"] or []]
+    if mean_of(scores) is None:
+        return []
+    return [f"Retrained on {counted(len(scores), 'fresh seed')}, it averages {_spread(scores)} on test."]
+
+
+def _over_splits(study: Study) -> list[str]:
+    rows = [arm_scores(study, arm) for arm in study.siblings]
+    scores = [row["winner_test"] for row in rows if row["winner_test"] is not None]
+    if not scores:
+        return _so_far(study)
+    unit = "subject" if study.per_subject else "split"
+    extent = counted(len(rows), unit) if len(scores) == len(rows) else f"{len(scores)} of {len(rows)} {unit}s"
+    sentences = [
+        f"Over {extent}, the mean test {study.metric} is {_spread(scores)}{qualifier(study.header)}."
+    ]
+    if study.is_search and (paired := [row for row in rows if row["gain"] is not None]):
+        sentences.append(
+            f"Untuned it is {_spread([row['default_test'] for row in paired])}. Tuning raised the score on "
+            f"{counted(sum(row['gain'] > 0 for row in paired), unit)} and lowered it on "
+            f"{sum(row['gain'] < 0 for row in paired)}."
+        )
+    retrained = [row["retrained_test"] for row in rows]
+    if mean_of(retrained) is not None:
+        sentences.append(f"Retrained on fresh seeds, the winners average {_spread(retrained)} on test.")
+    return sentences
+
+
+def _spread(scores: list[float | None]) -> str:
+    deviation = deviation_of(scores)
+    return f"{mean_of(scores):.3f}" + ("" if deviation is None else f" ± {deviation:.3f} SD")
+
+
+def _failures(study: Study) -> list[str]:
+    states = Counter(trial.state for _, trial in study.sweep.trials())
+    failed = {state: count for state, count in states.items() if state not in (*SCORED, "running")}
+    if not failed:
+        return []
+    causes = listed([f"{count:,} {state}" for state, count in failed.items()])
+    return [f"{sum(failed.values()):,} of {counted(states.total(), 'trial')} did not succeed: {causes}."]

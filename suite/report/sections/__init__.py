@@ -1,0 +1,33 @@
+"""The report's sections, in order. Each gives None for a run that it has nothing to say about."""
+
+from collections.abc import Callable
+
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.report.document import Section
+from eegtune.suite.report.sections import (
+    architecture,
+    errors,
+    kohonen,
+    lineage,
+    provenance,
+    search,
+    searchers,
+    settings,
+    splits,
+    trials,
+    winner,
+)
+
+SECTIONS: list[Callable[[Study], Section | None]] = [
+    searchers.section,
+    splits.section,
+    winner.section,
+    errors.section,
+    architecture.section,
+    kohonen.section,
+    search.section,
+    settings.section,
+    lineage.section,
+    trials.section,
+    provenance.section,
+]

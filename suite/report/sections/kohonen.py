@@ -1,0 +1,88 @@
+"""The labelled map of a `som` or `lvq` winner, and a test recording's path across it."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import Any
+
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.report import formats
+from eegtune.suite.report.document import Card, Row, Section
+from eegtune.suite.report.formats import element
+from eegtune.suite.report.plot import Axis, Plot
+
+CELL = 72
+MOST_MOVES = 40  # a night makes nearly every possible move at least once
+
+
+def section(study: Study) -> Section | None:
+    found = study.results.get(study.focus, {}).get("map")
+    if not found:
+        return None
+    path, labels = found["path"], [study.classes[index] for index in found["labels"]]
+    steps = [
+        {
+            "file": path["file"],
+            "onset": onset,
+            "unit": unit,
+            "label": labels[unit],
+            "true": study.classes[true],
+        }
+        for onset, unit, true in zip(path["onsets"], path["units"], path["classes"], strict=True)
+    ]
+    return Section(
+        "Map", [_map(study, found, steps), _timeline(study, steps)], f"The path is {path['file']}."
+    )
+
+
+def _map(study: Study, found: dict[str, Any], steps: list[Row]) -> Card:
+    height, width = found["grid"]
+    path = [step["unit"] for step in steps]
+    visits = Counter(path)
+    moves = Counter((min(pair), max(pair)) for pair in pairwise(path) if pair[0] != pair[1])
+
+    def centre(unit: int) -> tuple[float, float]:
+        return CELL * (unit % width + 0.5), CELL * (unit // width + 0.6)
+
+    rows, shapes = [], []
+    for unit, label in enumerate(found["labels"]):
+        (row, column), name = divmod(unit, width), study.classes[label]
+        rows.append({"unit": unit, "row": row, "column": column, "label": name, "windows": visits[unit]})
+        x, y = CELL * column, CELL * row
+        tip = element("title", f"Unit {unit}: {name}; {visits[unit]} of the recording's windows")
+        tile = element("rect", x=x + 2, y=y + 2, width=CELL - 4, height=CELL - 4, rx=7)
+        text = element("text", formats.shortened(name, 9), x=x + CELL / 2, y=y + 18)
+        shapes.append(element("g", tip, tile, text, css=formats.series(label)))
+    for (start, end), count in moves.most_common(MOST_MOVES):
+        (x1, y1), (x2, y2) = centre(start), centre(end)
+        bow = f"{(x1 + x2) / 2 + (y2 - y1) / 8},{(y1 + y2) / 2 + (x1 - x2) / 8}"  # clears the units between
+        thickness = round(0.6 + 3.4 * count / max(moves.values()), 1)
+        shapes.append(element("path", d=f"M{x1},{y1}Q{bow} {x2},{y2}", stroke_width=thickness))
+    for unit, count in visits.items():
+        radius = round(2 + 11 * (count / max(visits.values())) ** 0.5, 1)
+        shapes.append(element("circle", cx=centre(unit)[0], cy=centre(unit)[1], r=radius))
+    for word, unit, offset in (("start", path[0], -17), ("end", path[-1], 19)):
+        shapes.append(element("text", word, css="end", x=centre(unit)[0] + offset, y=centre(unit)[1] + 23))
+    view = {"viewBox": f"0 0 {CELL * width} {CELL * height}", "style": f"max-width:{CELL * width}px"}
+    return Card(
+        title="Labelled units",
+        note="A dot's area is the recording's time on that unit. Lines are its moves, thicker when frequent"
+        + (f"; the {MOST_MOVES} most frequent are drawn." if len(moves) > MOST_MOVES else "."),
+        name="map_units",
+        rows=rows,
+        drawing=element("svg", *shapes, css="map", role="img", aria_label="The labelled map", **view),
+        legend=[(formats.series(index), name) for index, name in enumerate(study.classes)],
+    )
+
+
+def _timeline(study: Study, steps: list[Row]) -> Card:
+    x = Axis.linear("Minutes into the recording", (step["onset"] / 60 for step in steps))
+    plot = Plot(x, Axis.named("", study.classes, downwards=True), height=280)
+    for key, css, offset in (("label", "c0", 0.06), ("true", "bold ink", -0.06)):
+        plot.steps([(step["onset"] / 60, study.classes.index(step[key]) + offset) for step in steps], css)
+    return Card(
+        title="The path over time",
+        name="map_path",
+        rows=steps,
+        drawing=plot.html(),
+        legend=[("line ink", "True class"), ("line c0", "The unit's label")],
+    )

@@ -1,0 +1,64 @@
+"""What it would take to get these results again: the data, the experiment and the versions."""
+
+from typing import Any
+
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.report import formats
+from eegtune.suite.report.document import Card, Column, Section
+
+
+def section(study: Study) -> Section:
+    header = study.header
+    run = {key: header.get(key) for key in ("id", "kind", "source", "created", "precision")}
+    cards = [
+        _facts("Data", _data(header)),
+        _facts("Run and versions", {**run, **header["versions"]}),
+        _facts("Experiment", header["experiment"], "full"),
+    ]
+    return Section("Provenance", cards)
+
+
+def _data(header: dict[str, Any]) -> dict[str, Any]:
+    described, split = header["data"]["description"], header["splits"][0]
+    facts = {
+        "fingerprint": header["data"]["fingerprint"],
+        "files": len(header["data"]["sources"]),
+        "subjects": described["subjects"],
+        "windows": described["windows"],
+        "channels": [f"{each['name']} at {each['sfreq']:g} Hz" for each in described["channels"]],
+        "classes": described["classes"],
+        "dropped": described["dropped"],
+        "split by": split["by"],
+        "folds": split["folds"] if split["folds"] > 1 else None,
+    }
+    if len(header["splits"]) == 1:
+        for part, each in described["split"].items():
+            names = formats.shortened(", ".join(each["subjects"]), 200)
+            facts[part] = f"{each['windows']:,} windows of {names}"
+    return facts
+
+
+def _facts(title: str, facts: dict[str, Any], size: str = "half") -> Card:
+    return Card(
+        title=title,
+        name="provenance",
+        rows=[{"topic": title, "key": key, "value": value} for key, value in facts.items() if _is_set(value)],
+        columns=[Column("key", "", style="text"), Column("value", "", _in_words, "prose")],
+        size=size,
+        scores=False,
+    )
+
+
+def _is_set(value: Any) -> bool:
+    return value not in (None, {}, [])
+
+
+def _in_words(value: Any, nested: bool = False) -> str:
+    """Like YAML's one-line form."""
+    if isinstance(value, dict):
+        text = ", ".join(f"{key}: {_in_words(each, True)}" for key, each in value.items() if _is_set(each))
+        return f"{{{text}}}" if nested else text
+    if isinstance(value, list):
+        text = ", ".join(_in_words(each, True) for each in value)
+        return f"[{text}]" if nested else text
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,139 @@
+"""How the search went: trial after trial, and epoch after epoch."""
+
+from itertools import accumulate
+
+from eegtune.suite.analysis.importance import thinned
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.report.document import Card, Section
+from eegtune.suite.report.plot import Axis, Plot
+from eegtune.suite.store.records import SCORED, Arm, Trial
+
+MOST_CURVES = 200
+MOST_DOTS = 1000
+MARKS = {  # in the order in which they are drawn
+    "stopped": ("plain hollow", "Stopped by ASHA"),
+    "completed": ("c0 soft", "Completed"),
+    "running": ("c2 soft", "Unfinished"),
+    "failed": ("c3 soft", "Failed"),
+    "default": ("ink dashed", "Default"),
+    "winner": ("c1", "Winner"),
+}
+
+
+def section(study: Study) -> Section | None:
+    arms = [arm for arm in study.showcase if any(trial.scores for trial in arm.trials)]
+    if not arms:
+        return None
+    scores = Axis.linear(
+        f"Validation {study.metric}",
+        (score for arm in arms for trial in arm.trials for score in trial.scores),
+    )
+    cards = [_curves(study, arm, scores, "third" if len(arms) > 2 else "half") for arm in arms]
+    if not study.is_search:
+        return Section("Training", [*cards, _losses(study.focus), _epochs(study)])
+    if len(arms) == 1 and arms[0].best:
+        cards.insert(0, _history(study, arms[0]))
+    intro = "Each searcher's best arm; epochs.csv has them all." if len(study.arms) > 1 else ""
+    return Section("Search", [*cards, _epochs(study)], intro)
+
+
+def marked(study: Study, arm: Arm, trials: list[Trial], most: int) -> list[tuple[Trial, str]]:
+    """At most so many trials, and always the winner and the default, each with its key in MARKS."""
+    special = {trial.number: "default" for trial in arm.trials[:1] if trial.origin == "default"}
+    if (winner := study.winning_number(arm)) is not None:
+        special[winner] = "winner"
+    shown = dict.fromkeys([*thinned(trials, most), *(trial for trial in trials if trial.number in special)])
+    kinds = [
+        (trial, special.get(trial.number, trial.state if trial.state in MARKS else "failed"))
+        for trial in shown
+    ]
+    return sorted(kinds, key=lambda pair: list(MARKS).index(pair[1]))
+
+
+def legend(trials: list[tuple[Trial, str]]) -> list[tuple[str, str]]:
+    kinds = {kind for _, kind in trials}
+    return [mark for kind, mark in MARKS.items() if kind in kinds]
+
+
+def draw_trial(plot: Plot, trial: Trial, kind: str, x: float, y: float) -> None:
+    tip = (
+        f"Trial {trial.number} ({trial.origin}): {trial.state} at epoch {trial.epoch}, best {trial.best:.3f}"
+    )
+    plot.dot((x, y), MARKS[kind][0], tip, 5 if kind in ("winner", "default") else 3)
+
+
+def _history(study: Study, arm: Arm) -> Card:
+    trials = [trial for trial in arm.trials if trial.state in SCORED]
+    scores = {trial.number: max(trial.scores) for trial in trials}
+    plot = Plot(
+        Axis.linear("Trial", scores, whole=True), Axis.linear(f"Validation {study.metric}", scores.values())
+    )
+    plot.steps(list(zip(scores, accumulate(scores.values(), max), strict=True)), "bold c1", "Best so far")
+    shown = marked(study, arm, trials, MOST_DOTS)
+    for trial, kind in shown:
+        draw_trial(plot, trial, kind, trial.number, scores[trial.number])
+    return Card(
+        title="Trial by trial",
+        note="Each trial at its best epoch. The line is the best so far." + _share(shown, trials),
+        drawing=plot.html(),
+        legend=legend(shown),
+    )
+
+
+def _curves(study: Study, arm: Arm, scores: Axis, size: str) -> Card:
+    trials = [trial for trial in arm.trials if trial.scores]
+    plot = Plot(Axis.linear("Epoch", [1, *(trial.epoch for trial in trials)], whole=True), scores)
+    shown = marked(study, arm, trials, MOST_CURVES)
+    for trial, kind in shown:
+        points = list(enumerate(trial.scores, trial.start + 1))
+        css = MARKS[kind][0] + (" bold" if kind in ("winner", "default") else "")
+        plot.line(points, css, f"Trial {trial.number}")
+        draw_trial(plot, trial, kind, *points[-1])
+    alone = len(study.arms) == 1
+    return Card(
+        title="Learning curves" if alone else study.describe(arm),
+        note=(
+            "A dot marks where each trial ended." * (alone and study.is_search) + _share(shown, trials)
+        ).strip(),
+        drawing=plot.html(),
+        legend=legend(shown) if study.is_search else [],
+        size=size,
+    )
+
+
+def _share(shown: list[tuple[Trial, str]], trials: list[Trial]) -> str:
+    return f" {len(shown):,} of {len(trials):,} trials are drawn." if len(shown) < len(trials) else ""
+
+
+def _losses(arm: Arm) -> Card:
+    points = [
+        (epoch, loss)
+        for trial in arm.trials
+        for epoch, loss in enumerate(trial.losses, trial.start + 1)
+        if loss is not None
+    ]
+    if not points:
+        return Card()
+    epochs, losses = zip(*points, strict=True)
+    plot = Plot(Axis.linear("Epoch", epochs, whole=True), Axis.linear("Training loss", losses))
+    plot.line(points, "bold c0")
+    plot.dot(points[-1], "c0")
+    return Card(title="Loss", drawing=plot.html())
+
+
+def _epochs(study: Study) -> Card:
+    rows = [
+        {
+            "arm": arm.name,
+            "number": trial.number,
+            "epoch": epoch,
+            "score": score,
+            "loss": loss,
+            "seconds": seconds,
+        }
+        for arm, trial in study.sweep.trials()
+        for epoch, (score, loss, seconds) in enumerate(
+            zip(trial.scores, trial.losses, trial.seconds, strict=True), trial.start + 1
+        )
+    ]
+    return Card(name="epochs", rows=rows)

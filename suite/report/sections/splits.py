@@ -1,0 +1,82 @@
+"""Runs on several splits: untuned against tuned for each, and how each subject's model does on the others."""
+
+from eegtune.suite.analysis.scores import arm_scores
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
+from eegtune.suite.report import formats
+from eegtune.suite.report.document import Card, Column, Section
+from eegtune.suite.report.plot import matrix, shaded
+
+AVERAGED = ("winner_val", "default_test", "winner_test", "gain", "retrained_test")
+
+
+def section(study: Study) -> Section | None:
+    if len(study.siblings) < 2 or study.focus.best is None:
+        return None
+    unit = "Subject" if study.per_subject else "Split"
+    intro = f"Each {unit.lower()} has its own {'search and its own winner' if study.is_search else 'model'}."
+    if len(study.siblings) < len(study.arms):
+        intro += f" These are for {study.describe(study.focus, split=False)}; arms.csv has the others."
+    return Section(f"{unit}s", [_by_split(study, unit), _transfer(study)], intro)
+
+
+def _by_split(study: Study, unit: str) -> Card:
+    scores = [arm_scores(study, arm) for arm in study.siblings]
+    rows = [{key: row[key] for key in ("split", *AVERAGED, "mcnemar_p")} for row in scores]
+    searched = [
+        Column("default_test", "Untuned on test", formats.bar),
+        Column("winner_test", "Tuned on test", formats.bar),
+        Column("gain", "Gain", formats.signed),
+        Column("mcnemar_p", "McNemar's p", p_value),
+    ]
+    return Card(
+        title=f"Untuned against tuned, by {study.metric}"
+        if study.is_search
+        else f"Scores, by {study.metric}",
+        name="splits",
+        rows=rows,
+        footer=[
+            {"split": title, **{key: statistic(row[key] for row in rows) for key in AVERAGED}}
+            for title, statistic in (("Mean", mean_of), ("Standard deviation", deviation_of))
+        ],
+        columns=[
+            Column("split", unit, style="text"),
+            Column("winner_val", "Validation", formats.score),
+            *(searched if study.is_search else [Column("winner_test", "Test", formats.bar)]),
+            Column("retrained_test", "Mean of retrainings", formats.score),
+        ],
+        size="full",
+    )
+
+
+def _transfer(study: Study) -> Card:
+    scores = {
+        study.split_name(arm): transfer
+        for arm in study.siblings
+        if (transfer := study.results.get(arm, {}).get("transfer"))
+    }
+    if not scores:
+        return Card()
+    tested = list(dict.fromkeys(name for row in scores.values() for name in row))
+    cells = [
+        [
+            *(
+                shaded(row.get(name) or 0, formats.score(row.get(name)), css="own" * (name == trained))
+                for name in tested
+            ),
+            shaded(0, formats.score(mean_of(score for name, score in row.items() if name != trained))),
+        ]
+        for trained, row in scores.items()
+    ]
+    return Card(
+        title="Trained on one subject, tested on another",
+        note=f"Test {study.metric}. The framed cells are each subject's own model.",
+        name="transfer",
+        rows=[
+            {"trained_on": trained, "tested_on": name, "score": score}
+            for trained, row in scores.items()
+            for name, score in row.items()
+        ],
+        drawing=matrix("Trained ↓ Tested →", list(scores), [*tested, "Mean of others"], cells),
+        size="full",
+    )

@@ -1,0 +1,112 @@
+"""Every trial and arm, and why any trial failed."""
+
+from collections import Counter
+
+from eegtune.suite.analysis.scores import arm_scores
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.report import formats
+from eegtune.suite.report.document import Card, Column, Section
+from eegtune.suite.store.records import SCORED
+
+
+def section(study: Study) -> Section | None:
+    if not any(arm.trials for arm in study.arms):
+        return None
+    return Section("Trials", [_failures(study), _trials(study), _arms(study)])
+
+
+def _arm_columns(study: Study) -> list[Column]:
+    """Those in which arms differ."""
+    columns = [
+        (Column("searcher", "Searcher", style="text"), study.plan.searchers),
+        (Column("seed", "Seed"), study.plan.seeds),
+        (Column("split", "Subject" if study.per_subject else "Split", style="text"), study.plan.splits),
+    ]
+    return [column for column, values in columns if len(values) > 1]
+
+
+def _trials(study: Study) -> Card:
+    searched = study.header["searched"]
+    ranked = sorted(study.sweep.trials(), key=lambda pair: (pair[1].state not in SCORED, pair[1].rank))
+    rows = [
+        {
+            "searcher": arm.searcher,
+            "seed": arm.seed,
+            "split": study.split_name(arm),
+            "number": trial.number,
+            "state": trial.state,
+            "score": trial.best,
+            "best_epoch": trial.best_epoch or None,
+            "epochs": len(trial.scores),
+            "seconds": sum(trial.seconds),
+            "origin": trial.origin,
+            "node": trial.node,
+            "error": trial.error,
+            **{key: trial.config.get(key) for key in searched},
+            "_marked": arm is study.focus and trial.number == study.winning_number(arm),
+        }
+        for arm, trial in ranked
+    ]
+    return Card(
+        title="All trials",
+        note=f"The score is the best validation {study.metric}. Click a heading to sort.",
+        name="trials",
+        rows=rows,
+        columns=[
+            *_arm_columns(study),
+            Column("number", "Trial"),
+            Column("state", "State", formats.pill, "text"),
+            Column("score", "Score", formats.score),
+            Column("epochs", "Epochs"),
+            Column("seconds", "Time", formats.duration),
+            Column("origin", "Origin", style="text"),
+            *(Column(key, key.replace(".", " ", 1), formats.setting) for key in searched),
+        ],
+        size="full",
+    )
+
+
+def _arms(study: Study) -> Card:
+    return Card(
+        title="All arms" if len(study.arms) > len(study.siblings) else "",
+        note="An arm is one searcher with one seed and one split.",
+        name="arms",
+        rows=[arm_scores(study, arm) for arm in study.arms],
+        columns=[
+            *_arm_columns(study),
+            Column("trials", "Trials", formats.count),
+            Column("epochs", "Epochs", formats.count),
+            Column("seconds", "Time", formats.duration),
+            Column("winner", "Winning trial"),
+            Column("winner_val", "Winner, validation", formats.score),
+            Column("default_test", "Default, test", formats.score),
+            Column("winner_test", "Winner, test", formats.score),
+            Column("retrained_test", "Retrainings, test", formats.score),
+        ],
+        size="full",
+    )
+
+
+def _failures(study: Study) -> Card:
+    causes = Counter(
+        (trial.state, (trial.error or "").strip().rpartition("\n")[2] or None)
+        for _, trial in study.sweep.trials()
+        if trial.state not in (*SCORED, "running")
+    )
+    if not causes:
+        return Card()
+    return Card(
+        title="Trials that did not succeed",
+        name="failures",
+        rows=[
+            {"state": state, "trials": count, "error": error}
+            for (state, error), count in causes.most_common()
+        ],
+        columns=[
+            Column("state", "State", formats.pill, "text"),
+            Column("trials", "Trials", formats.count),
+            Column("error", "Cause", style="prose"),
+        ],
+        size="full",
+        scores=False,
+    )

@@ -1,0 +1,151 @@
+"""The default against the winner: scores, settings, finalists and retrainings."""
+
+from eegtune.suite.analysis.study import Result, Study
+from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
+from eegtune.suite.report import formats
+from eegtune.suite.report.document import Card, Column, Section
+
+PARTS = ("val", "test")
+
+
+def section(study: Study) -> Section | None:
+    arm = study.focus
+    if arm.best is None:
+        return None
+    intro = f"The best on validation of all {len(study.arms)} arms: {study.describe(arm)}."
+    intro = intro if len(study.arms) > 1 else ""
+    if arm not in study.results:
+        so_far = {"winner": {"val": arm.best.val, "test": {}}, "default": None}
+        return Section("Best so far", [_scores(study, so_far), _settings(study)], intro)
+    result = study.results[arm]
+    cards = [_scores(study, result), _settings(study), _finalists(study, result), _retrainings(study, result)]
+    return Section("Winner" if study.is_search else "Model", [*cards, _mcnemar(study, result)], intro)
+
+
+def _scores(study: Study, result: Result) -> Card:
+    winner, default = result["winner"], result["default"] if study.is_search else None
+    metrics = dict.fromkeys([study.metric, *(name for name in winner["val"] if "/" not in name)])
+    rows = []
+    for metric in metrics:
+        row = {
+            f"{which}_{part}": scored[part].get(metric) if scored else None
+            for part in PARTS
+            for which, scored in (("default", default), ("winner", winner))
+        }
+        before, after = row["default_test"], row["winner_test"]
+        low, high = (metric == study.metric and winner.get("interval")) or (None, None)
+        gain = None if before is None or after is None else after - before
+        marked = metric == study.metric
+        rows.append({"metric": metric, **row, "gain": gain, "low": low, "high": high, "_marked": marked})
+    note = ""
+    if rows[0]["low"] is not None:
+        ends = " to ".join(formats.score(end) for end in winner["interval"])
+        note = f"The 95% interval of the test {study.metric}, from resampling subjects, is {ends}."
+    return Card(
+        title="Default against winner" if default else "Scores",
+        note=note,
+        name="scores",
+        rows=rows,
+        columns=[
+            Column("metric", "Metric", style="text"),
+            Column("default_val", "Default, validation", formats.score),
+            Column("winner_val", "Winner, validation" if default else "Validation", formats.score),
+            Column("default_test", "Default, test", formats.score),
+            Column("winner_test", "Winner, test" if default else "Test", formats.score),
+            Column("gain", "Gain on test", formats.signed),
+        ],
+        size="wide" if default else "half",
+    )
+
+
+def _settings(study: Study) -> Card:
+    config, result = study.winning_config(study.focus), study.results.get(study.focus)
+    default = study.header["default"] if study.is_search else {}
+    keys = (study.is_search and study.header["searched"]) or config
+    rows = [
+        {"setting": key, "default": default.get(key), "winner": config.get(key)}
+        for key in keys
+        if key in config or key in default
+    ]
+    sizes = (
+        {which: (result[which] or {}).get("parameters") for which in ("default", "winner")} if result else {}
+    )
+    members = result["winner"]["members"] if result else 1
+    return Card(
+        title="Settings",
+        note=f"The stored predictor averages {members} networks." if members > 1 else "",
+        name="settings",
+        rows=rows,
+        footer=[{"setting": "Parameters", **sizes}] if sizes else [],
+        columns=[
+            Column("setting", "Setting", style="text"),
+            Column("default", "Default", formats.setting, "prose"),
+            Column("winner", "Winner" if study.is_search else "Value", formats.setting, "prose"),
+        ],
+        scores=False,
+    )
+
+
+def _mcnemar(study: Study, result: Result) -> Card:
+    counts = result["mcnemar"]
+    if not counts or not study.is_search:
+        return Card()
+    return Card(
+        title="McNemar's test",
+        note="Test windows that only one of the two got right. The test takes windows as independent, which "
+        "those of one recording are not: it speaks for these recordings, not for new subjects.",
+        name="mcnemar",
+        rows=[counts],
+        columns=[
+            Column("only_winner", "Only the winner", formats.count),
+            Column("only_default", "Only the default", formats.count),
+            Column("p", "Exact p", p_value),
+        ],
+    )
+
+
+def _finalists(study: Study, result: Result) -> Card:
+    if not result["finalists"]:
+        return Card()
+    winner = result["winner"]
+    chosen = "Their ensemble" if result["ensemble"] else f"Trial {winner['number']}"
+    return Card(
+        title="Finalists",
+        note=f"The best trials were trained again on fresh seeds, lest a lucky score win. {chosen} was chosen, "
+        f"with a validation {study.metric} of {formats.score(study.score(winner, 'val'))}.",
+        name="finalists",
+        rows=[
+            {**each, "_marked": result["ensemble"] or each["number"] == winner["number"]}
+            for each in result["finalists"]
+        ],
+        columns=[
+            Column("number", "Trial", style="text"),
+            Column("search", "In the search", formats.score),
+            Column("scores", "On fresh seeds", lambda scores: ", ".join(map(formats.score, scores)), "prose"),
+            Column("mean", "Mean", formats.score),
+        ],
+    )
+
+
+def _retrainings(study: Study, result: Result) -> Card:
+    rows = [
+        {"retraining": index, **{part: study.score(each, part) for part in PARTS}}
+        for index, each in enumerate(result["retrainings"] or [], 1)
+    ]
+    if not rows:
+        return Card()
+    return Card(
+        title="Retrainings",
+        note=f"The same settings, trained on fresh seeds and scored by {study.metric}.",
+        name="retrainings",
+        rows=rows,
+        footer=[
+            {"retraining": title, **{part: statistic(row[part] for row in rows) for part in PARTS}}
+            for title, statistic in (("Mean", mean_of), ("Standard deviation", deviation_of))
+        ],
+        columns=[
+            Column("retraining", "Retraining", style="text"),
+            Column("val", "Validation", formats.score),
+            Column("test", "Test", formats.score),
+        ],
+    )

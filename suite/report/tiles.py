@@ -1,0 +1,55 @@
+"""The few figures that stand beside the verdict."""
+
+from collections import Counter
+
+from eegtune.suite.analysis.scores import arm_scores
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import counted, mean_of
+from eegtune.suite.report import formats
+from eegtune.suite.report.document import Tile
+
+
+def tiles(study: Study) -> list[Tile]:
+    states = Counter(trial.state for _, trial in study.sweep.trials())
+    epochs = counted(sum(arm.spent for arm in study.arms), "epoch")
+    stopped = f"{states['stopped']:,} stopped early" if states["stopped"] else ""
+    return [
+        *(_searchers(study) if study.comparison else _winner(study)),
+        *([Tile("Trials", formats.count(states.total()), stopped, scores=False)] if study.is_search else []),
+        Tile("Time on the clock", formats.duration(study.sweep.seconds), epochs, scores=False),
+    ]
+
+
+def _searchers(study: Study) -> list[Tile]:
+    comparison = study.comparison
+    if not comparison or not comparison["val"]:
+        return []
+    leader, random = comparison["val"]["leader"], comparison["random"]
+    shown = {leader: f"Leader: {leader}"}
+    if random not in (None, leader):
+        shown[random] = "Random search"
+    return [
+        Tile(
+            title,
+            formats.score(comparison["searchers"][label]["mean_val"]),
+            f"validation {study.metric}; {formats.score(comparison['searchers'][label]['mean_test'])} on test",
+        )
+        for label, title in shown.items()
+    ]
+
+
+def _winner(study: Study) -> list[Tile]:
+    rows = [arm_scores(study, arm) for arm in study.siblings if arm in study.results or not study.results]
+    mean = "mean " if len(rows) > 1 else ""
+    who = "Winner" if study.is_search else "Model"
+    shown = {
+        "winner_test": f"{who} on test",
+        **({"default_test": "Default on test"} if study.is_search else {}),
+        "winner_val": f"{who if study.results else 'Best so far'} on validation",
+    }
+    means = {key: mean_of(row[key] for row in rows) for key in shown}
+    return [
+        Tile(title, formats.score(means[key]), mean + study.metric)
+        for key, title in shown.items()
+        if means[key] is not None
+    ]

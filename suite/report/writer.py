@@ -1,0 +1,108 @@
+"""From a run folder to the report's files."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import caveats, labels
+from eegtune.suite.analysis.verdict import verdict
+from eegtune.suite.errors import UserError
+from eegtune.suite.report.document import Column, Row, Section
+from eegtune.suite.report.formats import MISSING
+from eegtune.suite.report.sections import SECTIONS
+from eegtune.suite.report.tables import write_csv
+from eegtune.suite.report.tiles import tiles
+from eegtune.suite.store.files import write_whole
+from eegtune.suite.store.folder import RunFolder
+
+PAGE_ROWS = 20  # of a table, shown at a time
+
+
+def write(folder: RunFolder, out: Path) -> Path:
+    if out.is_dir():
+        raise UserError(f"{out} is a folder. Name the report's file, such as {out / 'report.html'}.")
+    beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
+    study = Study(folder)
+    sections = [section for build in SECTIONS if (section := build(study))]
+    summary = {
+        "run": study.header["id"],
+        "kind": study.header["kind"],
+        "state": study.state,
+        "metric": study.metric,
+        "caveats": caveats(study.header),
+        "verdict": verdict(study),
+        "fingerprint": study.header["data"]["fingerprint"],
+        "versions": study.header["versions"],
+        "comparison": study.comparison,
+    }
+    page = _page(study, summary, sections, beside.name)
+    try:
+        _write_figures(beside, summary, _tables(sections, ", ".join(labels(study.header))))
+        write_whole(out, page.encode(errors="backslashreplace"), sync=False)
+    except (PermissionError, NotADirectoryError, FileExistsError, IsADirectoryError) as error:
+        raise UserError(f"{error.filename}: cannot write the report there ({error.strerror}).") from None
+    return out
+
+
+def _page(study: Study, summary: dict[str, Any], sections: list[Section], figures: str) -> str:
+    here = Path(__file__).parent
+    environment = Environment(
+        loader=FileSystemLoader(here),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # the template is compiled for one use
+    )
+    return environment.get_template("page.html").render(
+        summary,
+        name=study.folder.path.name,
+        labels=labels(study.header),
+        tiles=tiles(study),
+        sections=sections,
+        figures=figures,
+        cells=_cells,
+        page_rows=PAGE_ROWS,
+        style=Markup((here / "page.css").read_text("utf-8")),
+        script=Markup((here / "page.js").read_text("utf-8")),
+    )
+
+
+def _cells(row: Row, columns: Sequence[Column]) -> Markup:
+    """A row's cells. A number keeps its full value in `data-value`, by which the page sorts."""
+    cells = []
+    for column in columns:
+        value = row.get(column.key)
+        style = "" if column.style == "number" else f' class="{column.style}"'
+        order = f' data-value="{value:.9g}"' if isinstance(value, int | float) else ""
+        cells.append(f"<td{style}{order}>{MISSING if value is None else escape(column.show(value))}</td>")
+    return Markup("".join(cells))
+
+
+def _tables(sections: list[Section], caveat: str) -> dict[str, list[Row]]:
+    tables: dict[str, list[Row]] = {}
+    for card in (card for section in sections for card in section.cards if card.name and card.rows):
+        tables.setdefault(card.name, []).extend(
+            {**{key: value for key, value in row.items() if not key.startswith("_")}, "caveat": caveat}
+            for row in (*card.rows, *card.footer)
+        )
+    return tables
+
+
+def _write_figures(path: Path, summary: dict[str, Any], tables: dict[str, list[Row]]) -> None:
+    try:
+        earlier = set(json.loads((path / "report.json").read_bytes())["tables"])
+    except (OSError, ValueError, KeyError, TypeError):
+        earlier = set()
+    for file in path.glob("*.csv"):  # an extended run has no winner, and must not keep the old one's tables
+        if file.stem in earlier - tables.keys():
+            file.unlink(missing_ok=True)
+    for name, rows in tables.items():
+        write_csv(path / f"{name}.csv", list(dict.fromkeys(key for row in rows for key in row)), rows)
+    content = json.dumps({**summary, "tables": tables}, allow_nan=False)
+    write_whole(path / "report.json", content.encode() + b"\n", sync=False)
