@@ -1,4 +1,4 @@
-"""The EEG and ECG network of Geoffroy et al. behind two autoencoders, which are trained first and then fixed."""
+"""The network of Geoffroy et al. behind two autoencoders, which are trained first and then fixed."""
 
 import math
 from typing import Self

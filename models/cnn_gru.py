@@ -1,11 +1,19 @@
 """The CNN-GRU of Nejedly et al., as tuned in Pijáčková's thesis."""
 
+from typing import cast
+
+import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from eegtune.models.base import Classifier
+from eegtune.models.gru import is_eager_cpu, last_state
 from eegtune.models.layers import SameConv1d, as_sequence
 from eegtune.models.settings import CnnGruSettings
 from eegtune.models.shape import Shape
+
+BF16_MIN_WEIGHTS = 4096
+"""Filters × hidden units from which bfloat16 gains more on the products than its casts cost."""
 
 
 class CnnGru(Classifier[CnnGruSettings]):
@@ -19,6 +27,30 @@ class CnnGru(Classifier[CnnGruSettings]):
         self.dropout = nn.Dropout(settings.dropout)
         self.output = nn.Linear(settings.hidden, shape.n_outputs)
 
+    @property
+    def bf16_pays(self) -> bool:
+        return self.settings.filters * self.settings.hidden >= BF16_MIN_WEIGHTS
+
     def forward(self, x: Tensor) -> Tensor:
-        frames = self.norm(self.conv(as_sequence(x, self.shape))).relu().permute(2, 0, 1)
-        return self.output(self.dropout(self.gru(frames)[1][-1]))
+        x = as_sequence(x, self.shape)
+        frames = self._frames_by_product(x) if is_eager_cpu(x) else self._frames(x)
+        return self.output(self.dropout(last_state(self.gru, frames)))
+
+    def _frames(self, x: Tensor) -> Tensor:
+        """The GRU's input, (steps, batch, filters)."""
+        return self.norm(self.conv(x)).relu().permute(2, 0, 1)
+
+    def _frames_by_product(self, x: Tensor) -> Tensor:
+        """The same, with the convolution as one matrix product whose rows are already in the GRU's order."""
+        kernel, stride = self.settings.kernel, self.settings.stride
+        if torch.is_autocast_enabled("cpu"):
+            x = x.to(torch.get_autocast_dtype("cpu"))
+        padded = F.pad(x, (kernel // 2, (kernel - 1) // 2)).transpose(1, 2).contiguous()
+        patches = padded.unfold(1, kernel, stride).permute(1, 0, 3, 2).flatten(2).flatten(0, 1)
+        weight, norm = self.conv.weight.transpose(1, 2).flatten(1), self.norm
+        if norm.training:
+            frames = norm(F.linear(patches, weight))
+        else:
+            scale = norm.weight * torch.rsqrt(cast(Tensor, norm.running_var) + norm.eps)
+            frames = F.linear(patches, weight * scale[:, None], norm.bias - scale * norm.running_mean)
+        return frames.relu_().view(-1, len(x), self.settings.filters)

@@ -107,7 +107,7 @@ def _import_class(name: str) -> type[nn.Module]:
 
 
 def _field(cls: type[nn.Module], parameter: inspect.Parameter) -> tuple[Any, Any]:
-    """An argument's type and default as pydantic takes them. A type that YAML cannot express is not checked."""
+    """An argument's type and default as pydantic takes them. Only plain types are checked."""
     try:
         annotation = typing.get_type_hints(cls.__init__).get(parameter.name, Any)
         TypeAdapter(annotation).json_schema()

@@ -42,7 +42,7 @@ def conv_unit(inputs: int, outputs: int, kernel: int, activation: str, stride: i
 class Lstm(nn.Module):
     """Stacked LSTMs: (steps, batch, inputs) to the last step's (batch, units).
 
-    They start as Keras's do, which the papers use: under torch's defaults a deep stack barely passes a signal.
+    They start as Keras's do, which the papers use: at torch's defaults a deep stack damps its input.
     """
 
     def __init__(self, inputs: int, units: int, layers: int, dropout: float = 0.0) -> None:

@@ -84,7 +84,7 @@ class MapClassifier(Classifier[S]):
         self._move(x, self._rate * self._neighbourhood.to(x.device)[self.best_units(x)])
 
     def _label_units(self, batches: Batches) -> None:
-        """Labels each unit by the majority of its windows, and an empty one like its nearest labelled unit."""
+        """Labels each unit by the majority of its windows, and an empty one like the nearest that has any."""
         votes = self.prototypes.new_zeros(len(self.prototypes), self.shape.n_outputs)
         error = votes.new_zeros(())
         for x, y in batches():

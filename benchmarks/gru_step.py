@@ -1,0 +1,111 @@
+"""How many times faster cnn-gru's training step is than the same network in plain float32 torch.
+
+    python benchmarks/gru_step.py [--cases speed,thesis] [--repeats 7] [--threads 1]
+
+A step is forward, backward and Adam. The contenders take turns, and each figure is a ratio of medians.
+"""
+
+import argparse
+import statistics
+import time
+
+import torch
+from torch import nn
+from torch.nn import functional as F
+
+from eegtune.models import Shape
+from eegtune.models.optimizers import make_optimizer
+from eegtune.models.registry import build_model
+
+CLASSES = 4
+# (batch, rows, frames, settings)
+CASES = {
+    # The sizes of the speed workload: Bonn segments, scattered at J = 6 or 5.
+    "speed": [
+        (32, rows, frames, {"filters": 128, "kernel": 3, "hidden": hidden, "layers": 1})
+        for rows, frames in [(38, 64), (30, 128)]
+        for hidden in (64, 128)
+    ],
+    # The thesis's best scattering model: 15,000 samples at J = 8, Q = 10.
+    "thesis": [(128, 65, 59, {"filters": 256, "kernel": 5, "hidden": 512, "layers": 2})],
+}
+
+
+class Plain(nn.Module):
+    def __init__(self, rows, filters, kernel, hidden, layers):
+        super().__init__()
+        self.conv = nn.Conv2d(1, filters, (rows, kernel), padding=(0, kernel // 2), bias=False)
+        self.norm = nn.BatchNorm2d(filters)
+        self.gru = nn.GRU(filters, hidden, layers, batch_first=True)
+        self.output = nn.Sequential(nn.Dropout(0.5), nn.Linear(hidden, CLASSES))
+
+    def forward(self, x):
+        frames = self.norm(self.conv(x)).relu().squeeze(2).transpose(1, 2)
+        return self.output(self.gru(frames)[0][:, -1])
+
+
+def contender(model, optimizer, bf16, x, y):
+    def train():
+        model.train()
+        with torch.autocast("cpu", torch.bfloat16, enabled=bf16):
+            loss = F.cross_entropy(model(x), y)
+        loss.backward()
+        optimizer.step()
+        optimizer.zero_grad()
+
+    def predict():
+        model.eval()
+        with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, enabled=bf16):
+            model(x)
+
+    return {"step": train, "predict": predict}
+
+
+def measure(batch, rows, frames, settings, repeats, clock):
+    """Median seconds by (contender, job)."""
+    torch.manual_seed(0)
+    x, y = torch.randn(batch, 1, rows, frames), torch.randint(CLASSES, (batch,))
+    plain = Plain(rows, **settings)
+    contenders = {"plain": contender(plain, torch.optim.Adam(plain.parameters()), False, x, y)}
+    for name in ["fp32", "bf16"] if has_bf16() else ["fp32"]:
+        model = build_model("cnn-gru", settings, Shape(1, rows, frames, CLASSES, 1.0))
+        optimizer = make_optimizer(model.parameters(), "adam", 1e-3)
+        contenders[name] = contender(model, optimizer, name == "bf16", x, y)
+    times = {}
+    for _ in range(repeats):
+        for name, jobs in contenders.items():
+            for job, run in jobs.items():
+                run()  # as in training, the timed call follows one of its own kind
+                start = clock()
+                run()
+                times.setdefault((name, job), []).append(clock() - start)
+    return {key: statistics.median(values) for key, values in times.items()}
+
+
+def has_bf16():
+    return any(torch.cpu.get_capabilities().get(flag) for flag in ("avx512_bf16", "amx_bf16", "bf16"))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--cases", default=",".join(CASES))
+    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--threads", type=int, default=1)
+    options = parser.parse_args()
+    torch.set_num_threads(options.threads)
+    clock = time.process_time if options.threads == 1 else time.perf_counter
+    print(f"torch {torch.__version__}, {options.threads} thread(s), bfloat16: {has_bf16()}")
+    for case in options.cases.split(","):
+        for batch, rows, frames, settings in CASES[case]:
+            times = measure(batch, rows, frames, settings, options.repeats, clock)
+            ratios = ", ".join(
+                f"{name} {job} {times['plain', job] / seconds:.2f}×"
+                for (name, job), seconds in times.items()
+                if name != "plain"
+            )
+            size = f"{rows}×{frames}, hidden {settings['hidden']}"
+            print(f"{case} {size}: {ratios} (plain step {times['plain', 'step'] * 1e3:.1f} ms)")
+
+
+if __name__ == "__main__":
+    main()
