@@ -37,7 +37,7 @@ def labelled_spans(
         return place_in_order(in_order, recording, timeline, settings.label_duration, settings.window)
     shift, rate = _clock_shift(recording, timeline, labels), timeline.sfreq if labels.in_samples else 1
     spans = [
-        Span(span.onset / rate + shift, labels.stage_seconds or span.duration / rate, span.label)
+        Span(span.onset / rate + shift, span.duration / rate, span.label)
         for span in cast(Sequence[Span], labels.labels)
     ]
     return fill_durations(spans, timeline.end, settings.label_duration)
@@ -89,6 +89,11 @@ def plan_windows(
     drop("outside the signal", (onsets < -slack(recipe)) | (ends > timeline.end + slack(recipe)))
     across = "across two epochs" if recording.n_epochs else "in or across a gap"
     drop(across, timeline.locate(onsets, recipe.window, slack(recipe)) < 0)
+    for start, duration in recording.rejected:
+        drop(
+            "marked bad in the file",
+            (onsets < start + duration - slack(recipe)) & (ends > start + slack(recipe)),
+        )
     if settings.trim_wake is not None:
         first, last = sleep_period(spans, 60 * settings.trim_wake)
         awake = np.array([sleep_stage(label) == "W" for label in labels], dtype=bool)

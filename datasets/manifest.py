@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .errors import DataError, listing, suggestion
+from .errors import DataError, listing, reading, suggestion
 from .formats import EXTENSIONS
 from .labels import normalise_label
 from .sources import Source
@@ -22,6 +22,7 @@ _COLUMNS = {
     "split": ("split",),
     "sfreq": ("sfreq",),
 }
+_TEXT = (".csv", ".tsv", ".txt")
 _HEADINGS = [name for names in _COLUMNS.values() for name in names]
 _CODE_PAGES = (
     "cp1252",
@@ -58,7 +59,13 @@ class Manifest:
 
 
 def read_manifest(path: Path, encoding: str | None = None, *, need_subjects: bool = True) -> Manifest:
-    if encoding or path.suffix.lower() in SPREADSHEETS or unicode_encoding(Source(path).read_bytes()):
+    if path.suffix.lower() in EXTENSIONS and path.suffix.lower() not in _TEXT:
+        raise DataError(f"{path}: is a recording, not a manifest. List it in a table: path, subject, label")
+    with reading(path, "a manifest"):
+        is_plain = (
+            encoding or path.suffix.lower() in SPREADSHEETS or unicode_encoding(Source(path).read_bytes())
+        )
+    if is_plain:
         return Manifest(
             path, _entries(read_table(path, _HEADINGS, encoding), need_subjects), encoding=encoding
         )
@@ -82,7 +89,7 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
     path = Path(path)
     if path.is_dir() or path.suffix.lower() in (".zip", *SPREADSHEETS):
         return True
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+    if path.suffix.lower() not in _TEXT:
         return False
     try:
         with path.open("rb") as file:
@@ -91,6 +98,11 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
         return mentioned and read_table(path, _HEADINGS).find(_COLUMNS["path"]) is not None
     except (OSError, DataError):
         return False
+
+
+def part_named(text: str) -> str | None:
+    """train, val or test, however it is spelled."""
+    return text.lower() if text.lower() in PARTS else _PART_NAMES.get(text.lower())
 
 
 def _entries(table: Table, need_subjects: bool) -> list[Entry]:
@@ -119,8 +131,8 @@ def _entry(manifest: Path, place: str, cells: dict[str, str], has_split: bool) -
             raise DataError(f"{place}: `{role}` is empty")
     if cells["label"] and cells["annotations"]:
         raise DataError(f"{place}: has both a label and annotations; give one")
-    split = _PART_NAMES.get(cells["split"].lower(), cells["split"].lower())
-    if has_split and split not in PARTS:
+    split = part_named(cells["split"])
+    if has_split and split is None:
         raise DataError(f"{place}: `split` is {cells['split']!r}; it must be train, val or test")
     sfreq = parse_number(cells["sfreq"])
     if cells["sfreq"] and not (sfreq and sfreq > 0):

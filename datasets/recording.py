@@ -30,6 +30,9 @@ class Recording:
     named: bool = True  # whether the channels' names come from the file
     # With gaps: the onset and duration of each unbroken stretch. Signals hold the stretches end to end.
     stretches: list[tuple[float, float]] | None = None
+    rejected: list[tuple[float, float]] = field(
+        default_factory=list
+    )  # onset and duration of spans marked bad
     annotations: Callable[[], Annotations] = tuple
     start: float | None = None  # clock time of the first sample, in seconds since 1970
     notes: list[str] = field(default_factory=list)

@@ -28,6 +28,12 @@ class Source:
         name = PurePosixPath(self.member or self.path.name.lower())
         return (name.with_suffix("").suffix + ".gz" if name.suffix == ".gz" else name.suffix).lower()
 
+    def on_disk(self) -> Path:
+        """The path, for a reader that needs one."""
+        if self.member:
+            raise DataError(f"{self}: cannot be read from inside an archive; unpack it first")
+        return self.path
+
     def open(self) -> BinaryIO:
         return io.BytesIO(self.read_bytes()) if self.member else self.path.open("rb")
 

@@ -1,6 +1,7 @@
 """Dividing windows into training, validation and test parts."""
 
 import hashlib
+from collections.abc import Iterator
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -66,8 +67,9 @@ def _listed(windows: Windows, settings: SplitSettings) -> np.ndarray:
 
 
 def _named(windows: Windows, key: str, name: str) -> np.ndarray:
-    if name in windows.subjects:
-        return windows.subject == windows.subjects.index(name)
+    for subject in (name, f"sub-{name}"):
+        if subject in windows.subjects:
+            return windows.subject == windows.subjects.index(subject)
     paths = [PurePosixPath(file) for file in windows.files]
     files = [index for index, path in enumerate(paths) if name in (str(path), path.name, path.stem)]
     if not (named := np.isin(windows.file, files)).any():
@@ -127,17 +129,10 @@ def _deal_subjects(
     has_class[windows.subject[free], windows.y[free]] = True
     n_val = number(settings.val, len(pool) - 1) if settings.folds == 1 else 0
     draws = (
-        _draw_folds(_shuffled(windows, pool, (*seed, n)), has_class, settings.folds, n_val)
-        for n in range(_ATTEMPTS)
+        _draw_folds(_shuffled(windows, pool, (*seed, attempt)), has_class, settings.folds, n_val)
+        for attempt in range(_ATTEMPTS)
     )
-    best, fewest = None, None
-    for fold_of in draws:
-        absent = _absent_classes(fold_of, has_class)
-        if fewest is None or absent < fewest:
-            best, fewest = fold_of, absent
-        if absent == (0, 0):
-            break
-    assert best is not None
+    best = _most_complete(draws, has_class)
     parts[free] = best[windows.subject[free]]
     return parts
 
@@ -165,6 +160,16 @@ def _draw_folds(order: np.ndarray, has_class: np.ndarray, folds: int, n_val: int
     n_val = max(n_val, int((sizes > 1).sum()))
     fold_of[order[np.argsort(quantile, kind="stable")[:n_val]]] = VAL
     return fold_of
+
+
+def _most_complete(draws: Iterator[np.ndarray], has_class: np.ndarray) -> np.ndarray:
+    """The first draw with every class in every part, or else the nearest to that."""
+    tried = []
+    for fold_of in draws:
+        tried.append((_absent_classes(fold_of, has_class), fold_of))
+        if tried[-1][0] == (0, 0):
+            break
+    return min(tried, key=lambda draw: draw[0])[1]
 
 
 def _absent_classes(fold_of: np.ndarray, has_class: np.ndarray) -> tuple[int, int]:

@@ -45,8 +45,15 @@ def read_table(
     path: str | os.PathLike[str], expected: Collection[str] = (), encoding: str | None = None
 ) -> Table:
     """Read a table. Its header is the row that holds most of the `expected` column names."""
-    path = Path(path)
-    rows = read_rows(path, expected, encoding)
+    return _table(Path(path), read_rows(Path(path), expected, encoding), expected)
+
+
+def parse_table(name: str, text: str, expected: Collection[str] = ()) -> Table:
+    """As `read_table`, for text that is already in hand."""
+    return _table(Path(name), _text_rows(name, text, expected), expected)
+
+
+def _table(path: Path, rows: list[Row], expected: Collection[str]) -> Table:
     if not rows:
         raise DataError(f"{path}: is empty")
     start = _find_header(rows[:_HEADER_SEARCH_ROWS], expected)[1]
@@ -76,8 +83,11 @@ def read_rows(path: Path, expected: Collection[str] = (), encoding: str | None =
             )
     if path.suffix.lower() in (".xls", ".ods"):
         raise DataError(f"{path}: this kind of spreadsheet cannot be read; save it as .xlsx or .csv")
-    text = read_text(path, encoding)
-    with reading(path, "a table"):
+    return _text_rows(path, read_text(path, encoding), expected)
+
+
+def _text_rows(name: object, text: str, expected: Collection[str]) -> list[Row]:
+    with reading(name, "a table"):
         if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
             return list(split_rows(text, declared[1]))[1:]
 

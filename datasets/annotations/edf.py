@@ -1,0 +1,18 @@
+"""EDF+ annotations in a file of their own, such as a Sleep-EDF hypnogram."""
+
+from pathlib import Path
+
+from ..errors import DataError
+from ..formats.edf import EdfFile
+from ..sources import Source
+from . import LabelFile
+
+_NO_CLOCK = b"01.01.8500.00.00"  # what writers put when they are given no start
+
+
+def read(path: Path, encoding: str | None) -> LabelFile:
+    file = EdfFile.open(Source(path))
+    spans = file.annotations()
+    if not spans:
+        raise DataError(f"{path}: holds no EDF+ annotations")
+    return LabelFile(spans, start=None if file.header[168:184] == _NO_CLOCK else file.start)

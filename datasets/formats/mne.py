@@ -1,0 +1,103 @@
+"""BrainVision, EEGLAB and FIF, through MNE: continuous or in epochs."""
+
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..labels import Span, normalise_label
+from ..limits import check_size
+from ..recording import Hints, Recording, Signal
+from ..sources import Source
+from ..text import read_text
+
+_SEAMS = ("boundary", "new segment", "edge boundary")
+
+
+def read(source: Source, hints: Hints) -> Recording:
+    data = _open(source.on_disk(), source.suffix)
+    n_epochs = len(data.events) if hasattr(data, "events") else None
+    n_times = len(data.times) if n_epochs else int(data.n_times)
+    check_size(source, 8 * len(data.ch_names) * n_times * (n_epochs or 1))
+    units = signal_channels(data.info, keep_bad=True)
+    if source.suffix == ".vhdr":  # MNE leaves a channel unscaled when it does not know the unit's spelling
+        stated = dict(re.findall(r"^Ch(\d+)=[^,\n]*,[^,\n]*,[^,\n]*,([^,\n]*)", read_text(source.path), re.M))
+        units = {index: unit or stated.get(str(index + 1), "").strip() for index, unit in units.items()}
+    load = cache(lambda: data.get_data(picks=np.arange(len(data.ch_names)), verbose="error"))
+    sfreq = float(data.info["sfreq"])
+    signals = [Signal(data.ch_names[i], sfreq, unit, partial(_channel, load, i)) for i, unit in units.items()]
+    recording = Recording(str(source), signals, n_times, n_epochs)
+    if n_epochs:
+        recording.annotations = partial(epoch_labels, data)
+    else:
+        _add_annotations(recording, data)
+    return recording
+
+
+def companions(path: Path) -> list[Path]:
+    if path.suffix.lower() == ".vhdr":
+        named = re.findall(r"^(?:Data|Marker)File=(.+)$", read_text(path), re.M)
+        files = [path.parent / name.strip() for name in named] + [
+            path.with_suffix(end) for end in (".eeg", ".vmrk")
+        ]
+    elif path.suffix.lower() == ".set":
+        files = [path.with_suffix(".fdt")]
+    else:  # a large FIF file goes on in name-1.fif, name-2.fif
+        files = []
+        while (part := path.with_stem(f"{path.stem}-{len(files) + 1}")).is_file():
+            files.append(part)
+    return [file for file in dict.fromkeys(files) if file.is_file()]
+
+
+def signal_channels(info: Any, keep_bad: bool) -> dict[int, str]:
+    """The unit of each channel that is not a trigger: V, or empty if it is no voltage."""
+    from mne.io.constants import FIFF
+
+    return {
+        index: "V" if channel["unit"] == FIFF.FIFF_UNIT_V else ""
+        for index, channel in enumerate(info["chs"])
+        if channel["kind"] != FIFF.FIFFV_STIM_CH and (keep_bad or channel["ch_name"] not in info["bads"])
+    }
+
+
+def epoch_labels(epochs: Any) -> list[str]:
+    names = {code: name for name, code in epochs.event_id.items()}
+    return [normalise_label(names[code]) for code in epochs.events[:, 2]]
+
+
+def _open(path: Path, suffix: str) -> Any:
+    import mne
+
+    if suffix == ".vhdr":
+        return mne.io.read_raw_brainvision(path, verbose="error")
+    if suffix == ".set":
+        try:
+            return mne.io.read_raw_eeglab(path, verbose="error")
+        except TypeError:  # how MNE says that the file holds epochs
+            return mne.read_epochs_eeglab(path, verbose="error")
+    if re.search(r"[-_]epo\.fif", path.name):
+        return mne.read_epochs(path, proj=False, preload=False, verbose="error")
+    return mne.io.read_raw_fif(path, verbose="error")
+
+
+def _channel(load: Callable[[], np.ndarray], index: int) -> np.ndarray:
+    return load()[..., index, :]
+
+
+def _add_annotations(recording: Recording, raw: Any) -> None:
+    """Labels, except that MNE's `BAD` spans and the seams of a spliced file are marked to be left out."""
+    spans = []
+    for mark in raw.annotations:
+        onset, duration, text = mark["onset"] - raw.first_time, float(mark["duration"]), mark["description"]
+        if text.lower().split("/")[0] in _SEAMS:
+            recording.rejected.append((onset, 0.0))
+        elif re.match(r"BAD|bad($|_)", text):
+            recording.rejected.append((onset, duration))
+        else:  # a marker is stored as one sample long
+            spans.append(
+                Span(onset, duration if duration * raw.info["sfreq"] > 1.5 else 0.0, normalise_label(text))
+            )
+    recording.annotations = lambda: spans

@@ -1,0 +1,73 @@
+"""The Brain Imaging Data Structure, for EEG and intracranial EEG."""
+
+from pathlib import PurePosixPath
+
+from ..errors import listing
+from ..labels import normalise_label
+from ..manifest import Entry, Manifest
+from ..tables import read_table
+from .folder import Folder
+
+_RECORDING = r"(sub-[^_]+)(_.*)?_i?eeg\.(edf|bdf|vhdr|set|fif)"
+_NOT_RAW = {"derivatives", "sourcedata", "code"}
+
+
+def find(folder: Folder) -> Manifest | None:
+    """Labels come from events.tsv. Without any, from the task, or else from the participants' `group`."""
+    subjects = {
+        name: match[1]
+        for name, match in folder.matching(_RECORDING)
+        if not _NOT_RAW.intersection(name.split("/")) and match[1] in (*name.split("/"), folder.path.name)
+    }
+    if not subjects:
+        return None
+    tables = [name for name, _ in folder.matching(r"(.*_)?events\.tsv")]
+    events = {name: _events_for(name, tables) for name in subjects}
+    if any(events.values()):
+        entries = [
+            Entry(folder.source(name), name, subjects[name], annotations=folder.source(table).on_disk())
+            for name, table in events.items()
+            if table
+        ]
+        without = [name for name, table in events.items() if not table]
+        return Manifest(
+            folder.path,
+            entries,
+            notes=[f"left out for want of events.tsv: {listing(without)}"] if without else [],
+        )
+    labels, origin = _whole_file_labels(folder, subjects)
+    entries = [
+        Entry(folder.source(name), name, subject, label=labels.get(name))
+        for name, subject in subjects.items()
+    ]
+    return Manifest(folder.path, entries, notes=[f"there is no events.tsv, so labels come from {origin}"])
+
+
+def _entities(name: str) -> set[str]:
+    return set(PurePosixPath(name).name.split("_")[:-1])
+
+
+def _events_for(recording: str, tables: list[str]) -> str | None:
+    """The nearest table at or above the recording whose entities are all the recording's too."""
+    parents, entities = PurePosixPath(recording).parents, _entities(recording)
+    fitting = [
+        name for name in tables if _entities(name) <= entities and PurePosixPath(name).parent in parents
+    ]
+    return max(fitting, key=lambda name: (name.count("/"), len(name)), default=None)
+
+
+def _whole_file_labels(folder: Folder, subjects: dict[str, str]) -> tuple[dict[str, str], str]:
+    tasks = {
+        name: entity[5:] for name in subjects for entity in _entities(name) if entity.startswith("task-")
+    }
+    if len(set(tasks.values())) > 1:
+        return tasks, "the task in each file's name"
+    if "participants.tsv" in folder:
+        table = read_table(folder.source("participants.tsv").on_disk(), ("participant_id", "group"))
+        if {"participant_id", "group"} <= set(table.columns):
+            groups = {
+                row["participant_id"]: row["group"] for row in table.rows if row["group"] not in ("", "n/a")
+            }
+            labels = {name: normalise_label(groups.get(subject, "?")) for name, subject in subjects.items()}
+            return labels, "the `group` column of participants.tsv"
+    return {}, "the recordings' own annotations"
