@@ -18,6 +18,7 @@ class BandPower(Feature):
     summary: ClassVar[str] = "relative or absolute power in frequency bands"
 
     name: Literal["bandpower"] = "bandpower"
+    log: bool = False
     low: float = Field(0.1, ge=0)
     high: float = Field(21.0, gt=0)
     bands: int = Field(21, ge=1, le=10_000)

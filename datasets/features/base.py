@@ -27,8 +27,8 @@ class Feature(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     summary: ClassVar[str]
-    #: Cheap enough to compute for each batch when storing it would take more room than the signal.
-    cheap: ClassVar[bool] = True
+    #: What is free is never stored in the cache, and what is cheap only if it is small.
+    cost: ClassVar[Literal["free", "cheap", "dear"]] = "cheap"
 
     name: str
     log: bool = True

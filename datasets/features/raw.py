@@ -9,6 +9,7 @@ from eegtune.datasets.features.base import Feature, Shape
 
 class Raw(Feature):
     summary: ClassVar[str] = "the signal itself"
+    cost = "free"
 
     name: Literal["raw"] = "raw"
     log: Literal[False] = False

@@ -1,16 +1,15 @@
 """Features of a data set's windows: stored once in the cache, or computed for each batch."""
 
 import hashlib
-import json
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from eegtune.datasets.cache import cached_folder
+from eegtune.datasets.cache import cached_folder, make_key, release
 from eegtune.datasets.features.base import Feature, Shape
-from eegtune.datasets.windows import Windows
+from eegtune.datasets.store import Windows
 
 # Raise this when a feature's values change, so that stored ones are not used.
 _VERSION = 1
@@ -62,11 +61,12 @@ def load_features(windows: Windows, feature: Feature, rows: np.ndarray) -> Featu
             for part in chunks(len(rows), _nbytes(one)):
                 file.write(compute(np.arange(part.start, part.stop)).astype("<f4", copy=False).data)
 
-    bulky = math.prod(one) >= n_chans * n_times and _nbytes(shape) > _SMALL_BYTES
-    if len(rows) == 0 or (feature.cheap and bulky):
+    bulky = math.prod(one) > n_chans * n_times and _nbytes(shape) > _SMALL_BYTES
+    if len(rows) == 0 or feature.cost == "free" or (feature.cost == "cheap" and bulky):
         return FeatureArray(shape, compute)
     folder = cached_folder("features", _key(windows, feature, rows), build)
     stored = np.asarray(np.load(folder / _FILE, mmap_mode="r"))
+    release(folder)  # a mapped file stays readable if it is evicted
     return FeatureArray(shape, stored.__getitem__)
 
 
@@ -83,6 +83,4 @@ def _nbytes(shape: tuple[int, ...]) -> int:
 def _key(windows: Windows, feature: Feature, rows: np.ndarray) -> str:
     parameters = feature.model_dump(mode="json")
     parameters["normalize"] = feature.normalize == "segment"  # train and none store the same values
-    digest = hashlib.sha256(json.dumps([_VERSION, windows.key, parameters], sort_keys=True).encode())
-    digest.update(rows.tobytes())
-    return digest.hexdigest()[:32]
+    return make_key(_VERSION, windows.key, parameters, hashlib.sha256(rows.tobytes()).hexdigest())
