@@ -3,17 +3,20 @@
     python benchmarks/gru_step.py [--cases speed,thesis] [--repeats 7] [--threads 1]
 
 A step is forward, backward and Adam. The contenders take turns, and each figure is a ratio of medians.
+Our backward pass ends where the gradient has faded below rounding, which is soon in a young network, as here.
+"unfaded" is the step made to go through every frame, as it does once a network has a long memory.
 """
 
 import argparse
 import statistics
 import time
+from unittest import mock
 
 import torch
 from torch import nn
 from torch.nn import functional as F
 
-from eegtune.models import Shape
+from eegtune.models import Shape, gru
 from eegtune.models.optimizers import make_optimizer
 from eegtune.models.registry import build_model
 
@@ -58,7 +61,9 @@ def contender(model, optimizer, bf16, x, y):
         with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, enabled=bf16):
             model(x)
 
-    return {"step": train, "predict": predict}
+    if isinstance(model, Plain):
+        return {"step": train, "predict": predict}
+    return {"step": train, "unfaded": mock.patch.object(gru, "FADED", 0)(train), "predict": predict}
 
 
 def measure(batch, rows, frames, settings, repeats, clock):
@@ -98,6 +103,7 @@ def main():
     for case in options.cases.split(","):
         for batch, rows, frames, settings in CASES[case]:
             times = measure(batch, rows, frames, settings, options.repeats, clock)
+            times["plain", "unfaded"] = times["plain", "step"]
             ratios = ", ".join(
                 f"{name} {job} {times['plain', job] / seconds:.2f}×"
                 for (name, job), seconds in times.items()

@@ -1,7 +1,5 @@
 """The CNN-GRU of Nejedly et al., as tuned in Pijáčková's thesis."""
 
-from typing import cast
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -51,6 +49,7 @@ class CnnGru(Classifier[CnnGruSettings]):
         if norm.training:
             frames = norm(F.linear(patches, weight))
         else:
-            scale = norm.weight * torch.rsqrt(cast(Tensor, norm.running_var) + norm.eps)
-            frames = F.linear(patches, weight * scale[:, None], norm.bias - scale * norm.running_mean)
+            mean, variance = norm.get_buffer("running_mean"), norm.get_buffer("running_var")
+            scale = norm.weight * torch.rsqrt(variance + norm.eps)
+            frames = F.linear(patches, weight * scale[:, None], norm.bias - scale * mean)
         return frames.relu_().view(-1, len(x), self.settings.filters)

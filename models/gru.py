@@ -3,11 +3,14 @@
 Torch runs dozens of small operations per time step there, the weights' gradients among them. Here a step
 takes five operations forwards and three backwards. All else is done for many steps at once: element-wise work
 in chunks that fit the cache, and the gradients of weights and inputs in one product each.
+The gradient usually fades on its way back through time, and steps that would add less than rounding does are
+skipped.
 
 Under autocast the large products, and what is kept for the backward pass, are in bfloat16. The state and its
 gradient are always carried from step to step in float32.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,10 +22,12 @@ from eegtune.models.products import Product, prefers_onednn
 
 CHUNK_VALUES = 65_536
 """Steps × batch × hidden in a chunk, whose gates then take 1 MB."""
+CHUNK_STEPS = 16
+"""The most steps in a chunk."""
 LARGE_STEP = 3_000_000
 """Multiplications from which one step's product is worth a call to oneDNN and the casts to bfloat16."""
-NEGLIGIBLE = 1e-25
-"""A gradient that has faded to this is set to 0, before it turns subnormal and slows the CPU down."""
+FADED = 1 / 64
+"""The backward pass ends once the gradient is below this share of the rounding error of its largest value."""
 
 
 def is_eager_cpu(x: Tensor) -> bool:
@@ -34,7 +39,7 @@ def last_state(gru: nn.GRU, x: Tensor) -> Tensor:
     """`gru(x)[1][-1]`, for x of (steps, batch, inputs) and a one-way GRU with biases and no dropout."""
     if not is_eager_cpu(x):
         return gru(x)[1][-1]
-    dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else gru.weight_hh_l0.dtype
+    dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else x.dtype
     with torch.autocast("cpu", enabled=False):
         for weights in gru.all_weights:
             x, state = _Layer.apply(x.to(dtype).contiguous(), torch.is_grad_enabled(), *weights)
@@ -113,6 +118,7 @@ class _Layer(torch.autograd.Function):
         with torch.autocast("cpu", enabled=False), torch.inference_mode():
             recur = _accumulator(w_hh.T, batch, x.dtype)
             dh = w_hh.new_zeros(batch, hidden) if d_last is None else d_last.clone()
+            floor, earliest = _fading_limits(dh, d_states, x.dtype)
             dh_by_gate = dh[:, None]
             work = w_hh.new_empty(chunk, batch, 4 * hidden)
             by_gate, to_state = work.unflatten(2, (4, hidden)).unbind(), work[..., hidden:].unbind()
@@ -126,24 +132,35 @@ class _Layer(torch.autograd.Function):
                         dh.add_(incoming[step])
                     by_gate[step].mul_(dh_by_gate)
                     recur(dh.addcmul_(dh, leak[step], value=-1), to_state[step])
-                torch.hardshrink(dh, NEGLIGIBLE, out=dh)
                 d_gates[span] = work[:count]
                 d_bias += work[:count].flatten(0, 1).sum(0)
+                if start <= earliest and dh.abs().max().item() <= floor:
+                    break
 
-        d_gates = d_gates.flatten(0, 1)
+        d_gates = d_gates[start:].flatten(0, 1)
         of_input, of_state = d_gates[:, : 3 * hidden], d_gates[:, hidden:]
+        d_x = torch.empty_like(x)
+        d_x[:start] = 0
+        torch.mm(of_input, w_nrz, out=d_x[start:].flatten(0, 1))
         return (
-            (of_input @ w_nrz).view_as(x) if ctx.needs_input_grad[0] else None,
+            d_x,
             None,
-            (x.flatten(0, 1).T @ of_input).T.roll(-hidden, 0),
-            (states[:-1].flatten(0, 1).T @ of_state).T,
+            (x[start:].flatten(0, 1).T @ of_input).T.roll(-hidden, 0),
+            (states[start:-1].flatten(0, 1).T @ of_state).T,
             d_bias[: 3 * hidden].roll(-hidden),
             d_bias[hidden:],
         )
 
 
+def _fading_limits(d_last: Tensor, d_states: Tensor | None, dtype: torch.dtype) -> tuple[float, float]:
+    """The size at which a gradient has faded, and the earliest step that is handed a larger one."""
+    peaks = [] if d_states is None else d_states.flatten(1).abs().amax(1).tolist()
+    floor = FADED * torch.finfo(dtype).eps * max([d_last.abs().max().item(), *peaks])
+    return floor, next((step for step, peak in enumerate(peaks) if not peak <= floor), math.inf)
+
+
 def _chunk_steps(steps: int, batch: int, hidden: int) -> int:
-    return max(1, min(steps, CHUNK_VALUES // (batch * hidden)))
+    return max(1, min(steps, CHUNK_STEPS, CHUNK_VALUES // (batch * hidden)))
 
 
 def _differentiate(gates: Tensor, n: Tensor, new_states: Tensor, leaks: Tensor) -> None:

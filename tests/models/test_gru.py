@@ -55,6 +55,18 @@ def test_equals_torch_in_value_and_gradient(route, dtype, steps, batch, inputs, 
         torch.testing.assert_close(gru.last_state(module, x), expected[0])
 
 
+@pytest.mark.parametrize("layers", [1, 2])
+@pytest.mark.parametrize(("update_bias", "reaches_the_start"), [(0.0, False), (6.0, True)])
+def test_only_a_faded_gradient_is_cut_short(layers, update_bias, reaches_the_start):
+    torch.manual_seed(0)
+    module, x = nn.GRU(3, 8, layers), torch.randn(150, 2, 3)
+    with torch.no_grad():
+        module.all_weights[-1][2][8] = update_bias  # one unit of the top layer with a long memory
+    ours = value_and_gradients(lambda x: gru.last_state(module, x), module, x)
+    torch.testing.assert_close(ours, value_and_gradients(lambda x: module(x)[1][-1], module, x))
+    assert ours[1][0].any() == reaches_the_start
+
+
 def test_a_retained_graph_gives_the_same_gradient_again():
     torch.manual_seed(0)
     module, x = nn.GRU(3, 4, 2), torch.randn(5, 2, 3, requires_grad=True)
