@@ -144,13 +144,14 @@ def _findings(comparison: dict[str, Any], caveat: str) -> list[str]:
     if leader != random and (worse := [label for label in rest if (random, label) in found]):
         sentences.append(f"Worse than random search: {listed(worse)}.")
     if comparison["test"]:
-        confirmed = _differences(comparison["test"])
-        unconfirmed = [f"{a} over {b}" for a, b in found if (a, b) not in confirmed]
-        sentences.append(
-            f"That is on validation. The winners' test scores do not confirm {listed(unconfirmed)}."
-            if unconfirmed
-            else "That is on validation, and the winners' test scores confirm it."
-        )
+        confirmed = len(set(found) & set(_differences(comparison["test"])))
+        if len(found) == 1:
+            outcome = "confirm it" if confirmed else "do not confirm it"
+        elif confirmed == len(found):
+            outcome = f"confirm all {confirmed} differences"
+        else:
+            outcome = f"confirm {confirmed or 'none'} of these {len(found)} differences"
+        sentences.append(f"That is on validation. The winners' test scores {outcome}.")
     return sentences
 
 

@@ -70,7 +70,7 @@ def thinned(items: list[Any], most: int) -> list[Any]:
 
 def _measured(config: Config) -> Config:
     """No two architectures are alike, so each is replaced by a few measures of its size."""
-    settings = {}
+    settings: Config = {}
     for key, value in config.items():
         if is_architecture(value):
             branches = [branch for block in value for branch in block]
@@ -84,7 +84,7 @@ def _measured(config: Config) -> Config:
 
 
 def importances(trials: list[Observation]) -> list[Importance]:
-    """The settings that varied, the most important first; none if trials are too few or all alike."""
+    """The settings that varied, in their order of entry; none if trials are too few or all alike."""
     count = len(trials)
     if count < FEWEST_TRIALS:
         return []
@@ -109,7 +109,7 @@ def importances(trials: list[Observation]) -> list[Importance]:
         clear = evidence > chosen.shape[1] * math.log(count) + 2 * math.log(candidates)
         found.append(Importance(key, gains[key] / total, clear))
         freedom -= chosen.shape[1]
-    return sorted(found, key=lambda each: -each.share) + [Importance(key, 0.0, False) for key in bases]
+    return found + [Importance(key, 0.0, False) for key in bases]
 
 
 def _gain(basis: Floats, residual: Floats, freedom: int) -> float:

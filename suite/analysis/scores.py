@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import mean_of
+from eegtune.suite.analysis.summary import deviation_of, mean_of
 from eegtune.suite.store.records import Arm
 
 Row = dict[str, Any]
@@ -36,6 +36,28 @@ def arm_scores(study: Study, arm: Arm) -> Row:
 def _tested(study: Study, which: str) -> list[dict[str, Any]]:
     """The winners, or the defaults, of the focus's splits."""
     return [scored for arm in study.siblings if (scored := study.results.get(arm, {}).get(which))]
+
+
+def overall_metrics(study: Study, scored: dict[str, Any]) -> list[str]:
+    """The run's metric, then the others that are not of one class."""
+    return list(dict.fromkeys([study.metric, *(name for name in scored["val"] if "/" not in name)]))
+
+
+def split_means(study: Study) -> list[Row]:
+    """Each metric's mean and standard deviation on test, over the splits that have a winner."""
+    compared = ("default", "winner") if study.is_search else ("winner",)
+    tested = {which: _tested(study, which) for which in compared}
+    if not tested["winner"]:
+        return []
+    return [
+        {"metric": metric}
+        | {
+            f"{which}_{name}": statistic(each["test"].get(metric) for each in scored)
+            for which, scored in tested.items()
+            for name, statistic in (("mean", mean_of), ("deviation", deviation_of))
+        }
+        for metric in overall_metrics(study, tested["winner"][0])
+    ]
 
 
 def confusion(study: Study) -> NDArray[np.int64]:

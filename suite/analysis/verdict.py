@@ -8,6 +8,7 @@ from eegtune.suite.analysis.study import Result, Study
 from eegtune.suite.analysis.summary import counted, deviation_of, listed, mean_of, p_value, qualifier
 from eegtune.suite.store.records import SCORED
 
+FAILURES = {"out-of-memory": "ran out of memory", "invalid": "had invalid settings"}
 UNFINISHED = {
     "running": "The run is still going; this is how it stood when the report was written.",
     "interrupted": "The run was interrupted. `eegtune resume` continues it.",
@@ -47,34 +48,44 @@ def _so_far(study: Study) -> list[str]:
 
 
 def _winner(study: Study, result: Result) -> list[str]:
-    winner, default, mcnemar = result["winner"], result["default"], result["mcnemar"]
-    score, before = study.score(winner, "test"), study.score(default, "test")
-    metric, caveat = study.metric, qualifier(study.header)
-    if score is None:
-        return [f"The test {metric} is undefined on these test windows."]
-    detail = []
-    if not study.is_search or before is None:
-        headline = f"The {'winner' if study.is_search else 'model'}'s test {metric} is {score:.3f}{caveat}."
-    elif winner["number"] == default["number"] and not result["ensemble"]:
-        headline = f"The search found nothing better than the default: test {metric} {score:.3f}{caveat}."
-    else:
-        lead = mcnemar["only_winner"] - mcnemar["only_default"]
-        clear = mcnemar["p"] <= ALPHA and lead * (score - before) > 0
-        outcome = ("helped" if score > before else "did harm") if clear else "made no clear difference"
-        headline = f"Tuning {outcome}: test {metric} went from {before:.3f} to {score:.3f}{caveat}."
-        detail.append(
-            f"The winner alone got {counted(mcnemar['only_winner'], 'test window')} right, and the default "
-            f"alone {mcnemar['only_default']:,} (McNemar's p: {p_value(mcnemar['p'])})."
-        )
+    winner, mcnemar = result["winner"], result["mcnemar"]
+    if study.score(winner, "test") is None:
+        return [f"The test {study.metric} is undefined on these test windows."]
+    sentences = [f"{_headline(study, result)}{qualifier(study.header)}."]
     if study.is_search:
         who = "the ensemble of the finalists" if result["ensemble"] else f"trial {winner['number']}"
         trials = counted(len(study.focus.trials), "trial")
-        detail.insert(0, f"The winner is {who}, chosen on validation from {trials}.")
+        sentences.append(f"The winner is {who}, chosen on validation from {trials}.")
+        if result["default"] is None:
+            sentences.append("The default was not trained to the end, so the gain from tuning is unknown.")
+        elif mcnemar["only_winner"] or mcnemar["only_default"]:
+            sentences.append(
+                f"The winner alone got {counted(mcnemar['only_winner'], 'test window')} right, and the "
+                f"default alone {mcnemar['only_default']:,} (McNemar's p: {p_value(mcnemar['p'])})."
+            )
     if winner["interval"]:
         low, high = winner["interval"]
         subjects = counted(len(winner["subjects"]), "test subject")
-        detail.append(f"Resampling the {subjects} puts its {metric} between {low:.3f} and {high:.3f} (95%).")
-    return [headline, *detail]
+        sentences.append(f"Resampling the {subjects} gives a 95% interval of {low:.3f} to {high:.3f}.")
+    return sentences
+
+
+def _headline(study: Study, result: Result) -> str:
+    winner, default, mcnemar = result["winner"], result["default"], result["mcnemar"]
+    score, before = study.score(winner, "test"), study.score(default, "test")
+    if not study.is_search or before is None or score is None:
+        return f"The {'winner' if study.is_search else 'model'}'s test {study.metric} is {score:.3f}"
+    if winner["number"] == default["number"] and not result["ensemble"]:
+        return f"The search found nothing better than the default: test {study.metric} {score:.3f}"
+    change = f"test {study.metric} went from {before:.3f} to {score:.3f}"
+    lead = mcnemar["only_winner"] - mcnemar["only_default"]
+    if mcnemar["p"] <= ALPHA and lead * (score - before) > 0:
+        return f"Tuning {'helped' if score > before else 'did harm'}: {change}"
+    # McNemar's test sees only accuracy, and another metric can move a long way while that stands still.
+    low, high = winner["interval"] or (score, score)
+    if study.metric == "accuracy" or low <= before <= high:
+        return f"Tuning made no clear difference: {change}"
+    return f"With tuning, {change}"
 
 
 def _retrainings(study: Study, result: Result) -> list[str]:
@@ -116,5 +127,5 @@ def _failures(study: Study) -> list[str]:
     failed = {state: count for state, count in states.items() if state not in (*SCORED, "running")}
     if not failed:
         return []
-    causes = listed([f"{count:,} {state}" for state, count in failed.items()])
-    return [f"{sum(failed.values()):,} of {counted(states.total(), 'trial')} did not succeed: {causes}."]
+    causes = listed([f"{count:,} {FAILURES.get(state, state)}" for state, count in failed.items()])
+    return [f"Of {counted(states.total(), 'trial')}, {causes}."]

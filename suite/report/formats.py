@@ -41,6 +41,8 @@ def duration(seconds: float) -> str:
 def setting(value: Any) -> str:
     if is_architecture(value):
         return f"{counted(len(value), 'block')} ({'+'.join(str(len(block)) for block in value)} branches)"
+    if isinstance(value, int) and value >= 10_000:
+        return count(value)
     if isinstance(value, float):
         return f"{value:.3g}" if abs(value) < 100 else f"{value:.6g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,5 +1,6 @@
 "use strict";
 
+const PRINTED_ROWS = 100;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 function make(tag, properties) {
@@ -27,11 +28,11 @@ function enliven(table) {
   let rows = [...body.rows];
   let first = 0;
 
-  function show(start) {
+  function show(start, count = size) {
     const words = filter.value.toLowerCase().split(" ").filter(Boolean);
     const holds = (row, word) => [...row.cells].some((cell) => cell.textContent.toLowerCase().includes(word));
     const matches = rows.filter((row) => words.every((word) => holds(row, word)));
-    const last = Math.min(start + size, matches.length);
+    const last = Math.min(start + count, matches.length);
     first = start;
     body.replaceChildren(...matches.slice(first, last));
     place.textContent = matches.length ? `${first + 1}–${last} of ${matches.length}` : "No row matches";
@@ -55,6 +56,8 @@ function enliven(table) {
     pager.append(filter, place, previous, next);
     table.parentElement.after(pager);
     filter.oninput = () => show(0);
+    addEventListener("beforeprint", () => show(0, PRINTED_ROWS));
+    addEventListener("afterprint", () => show(0));
     show(0);
   }
 }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from eegtune.suite.report.formats import element, shortened
+from eegtune.suite.report.formats import element, setting, shortened
 
 Point = tuple[float, float]
 
@@ -35,12 +35,16 @@ class Axis:
 
     @classmethod
     def logarithmic(cls, title: str, values: Iterable[float]) -> "Axis":
+        values = list(values)
         low, high = _extent(map(math.log10, values), 0.5)
         margin, factors = MARGIN * (high - low), (1,) if high - low > 2 else (1, 3)
         powers = range(math.floor(low), math.ceil(high) + 1, math.ceil((high - low) / 5))
         low, high = 10 ** (low - margin), 10 ** (high + margin)
         marks = [factor * 10.0**power for power in powers for factor in factors]
-        return cls(title, low, high, {mark: f"{mark:g}" for mark in marks if low <= mark <= high}, log=True)
+        marks = [mark for mark in marks if low <= mark <= high]
+        if len(marks) < 2:
+            marks = [min(values), max(values)]
+        return cls(title, low, high, {mark: setting(mark) for mark in marks}, log=True)
 
     @classmethod
     def named(cls, title: str, names: Sequence[str], *, downwards: bool = False) -> "Axis":

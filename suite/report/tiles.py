@@ -28,13 +28,12 @@ def _searchers(study: Study) -> list[Tile]:
     shown = {leader: f"Leader: {leader}"}
     if random not in (None, leader):
         shown[random] = "Random search"
-    return [
-        Tile(
-            title,
-            formats.score(comparison["searchers"][label]["mean_val"]),
-            f"validation {study.metric}; {formats.score(comparison['searchers'][label]['mean_test'])} on test",
-        )
+    means = {
+        title: [formats.score(comparison["searchers"][label][key]) for key in ("mean_val", "mean_test")]
         for label, title in shown.items()
+    }
+    return [
+        Tile(title, val, f"validation {study.metric}; {test} on test") for title, (val, test) in means.items()
     ]
 
 

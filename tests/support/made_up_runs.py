@@ -78,6 +78,7 @@ class MadeUpRun:
             "source": "made-up.yaml",
             "experiment": {
                 "model": {"name": "mlp", "hidden": {"int": [4, 128]}},
+                "train": {"lr": {"float": [1e-4, 3e-2], "log": True}},
                 "search": {"metric": "kappa"},
             },
             "searched": [*DEFAULT, *["model.architecture"] * self.extras],
@@ -118,7 +119,7 @@ class MadeUpRun:
             if searcher == "pbt" and number % 2:
                 begun["inherit"] = [begun["parents"][0], 1]
         yield begun
-        if rng.random() < self.failing:
+        if rng.random() < self.failing and (number or self.failing == 1):
             yield {"event": "end", "state": "failed", "error": self.error, "node": "a"}
             return
         ceiling = 0.55 - 0.1 * (math.log10(config["train.lr"]) + 2.6) ** 2 + self.searchers[searcher]

@@ -30,7 +30,9 @@ def section(study: Study) -> Section | None:
         for onset, unit, true in zip(path["onsets"], path["units"], path["classes"], strict=True)
     ]
     return Section(
-        "Map", [_map(study, found, steps), _timeline(study, steps)], f"The path is {path['file']}."
+        "Map",
+        [_map(study, found, steps), _timeline(study, steps)],
+        f"The winner's map, and the path of the test recording {path['file']} across it.",
     )
 
 

@@ -11,7 +11,7 @@ from eegtune.suite.store.records import SCORED, Arm, Trial
 MOST_CURVES = 200
 MOST_DOTS = 1000
 MARKS = {  # in the order in which they are drawn
-    "stopped": ("plain hollow", "Stopped by ASHA"),
+    "stopped": ("plain hollow", "Stopped early"),
     "completed": ("c0 soft", "Completed"),
     "running": ("c2 soft", "Unfinished"),
     "failed": ("c3 soft", "Failed"),
@@ -93,7 +93,8 @@ def _curves(study: Study, arm: Arm, scores: Axis, size: str) -> Card:
     return Card(
         title="Learning curves" if alone else study.describe(arm),
         note=(
-            "A dot marks where each trial ended." * (alone and study.is_search) + _share(shown, trials)
+            "Rings mark where ASHA, or the end of the budget, stopped a trial." * (alone and study.is_search)
+            + _share(shown, trials)
         ).strip(),
         drawing=plot.html(),
         legend=legend(shown) if study.is_search else [],

@@ -97,7 +97,7 @@ def _ranking(study: Study, comparison: Comparison) -> Card:
 
     return Card(
         title="Ranks",
-        note=f"Means over seeds. Searchers are ranked within each seed by validation {study.metric}; 1 is best.",
+        note=f"Means over seeds. Each seed ranks the searchers by validation {study.metric}; 1 is best.",
         name="searchers",
         rows=[
             {"searcher": label, **{key: each[key] for key in ("rank", "mean_val", "mean_test")}}
@@ -139,6 +139,8 @@ def _tests(comparison: Comparison, family: str, title: str) -> Card:
     on_val, on_test = comparison["val"], comparison["test"]
     if not on_val or not on_val[family]:
         return Card()
+    if family == "leader_against_rest" and len(on_val["against_random"]) == 1:
+        return Card()  # of two searchers there is only the one test
     rows = [_test_row(family, each, on_test) for each in on_val[family]]
     reach = max(abs(value) for row in rows for value in row["_span"]) or 1
     note = (
@@ -148,8 +150,8 @@ def _tests(comparison: Comparison, family: str, title: str) -> Card:
         note += "Holm's p also allows for the leader having been picked after the fact. "
     if on_val["friedman_p"] is not None:
         note += (
-            f"A difference counts when Holm's p and Friedman's overall p (here {p_value(on_val['friedman_p'])}) "
-            f"are both at most {comparison['alpha']}."
+            "A difference counts when Holm's p and Friedman's overall p "
+            f"(here {p_value(on_val['friedman_p'])}) are both at most {comparison['alpha']}."
         )
     return Card(
         title=title,

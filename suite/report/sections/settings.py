@@ -13,7 +13,6 @@ from eegtune.suite.report.plot import Axis, Plot, jitter
 PLOTTED = 3
 MOST_DOTS = 400
 MOST_LEVELS = 6  # a number with no more values than this is drawn like a name
-LOG_RATIO = 20
 
 
 def section(study: Study) -> Section | None:
@@ -23,8 +22,8 @@ def section(study: Study) -> Section | None:
         return None
     table = Card(
         title="Which settings mattered",
-        note=f"The share of the ranking of {len(trials):,} trials that each setting explains, beyond the settings "
-        "that explain more. It holds within the ranges searched, and misses what settings do only together.",
+        note=f"How much of the ranking of {len(trials):,} trials each setting explains, beyond those above "
+        "it. This holds within the ranges searched, and misses what settings do only together.",
         name="importance",
         rows=[asdict(each) for each in found],
         columns=[
@@ -51,14 +50,25 @@ def _scatter(study: Study, trials: list[Observation], key: str) -> Card:
     values = [value for value, _ in points]
     y = Axis.linear(f"Validation {study.metric}", (score for _, score in points))
     if all(map(is_number, values)) and len(set(values)) > MOST_LEVELS:
-        wide = min(values) > 0 and max(values) / min(values) >= LOG_RATIO
+        section, *_, name = key.split(".")
+        log = min(values) > 0 and _is_logarithmic(study.header["experiment"].get(section), name)
         whole = all(isinstance(value, int) for value in values)
-        plot = Plot(Axis.logarithmic("", values) if wide else Axis.linear("", values, whole=whole), y, 170)
+        plot = Plot(Axis.logarithmic("", values) if log else Axis.linear("", values, whole=whole), y, 170)
         for value, score in points:
             plot.dot((value, score), "c0 soft", f"{formats.setting(value)}: {score:.3f}", 3)
     else:
         plot = _by_level(points, y)
     return Card(title=key, drawing=plot.html(), size="third")
+
+
+def _is_logarithmic(tree: Any, name: str) -> bool:
+    """Whether a part of the experiment gives this setting a logarithmic range, under any of its choices."""
+    if isinstance(tree, list):
+        return any(_is_logarithmic(option, name) for option in tree)
+    if not isinstance(tree, dict):
+        return False
+    here = isinstance(tree.get(name), dict) and bool(tree[name].get("log"))
+    return here or _is_logarithmic(list(tree.values()), name)
 
 
 def _by_level(points: list[tuple[Any, float]], y: Axis) -> Plot:

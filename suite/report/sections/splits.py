@@ -1,6 +1,6 @@
 """Runs on several splits: untuned against tuned for each, and how each subject's model does on the others."""
 
-from eegtune.suite.analysis.scores import arm_scores
+from eegtune.suite.analysis.scores import arm_scores, split_means
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
 from eegtune.suite.report import formats
@@ -17,7 +17,7 @@ def section(study: Study) -> Section | None:
     intro = f"Each {unit.lower()} has its own {'search and its own winner' if study.is_search else 'model'}."
     if len(study.siblings) < len(study.arms):
         intro += f" These are for {study.describe(study.focus, split=False)}; arms.csv has the others."
-    return Section(f"{unit}s", [_by_split(study, unit), _transfer(study)], intro)
+    return Section(f"{unit}s", [_by_split(study, unit), _means(study, unit), _transfer(study)], intro)
 
 
 def _by_split(study: Study, unit: str) -> Card:
@@ -45,7 +45,24 @@ def _by_split(study: Study, unit: str) -> Card:
             *(searched if study.is_search else [Column("winner_test", "Test", formats.bar)]),
             Column("retrained_test", "Mean of retrainings", formats.score),
         ],
-        size="full",
+        size="wide",
+    )
+
+
+def _means(study: Study, unit: str) -> Card:
+    if not (rows := split_means(study)):
+        return Card()
+    return Card(
+        title=f"Mean over {unit.lower()}s, on test",
+        name="split_means",
+        rows=rows,
+        columns=[
+            Column("metric", "Metric", style="text"),
+            Column("default_mean", "Untuned", formats.score),
+            Column("default_deviation", "SD", formats.score),
+            Column("winner_mean", "Tuned" if study.is_search else "Mean", formats.score),
+            Column("winner_deviation", "SD", formats.score),
+        ],
     )
 
 
@@ -70,13 +87,14 @@ def _transfer(study: Study) -> Card:
     ]
     return Card(
         title="Trained on one subject, tested on another",
-        note=f"Test {study.metric}. The framed cells are each subject's own model.",
+        note=f"Test {study.metric}. The framed cells are each subject's own model. "
+        "The last column is the mean of the others.",
         name="transfer",
         rows=[
             {"trained_on": trained, "tested_on": name, "score": score}
             for trained, row in scores.items()
             for name, score in row.items()
         ],
-        drawing=matrix("Trained ↓ Tested →", list(scores), [*tested, "Mean of others"], cells),
+        drawing=matrix("Trained ↓ Tested →", list(scores), [*tested, "Others"], cells),
         size="full",
     )

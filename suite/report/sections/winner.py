@@ -1,5 +1,6 @@
 """The default against the winner: scores, settings, finalists and retrainings."""
 
+from eegtune.suite.analysis.scores import overall_metrics
 from eegtune.suite.analysis.study import Result, Study
 from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
 from eegtune.suite.report import formats
@@ -24,14 +25,14 @@ def section(study: Study) -> Section | None:
 
 def _scores(study: Study, result: Result) -> Card:
     winner, default = result["winner"], result["default"] if study.is_search else None
-    metrics = dict.fromkeys([study.metric, *(name for name in winner["val"] if "/" not in name)])
     rows = []
-    for metric in metrics:
+    for metric in overall_metrics(study, winner):
         row = {
             f"{which}_{part}": scored[part].get(metric) if scored else None
             for part in PARTS
             for which, scored in (("default", default), ("winner", winner))
         }
+        row["retrained_test"] = mean_of(each["test"].get(metric) for each in result.get("retrainings") or [])
         before, after = row["default_test"], row["winner_test"]
         low, high = (metric == study.metric and winner.get("interval")) or (None, None)
         gain = None if before is None or after is None else after - before
@@ -48,11 +49,12 @@ def _scores(study: Study, result: Result) -> Card:
         rows=rows,
         columns=[
             Column("metric", "Metric", style="text"),
-            Column("default_val", "Default, validation", formats.score),
-            Column("winner_val", "Winner, validation" if default else "Validation", formats.score),
             Column("default_test", "Default, test", formats.score),
             Column("winner_test", "Winner, test" if default else "Test", formats.score),
-            Column("gain", "Gain on test", formats.signed),
+            Column("gain", "Gain", formats.signed),
+            Column("retrained_test", "Retrainings, test", formats.score),
+            Column("default_val", "Default, validation", formats.score),
+            Column("winner_val", "Winner, validation" if default else "Validation", formats.score),
         ],
         size="wide" if default else "half",
     )
@@ -111,8 +113,8 @@ def _finalists(study: Study, result: Result) -> Card:
     chosen = "Their ensemble" if result["ensemble"] else f"Trial {winner['number']}"
     return Card(
         title="Finalists",
-        note=f"The best trials were trained again on fresh seeds, lest a lucky score win. {chosen} was chosen, "
-        f"with a validation {study.metric} of {formats.score(study.score(winner, 'val'))}.",
+        note=f"The best trials were trained again on fresh seeds, so that luck does not win. {chosen} was "
+        f"chosen, with a validation {study.metric} of {formats.score(study.score(winner, 'val'))}.",
         name="finalists",
         rows=[
             {**each, "_marked": result["ensemble"] or each["number"] == winner["number"]}
@@ -121,7 +123,7 @@ def _finalists(study: Study, result: Result) -> Card:
         columns=[
             Column("number", "Trial", style="text"),
             Column("search", "In the search", formats.score),
-            Column("scores", "On fresh seeds", lambda scores: ", ".join(map(formats.score, scores)), "prose"),
+            Column("scores", "On fresh seeds", lambda scores: ", ".join(map(formats.score, scores))),
             Column("mean", "Mean", formats.score),
         ],
     )

@@ -1,0 +1,93 @@
+import csv
+import shutil
+
+import pytest
+from made_up_runs import MadeUpRun
+
+from eegtune.suite.report import write_report
+
+MARKUP = '"></title></svg></script><img src=x onerror=alert(1)>{{7*7}}'
+FORMULA = "=SUM(A1:A9)"
+TRIALS = "[data-name=trials]"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("needs chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """It has every section, and awkward names wherever a user can put one."""
+    run = MadeUpRun(
+        {"random": 0, "pbt": 0.1, MARKUP: 0.3},
+        seeds=2,
+        classes=(MARKUP, FORMULA, "x" * 200),
+        subjects=(MARKUP, FORMULA),
+        per_subject=True,
+        simulated=True,
+        extras=True,
+        failing=0.1,
+        error=MARKUP,
+    )
+    return write_report(run.write(tmp_path_factory.mktemp("run")))
+
+
+@pytest.fixture
+def page(browser, report):
+    """Fails the test on anything in the console, and on any request but that for the page."""
+    page, heard = browser.new_page(offline=True), []
+    page.on("console", lambda message: heard.append(message.text))
+    page.on("pageerror", lambda error: heard.append(str(error)))
+    page.on("request", lambda request: heard.append(request.url))
+    page.goto(report.as_uri())
+    yield page
+    page.close()
+    assert heard == [report.as_uri()]
+
+
+@pytest.mark.parametrize("width", [360, 800, 1400])
+def test_the_page_fits_its_window(page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    assert page.locator("h2").count() == 11
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_names_stay_text(page, report):
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
+    assert page.locator("[data-name=classes] td:first-child").all_text_contents()[:2] == [MARKUP, FORMULA]
+    files = (report.parent / "report").glob("*.csv")
+    cells = {
+        cell for file in files for row in csv.reader(file.read_text("utf-8").splitlines()) for cell in row
+    }
+    assert {MARKUP, f"'{FORMULA}"} <= cells
+    assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_trials_sort_page_and_filter(page, report):
+    def shown(title):
+        place = page.locator(f"{TRIALS} th").all_text_contents().index(title) + 1
+        return page.locator(f"{TRIALS} tbody td:nth-child({place})").all_text_contents()
+
+    trials = list(csv.DictReader((report.parent / "report/trials.csv").read_text("utf-8").splitlines()))
+    sizes = sorted((trial["model.hidden"] for trial in trials), key=int)
+    card = page.locator(TRIALS)
+    card.get_by_role("button", name="model hidden").click()
+    assert shown("model hidden") == sizes[:20]
+    card.get_by_role("button", name="Next").click()
+    assert shown("model hidden") == sizes[20:40]
+    card.get_by_role("button", name="model hidden").click()
+    assert shown("model hidden") == sizes[::-1][:20]
+    card.get_by_role("searchbox").fill("pbt failed")
+    failed = [trial for trial in trials if (trial["searcher"], trial["state"]) == ("pbt", "failed")]
+    assert failed
+    assert shown("State") == ["failed"] * len(failed)
