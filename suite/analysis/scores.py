@@ -21,7 +21,7 @@ def arm_scores(study: Study, arm: Arm) -> Row:
         "split": study.split_name(arm),
         "winner": study.winning_number(arm),
         "default_val": study.score(result.get("default"), "val"),
-        "winner_val": study.score(result["winner"], "val") if result else arm.best.best if arm.best else None,
+        "winner_val": study.validation_score(arm),
         "default_test": default,
         "winner_test": winner,
         "gain": None if default is None or winner is None else winner - default,

@@ -31,7 +31,7 @@ class Study:
         """The arm that did best on validation, among those with a tested winner if there are any."""
 
         def merit(arm: Arm) -> tuple[bool, float, int]:
-            best = arm.best.best if arm.best else None
+            best = self.validation_score(arm)
             return arm in self.results, float("-inf") if best is None else best, len(arm.trials)
 
         return max(arms, key=merit)
@@ -77,6 +77,11 @@ class Study:
         if arm in self.results:
             return self.results[arm]["winner"]["number"]
         return arm.best.number if arm.best else None
+
+    def validation_score(self, arm: Arm) -> float | None:
+        if arm in self.results:
+            return self.score(self.results[arm]["winner"], "val")
+        return arm.best.best if arm.best else None
 
     def winning_config(self, arm: Arm) -> Config:
         if arm in self.results:

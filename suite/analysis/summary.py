@@ -13,13 +13,16 @@ CAVEATS = {
 }
 
 
-def labels(header: dict[str, Any]) -> list[str]:
-    """The caveats that apply to the run with this run.json, in a word each."""
-    applies = {
-        "simulated": header["data"]["simulated"],
+def flags(header: dict[str, Any]) -> dict[str, bool]:
+    """Whether each caveat applies to the run with this run.json."""
+    return {
+        "simulated": bool(header["data"]["simulated"]),
         "optimistic": any(split["optimistic"] for split in header["splits"]),
     }
-    return [word for word in CAVEATS if applies[word]]
+
+
+def labels(header: dict[str, Any]) -> list[str]:
+    return [word for word, applies in flags(header).items() if applies]
 
 
 def caveats(header: dict[str, Any]) -> list[str]:

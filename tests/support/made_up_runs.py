@@ -170,7 +170,7 @@ class MadeUpRun:
             "transfer": {name: rng.uniform(0, 0.8) for name in self.subjects} if self.per_subject else None,
         }
         if self.extras:
-            labels = [unit % 5 * len(self.classes) // 5 for unit in range(20)]
+            labels = [self.classes[unit % 5 * len(self.classes) // 5] for unit in range(20)]
             walk = np.abs((np.cumsum(rng.integers(-1, 2, (80, 2)), axis=0) + 3) % 6 - 3)
             units = (walk @ [5, 1]).tolist()
             classes = [labels[unit] for unit in units[::8] for _ in range(8)]

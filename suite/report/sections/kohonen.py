@@ -18,14 +18,14 @@ def section(study: Study) -> Section | None:
     found = study.results.get(study.focus, {}).get("map")
     if not found:
         return None
-    path, labels = found["path"], [study.classes[index] for index in found["labels"]]
+    path, labels = found["path"], found["labels"]
     steps = [
         {
             "file": path["file"],
             "onset": onset,
             "unit": unit,
             "label": labels[unit],
-            "true": study.classes[true],
+            "true": true,
         }
         for onset, unit, true in zip(path["onsets"], path["units"], path["classes"], strict=True)
     ]
@@ -46,14 +46,14 @@ def _map(study: Study, found: dict[str, Any], steps: list[Row]) -> Card:
         return CELL * (unit % width + 0.5), CELL * (unit // width + 0.6)
 
     rows, shapes = [], []
-    for unit, label in enumerate(found["labels"]):
-        (row, column), name = divmod(unit, width), study.classes[label]
+    for unit, name in enumerate(found["labels"]):
+        row, column = divmod(unit, width)
         rows.append({"unit": unit, "row": row, "column": column, "label": name, "windows": visits[unit]})
         x, y = CELL * column, CELL * row
         tip = element("title", f"Unit {unit}: {name}; {visits[unit]} of the recording's windows")
         tile = element("rect", x=x + 2, y=y + 2, width=CELL - 4, height=CELL - 4, rx=7)
         text = element("text", formats.shortened(name, 9), x=x + CELL / 2, y=y + 18)
-        shapes.append(element("g", tip, tile, text, css=formats.series(label)))
+        shapes.append(element("g", tip, tile, text, css=formats.series(study.classes.index(name))))
     for (start, end), count in moves.most_common(MOST_MOVES):
         (x1, y1), (x2, y2) = centre(start), centre(end)
         bow = f"{(x1 + x2) / 2 + (y2 - y1) / 8},{(y1 + y2) / 2 + (x1 - x2) / 8}"  # clears the units between
