@@ -60,6 +60,16 @@ def split_means(study: Study) -> list[Row]:
     ]
 
 
+def transfer_scores(study: Study) -> dict[str, dict[str, float | None]]:
+    """By the subject trained on, then the subject tested on; the mean where splits were repeated."""
+    found: dict[str, dict[str, list[float | None]]] = {}
+    for arm in study.siblings:
+        trained = study.header["splits"][arm.split]["subject"]
+        for tested, score in (study.results.get(arm, {}).get("transfer") or {}).items():
+            found.setdefault(trained, {}).setdefault(tested, []).append(score)
+    return {trained: {name: mean_of(each) for name, each in row.items()} for trained, row in found.items()}
+
+
 def confusion(study: Study) -> NDArray[np.int64]:
     """The winners' test windows; rows are true classes."""
     return np.sum([winner["confusion"] for winner in _tested(study, "winner")], axis=0)

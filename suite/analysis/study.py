@@ -55,13 +55,15 @@ class Study:
     def comparison(self) -> dict[str, Any] | None:
         return compare_searchers(self.folder, self.sweep) if len(self.plan.searchers) > 1 else None
 
-    @property
-    def per_subject(self) -> bool:
-        return any(split.get("subject") is not None for split in self.header["splits"])
+    @cached_property
+    def unit(self) -> str:
+        """What to call a split: `subject` where each is one subject's own."""
+        return (
+            "subject" if all(each["name"] == each["subject"] for each in self.header["splits"]) else "split"
+        )
 
     def split_name(self, arm: Arm) -> str:
-        split = self.header["splits"][arm.split]
-        return split["name"] if split.get("subject") is None else split["subject"]
+        return self.plan.splits[arm.split]
 
     def describe(self, arm: Arm, *, split: bool = True) -> str:
         """An arm in words, by what sets it apart from the others."""
@@ -69,7 +71,7 @@ class Study:
         if len(self.plan.seeds) > 1:
             words.append(f"seed {arm.seed}")
         if split and len(self.plan.splits) > 1:
-            words.append(f"{'subject' if self.per_subject else 'split'} {self.split_name(arm)}")
+            words.append(f"{self.unit} {self.split_name(arm)}")
         return ", ".join(words)
 
     def winning_number(self, arm: Arm) -> int | None:

@@ -8,6 +8,7 @@ from eegtune.suite.analysis.study import Result, Study
 from eegtune.suite.analysis.summary import counted, deviation_of, listed, mean_of, p_value, qualifier
 from eegtune.suite.store.records import SCORED
 
+FEW_SUBJECTS = 10  # resampling fewer understates how much subjects differ
 FAILURES = {"out-of-memory": "ran out of memory", "invalid": "had invalid settings"}
 UNFINISHED = {
     "running": "The run is still going; this is how it stood when the report was written.",
@@ -66,7 +67,8 @@ def _winner(study: Study, result: Result) -> list[str]:
     if winner["interval"]:
         low, high = winner["interval"]
         subjects = counted(len(winner["subjects"]), "test subject")
-        sentences.append(f"Resampling the {subjects} gives a 95% interval of {low:.3f} to {high:.3f}.")
+        doubt = "; with so few it is likely too narrow" if len(winner["subjects"]) < FEW_SUBJECTS else ""
+        sentences.append(f"Resampling the {subjects} gives a 95% interval of {low:.3f} to {high:.3f}{doubt}.")
     return sentences
 
 
@@ -100,7 +102,7 @@ def _over_splits(study: Study) -> list[str]:
     scores = [row["winner_test"] for row in rows if row["winner_test"] is not None]
     if not scores:
         return _so_far(study)
-    unit = "subject" if study.per_subject else "split"
+    unit = study.unit
     extent = counted(len(rows), unit) if len(scores) == len(rows) else f"{len(scores)} of {len(rows)} {unit}s"
     sentences = [
         f"Over {extent}, the mean test {study.metric} is {_spread(scores)}{qualifier(study.header)}."

@@ -29,12 +29,14 @@ def write(folder: RunFolder, out: Path) -> Path:
     beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
     study = Study(folder)
     sections = [section for build in SECTIONS if (section := build(study))]
+    described = study.header["data"]["description"]
     summary = {
         "run": study.header["id"],
         "kind": study.header["kind"],
         "state": study.state,
         "metric": study.metric,
         "caveats": caveats(study.header),
+        "warnings": [*described.get("leaks", ()), *described.get("warnings", ())],
         "verdict": verdict(study),
         "fingerprint": study.header["data"]["fingerprint"],
         "versions": study.header["versions"],

@@ -33,6 +33,7 @@ class MadeUpRun:
     subjects: tuple[str, ...] = ("007", "s2", "s10")
     simulated: bool = False
     optimistic: bool = False
+    leaks: tuple[str, ...] = ()
     per_subject: bool = False
     failing: float = 0.0  # the share of trials that fail
     error: str = "RuntimeError: boom"
@@ -69,6 +70,7 @@ class MadeUpRun:
             "channels": [{"name": "Fpz-Cz", "sfreq": 100.0}],
             "classes": dict.fromkeys(self.classes, 300),
             "dropped": {"flat line": 2},
+            "leaks": list(self.leaks),
             "split": dict.fromkeys(("train", "val", "test"), part),
         }
         return {

@@ -12,7 +12,7 @@ def section(study: Study) -> Section | None:
     if not study.results:
         return None
     tested = sum(arm in study.results for arm in study.siblings)
-    intro = f"The test windows of {tested} {'subjects' if study.per_subject else 'splits'}, pooled."
+    intro = f"The test windows of {tested} {study.unit}s, pooled."
     return Section(
         "Errors", [_confusion(study), _classes(study), _subjects(study)], intro if tested > 1 else ""
     )

@@ -1,6 +1,6 @@
 """Runs on several splits: untuned against tuned for each, and how each subject's model does on the others."""
 
-from eegtune.suite.analysis.scores import arm_scores, split_means
+from eegtune.suite.analysis.scores import arm_scores, split_means, transfer_scores
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
 from eegtune.suite.report import formats
@@ -13,11 +13,11 @@ AVERAGED = ("winner_val", "default_test", "winner_test", "gain", "retrained_test
 def section(study: Study) -> Section | None:
     if len(study.siblings) < 2 or study.focus.best is None:
         return None
-    unit = "Subject" if study.per_subject else "Split"
-    intro = f"Each {unit.lower()} has its own {'search and its own winner' if study.is_search else 'model'}."
+    unit = study.unit.capitalize()
+    intro = f"Each {study.unit} has its own {'search and its own winner' if study.is_search else 'model'}."
     if len(study.siblings) < len(study.arms):
         intro += f" These are for {study.describe(study.focus, split=False)}; arms.csv has the others."
-    return Section(f"{unit}s", [_by_split(study, unit), _means(study, unit), _transfer(study)], intro)
+    return Section(f"{unit}s", [_by_split(study, unit), _means(study), _transfer(study)], intro)
 
 
 def _by_split(study: Study, unit: str) -> Card:
@@ -49,11 +49,11 @@ def _by_split(study: Study, unit: str) -> Card:
     )
 
 
-def _means(study: Study, unit: str) -> Card:
+def _means(study: Study) -> Card:
     if not (rows := split_means(study)):
         return Card()
     return Card(
-        title=f"Mean over {unit.lower()}s, on test",
+        title=f"Mean over {study.unit}s, on test",
         name="split_means",
         rows=rows,
         columns=[
@@ -67,11 +67,7 @@ def _means(study: Study, unit: str) -> Card:
 
 
 def _transfer(study: Study) -> Card:
-    scores = {
-        study.split_name(arm): transfer
-        for arm in study.siblings
-        if (transfer := study.results.get(arm, {}).get("transfer"))
-    }
+    scores = transfer_scores(study)
     if not scores:
         return Card()
     tested = list(dict.fromkeys(name for row in scores.values() for name in row))

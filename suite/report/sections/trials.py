@@ -20,7 +20,7 @@ def _arm_columns(study: Study) -> list[Column]:
     columns = [
         (Column("searcher", "Searcher", style="text"), study.plan.searchers),
         (Column("seed", "Seed"), study.plan.seeds),
-        (Column("split", "Subject" if study.per_subject else "Split", style="text"), study.plan.splits),
+        (Column("split", study.unit.capitalize(), style="text"), study.plan.splits),
     ]
     return [column for column, values in columns if len(values) > 1]
 

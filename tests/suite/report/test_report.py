@@ -139,6 +139,12 @@ def test_caveats_stand_beside_every_score(tmp_path, word):
     assert {name for name, title in cards if word not in title} == {"settings", "architecture", "provenance"}
 
 
+def test_a_leak_in_the_split_is_shown_beside_the_verdict(tmp_path):
+    report = Report(tmp_path, MadeUpRun(leaks=("s2 is in train and in test",)))
+    assert report.json["warnings"] == ["s2 is in train and in test"]
+    assert report.page.index("s2 is in train and in test") < report.page.index("<h2>")
+
+
 def test_sixty_arms_and_thousands_of_trials_stay_small(tmp_path):
     searchers = dict.fromkeys(("random", "ga", "pbt", "a", "b", "c"), 0.0)
     report = Report(tmp_path / "wide", MadeUpRun(searchers, seeds=10, epochs=2))
