@@ -106,7 +106,7 @@ class Builder:
                 recording.notes.append(
                     f"windows were dropped where {recipe.channels[channel].name!r} {fault}"
                 )
-        return ~(missing | flat)
+        return np.asarray(~(missing | flat))
 
     def _append(self, x: np.ndarray) -> None:
         with (self._folder / SAMPLES).open("ab") as file:
@@ -124,7 +124,8 @@ class Builder:
         recipe.positive = self._settings.positive or (recipe.classes[-1] if len(found) == 2 else None)
         if recipe.positive and recipe.positive not in found:
             raise DataError(
-                f"{self._origin}: data.positive is {recipe.positive!r}, but the classes are {listing(recipe.classes)}"
+                f"{self._origin}: data.positive is {recipe.positive!r}, "
+                f"but the classes are {listing(recipe.classes)}"
             )
 
     def _account(self) -> str:

@@ -55,7 +55,8 @@ def cached_folder(kind: str, key: str, build: Callable[[Path], object]) -> Path:
         lock = _lock(folder).acquire()
     except OSError as error:
         raise DataError(
-            f"{cache_root()}: the cache cannot be written ({error.strerror}); set EEGTUNE_CACHE to another folder"
+            f"{cache_root()}: the cache cannot be written ({error.strerror}); "
+            "set EEGTUNE_CACHE to another folder"
         ) from error
     with lock:
         _claim(folder)
@@ -77,6 +78,7 @@ def cached_folder(kind: str, key: str, build: Callable[[Path], object]) -> Path:
 def release(folder: Path) -> None:
     """Say that this process no longer needs an entry, so that it may be evicted."""
     _own_claim(folder).unlink(missing_ok=True)
+    _mark_used(folder)
 
 
 def _limit_bytes() -> float:
@@ -103,8 +105,13 @@ def _claim(folder: Path) -> None:
     claim = _own_claim(folder)
     claim.parent.mkdir(exist_ok=True)
     claim.touch()
-    now = time.time_ns()
-    os.utime(claim.parent, ns=(now, now))
+    _mark_used(folder)
+
+
+def _mark_used(folder: Path) -> None:
+    with suppress(OSError):
+        now = time.time_ns()  # finer than the file system's own clock
+        os.utime(_beside(folder, _USERS), ns=(now, now))
 
 
 def _in_use(folder: Path) -> bool:

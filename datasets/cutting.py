@@ -73,7 +73,7 @@ def start_recipe(recording: Recording, settings: WindowSettings) -> Recipe:
     n_times = round((settings.window or 0) * sfreq)
     if settings.window and (n_times < 2 or (settings.stride or settings.window) * sfreq < 0.999):
         raise DataError(
-            f"{recording.name}: at {sfreq:g} Hz data.window or data.stride is too short; both are seconds"
+            f"{recording.name}: at {sfreq:g} Hz data.window or data.stride is too short (in seconds)"
         )
     return Recipe(
         settings=settings,
@@ -166,7 +166,7 @@ def _blocks(
 def _cut_rows(
     rows: np.ndarray, row: np.ndarray, offset: np.ndarray, signal: Signal, recipe: Recipe
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One channel's windows, and which have NaN or are flat. Those are judged before any filter hides them."""
+    """One channel's windows, and which have NaN or are flat, as judged before any filter hides it."""
     sfreq, settings = _rate(signal), recipe.settings
     same_rate = sfreq == recipe.sfreq
     x = _gather(

@@ -125,6 +125,6 @@ def _check_lengths(recording: Recording, spans: list[Span], recipe: Recipe) -> N
         recipe.n_times = recipe.n_times or max(round(length), 2)
         if abs(length - recipe.n_times) >= 0.999:
             raise DataError(
-                f"{recording.name}: the span {span.label!r} at {span.onset:g} s lasts {span.duration:g} s, and "
-                f"others {recipe.window:g} s. Set data.window to cut spans into windows of one length"
+                f"{recording.name}: the span {span.label!r} at {span.onset:g} s lasts {span.duration:g} s, "
+                f"and others {recipe.window:g} s. Set data.window to cut spans into windows of one length"
             )

@@ -36,34 +36,49 @@ class _Section(BaseModel):
 
 
 class SimulatorSettings(_Section):
-    subjects: int = Field(10, ge=1, le=10_000)
-    windows: int | None = Field(None, ge=2, description="In all; by default 2,000, or fewer if they are long")
-    separation: float = Field(
-        1.0, ge=0, description="Strength of the class rhythms; 0 leaves nothing to learn"
+    subjects: int = Field(default=10, ge=1, le=10_000)
+    windows: int | None = Field(
+        default=None, ge=2, description="In all; by default 2,000, or fewer if they are long"
     )
-    seed: int = Field(0, ge=0)
+    separation: float = Field(
+        default=1.0, ge=0, description="Strength of the class rhythms; 0 leaves nothing to learn"
+    )
+    seed: int = Field(default=0, ge=0)
 
 
 class WindowSettings(_Section):
     """How recordings become windows, wherever they are."""
 
     channels: Annotated[list[Name], Field(min_length=1)] | None = Field(
-        None, description="Names, patterns (EEG*), aliases (C4-A1|C3-A2) or kinds (first:eeg); default: all"
+        default=None,
+        description="Names, patterns (EEG*), aliases (C4-A1|C3-A2) or kinds (first:eeg); default: all",
     )
-    sfreq: Positive | None = Field(None, description="Sampling rate in Hz, for files that state none")
-    resample: Positive | None = Field(None, description="Rate to bring every channel to, in Hz")
-    filter: tuple[float | None, float | None] | None = Field(None, description="Pass band in Hz")
-    window: Positive | None = Field(None, description="Seconds; default: each labelled span is one window")
-    stride: Positive | None = Field(None, description="Seconds between windows; default: the window")
-    classes: dict[Label, Labels] | None = Field(None, description="Labels of each class; default: one each")
-    positive: Label | None = Field(None, description="For sensitivity; default: the last of two classes")
-    trim_wake: float | None = Field(None, ge=0, description="Minutes of wake to keep before and after sleep")
-    label_duration: Positive | None = Field(None, description="Seconds covered by labels that state none")
-    unit: str | None = Field(None, description="Unit of files that state none; default: µV")
-    channel_names: list[Name] | None = Field(None, description="For files that name no channels")
-    axes: Axes | None = Field(None, description="Order of an array's axes: epochs, channels, time")
-    variable: str | None = Field(None, description="The signal's name in .mat and .npz files")
-    encoding: str | None = Field(None, description="Code page of text that is not Unicode; default: cp1252")
+    sfreq: Positive | None = Field(default=None, description="Sampling rate in Hz, for files that state none")
+    resample: Positive | None = Field(default=None, description="Rate to bring every channel to, in Hz")
+    filter: tuple[float | None, float | None] | None = Field(default=None, description="Pass band in Hz")
+    window: Positive | None = Field(
+        default=None, description="Seconds; default: each labelled span is one window"
+    )
+    stride: Positive | None = Field(default=None, description="Seconds between windows; default: the window")
+    classes: dict[Label, Labels] | None = Field(
+        default=None, description="Labels of each class; default: one each"
+    )
+    positive: Label | None = Field(
+        default=None, description="For sensitivity; default: the last of two classes"
+    )
+    trim_wake: float | None = Field(
+        default=None, ge=0, description="Minutes of wake to keep before and after sleep"
+    )
+    label_duration: Positive | None = Field(
+        default=None, description="Seconds covered by labels that state none"
+    )
+    unit: str | None = Field(default=None, description="Unit of files that state none; default: µV")
+    channel_names: list[Name] | None = Field(default=None, description="For files that name no channels")
+    axes: Axes | None = Field(default=None, description="Order of an array's axes: epochs, channels, time")
+    variable: str | None = Field(default=None, description="The signal's name in .mat and .npz files")
+    encoding: str | None = Field(
+        default=None, description="Code page of text that is not Unicode; default: cp1252"
+    )
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -130,9 +145,9 @@ class WindowSettings(_Section):
 
 
 class DataSettings(WindowSettings):
-    path: Path | None = Field(None, description="A manifest, or the folder of a known data set")
+    path: Path | None = Field(default=None, description="A manifest, or the folder of a known data set")
     simulated: bool | SimulatorSettings | None = Field(
-        None, description="Use the simulator in place of `path`"
+        default=None, description="Use the simulator in place of `path`"
     )
 
     @property
@@ -144,14 +159,14 @@ class DataSettings(WindowSettings):
 
 class SplitSettings(_Section):
     by: Literal["subject", "window", "manifest"] | None = Field(
-        None, description="Default: the manifest's column if it has one, else subject"
+        default=None, description="Default: the manifest's column if it has one, else subject"
     )
-    val: float | list[Name] = Field(0.2, description="A share, or a list of subjects or records")
-    test: float | list[Name] = Field(0.2, description="A share, or a list of subjects or records")
-    folds: int = Field(1, ge=1, le=1000, description="More than 1: cross-validate over train + val")
-    repeats: int = Field(1, ge=1, le=1000, description="More than 1: that many random splits")
-    per_subject: bool = Field(False, description="One split for each subject, by window")
-    seed: int = Field(0, ge=0)
+    val: float | list[Name] = Field(default=0.2, description="A share, or a list of subjects or records")
+    test: float | list[Name] = Field(default=0.2, description="A share, or a list of subjects or records")
+    folds: int = Field(default=1, ge=1, le=1000, description="More than 1: cross-validate over train + val")
+    repeats: int = Field(default=1, ge=1, le=1000, description="More than 1: that many random splits")
+    per_subject: bool = Field(default=False, description="One split for each subject, by window")
+    seed: int = Field(default=0, ge=0)
 
     @field_validator("val", "test", mode="before")
     @classmethod

@@ -51,7 +51,7 @@ class Source:
 
     def digest(self) -> str:
         with reading(self, "a file"), self.open() as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:32]  # type: ignore[arg-type]
+            return hashlib.file_digest(file, "sha256").hexdigest()[:32]  # type: ignore[call-overload]
 
 
 def open_archive(path: Path) -> zipfile.ZipFile:

@@ -110,7 +110,8 @@ def _deal_subjects(
         raise DataError(
             f"too few subjects: this split needs {reserved + needs_test} to draw from and has {len(pool)} "
             f"({listing(windows.subjects[index] for index in pool)}). Add subjects"
-            f"{', lower split.folds,' if settings.folds > 1 else ''} or set split.by: window, which is optimistic"
+            f"{', lower split.folds,' if settings.folds > 1 else ''} "
+            "or set split.by: window, which is optimistic"
         )
 
     def number(share: float | list[str], most: int) -> int:

@@ -18,7 +18,7 @@ SAMPLES = "x.float32"
 
 
 class Windows:
-    """Labelled windows. `y`, `subject`, `file`, `onset`, `duration` and `checksum` have one value for each."""
+    """Labelled windows. `y`, `subject`, `file`, `onset` and `duration` have one value for each."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

@@ -37,7 +37,7 @@ def recording_windows(path: str | os.PathLike[str], recipe: Recipe) -> Iterator[
 def array_windows(
     x: ArrayLike, sfreq: float | None, recipe: Recipe, channels: list[str] | None = None
 ) -> WindowBatch:
-    """Cut an array in µV: epochs × channels × times, or continuous. `sfreq` defaults to the training files'."""
+    """Cut epochs × channels × times, or a continuous array, in µV. Default rate: the training files'."""
     hints = replace(hints_for(recipe.settings, recipe), axes=None, channel_names=None)
     array = np.asarray(x)
     if array.ndim == 3 and array.shape[1] in (recipe.n_chans, len(channels or ())):

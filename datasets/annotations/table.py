@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from ..errors import DataError, listing
@@ -52,7 +53,7 @@ def _without_header(path: Path, lines: list[str]) -> LabelFile:
         rows = [[cell.strip(' "') for cell in line.split(delimiter, 2)] for line in lines]
         if all(len(row) == 3 and None not in (parse_number(row[0]), parse_number(row[1])) for row in rows):
             spans = [Span(parse_number(a) or 0, parse_number(b) or 0, normalise_label(c)) for a, b, c in rows]
-            if len(spans) > 2 and all(a.duration == b.onset for a, b in zip(spans, spans[1:], strict=False)):
+            if len(spans) > 2 and all(a.duration == b.onset for a, b in pairwise(spans)):
                 spans = [span._replace(duration=span.duration - span.onset) for span in spans]  # ends
             return LabelFile(spans)
     spellings = {line: normalise_label(line.rstrip(",;").strip('"')) for line in set(lines)}

@@ -115,16 +115,17 @@ def _header(lines: list[str], delimiter: str, width: int) -> tuple[list[str] | N
         return None, [""] * width
     if any(microvolts_per(cell) is not None for cell in rows[-1]) and len(rows) > 1:
         return rows[-2], [cell.strip("()[]") for cell in rows[-1]]
-    names, units = [], []
-    for heading in rows[-1]:
-        split = re.fullmatch(r"(.+?)\s*(?:[(\[](.+)[)\]]|[_ /]([^\W_]+))", heading)
-        unit = split and (split[2] or split[3])
-        is_unit = unit and (
-            unit in ("s", "ms") or (microvolts_per(unit) is not None and (split[2] or unit != "V"))
-        )
-        names.append(split[1] if split and is_unit else heading)
-        units.append(unit if unit and is_unit else "")
-    return names, units
+    names, units = zip(*map(_name_and_unit, rows[-1]), strict=True)
+    return list(names), list(units)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """`Cz (mV)`, `Cz_mV` and `Time [ms]` state a unit. `EEG (C4-A1)` and `Lead V` do not."""
+    if split := re.fullmatch(r"(.+?)\s*(?:[(\[]([^(\[]+)[)\]]|[_ /]([^\W_]{2,}))", heading):
+        unit = split[2] or split[3]
+        if unit in ("s", "ms") or microvolts_per(unit) is not None:
+            return split[1], unit
+    return heading, ""
 
 
 def _columns(name: str, lines: list[str], start: int, delimiter: str, width: int) -> list[np.ndarray]:
@@ -146,7 +147,7 @@ def _columns(name: str, lines: list[str], start: int, delimiter: str, width: int
         rows.append(cells[:width])
     while not any(rows[-1]):
         rows.pop()
-    return [column for column in np.array(rows, dtype=object).T]
+    return list(np.array(rows, dtype=object).T)
 
 
 def _numbers(name: str, column: np.ndarray, lines: list[str]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """EDF, EDF+ and BDF.
 
-edfio reads the samples. The annotation channels are parsed here, because it neither tells where the gaps of an
-EDF+D file are nor reads Latin-1.
+edfio reads the samples. The annotation channels are parsed here, because it neither tells where the gaps of
+an EDF+D file are nor reads Latin-1.
 """
 
 import re
@@ -180,5 +180,6 @@ def _samples(source: Source, signal: Any) -> np.ndarray:
         if signal.physical_min != signal.physical_max and signal.digital_min != signal.digital_max:
             return signal.data
     raise DataError(
-        f"{source}: channel {signal.label!r} has no valid physical or digital range; leave it out of data.channels"
+        f"{source}: channel {signal.label!r} has no valid physical or digital range; "
+        "leave it out of data.channels"
     )

@@ -56,7 +56,7 @@ def frame_rate(header: Path) -> float:
 def _lines(header: Path) -> list[str]:
     lines = [line.strip() for line in read_text(header).split("\n")]
     lines = [line for line in lines if line and not line.startswith("#")]
-    if not lines or len(lines[0].split()) < 2:
+    if not lines or not re.match(r"\S+\s+\d+(\s|$)", lines[0]):
         raise DataError(f"{header}: is not a WFDB header")
     return lines
 

@@ -1,0 +1,122 @@
+"""Read many segments in the FNUSA layout: time against size, memory, the cache, a change and an interruption.
+
+    python benchmarks/reading.py [--segments 20000] [--zip] [--scratch DIR]
+
+Each read is a new process. 20,000 segments need about 4 GB of scratch space.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat
+
+SAMPLES = 15_000
+CATEGORIES = ("powerline", "noise", "pathology", "physiology")
+MOST_MEMORY_GB, MOST_SLOWDOWN = 1.5, 12
+
+
+def write_segment(folder: Path, index: int, seed: int) -> None:
+    data = np.random.default_rng(seed).standard_normal((1, SAMPLES))
+    savemat(folder / f"y{index:06}.mat", {"data": data})
+
+
+def write_data(folder: Path, count: int) -> Path:
+    folder.mkdir(parents=True)
+    rows = ["index,category_id,institution,patient_id,segment_id,category_name"]
+    for index in range(count):
+        write_segment(folder, index, seed=index)
+        rows.append(f"{index},{index % 4},fnusa,{index % 13},y{index:06},{CATEGORIES[index % 4]}")
+    (folder / "segments.csv").write_text("\n".join(rows) + "\n")
+    return folder
+
+
+def read_here(path: str, die_halfway: bool) -> None:
+    """The child process: read, split and check for leaks, as `eegtune inspect` does."""
+    import resource
+
+    started = time.perf_counter()
+    from eegtune.datasets import DataSettings, SplitSettings, describe, load_windows, make_splits
+
+    files_read = 0
+
+    def progress(done: int, total: int) -> None:
+        nonlocal files_read
+        files_read = done
+        if die_halfway and 2 * done >= total:
+            os._exit(1)
+
+    windows = load_windows(DataSettings(path=path), progress)
+    describe(windows, make_splits(windows, SplitSettings()))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    result = {"seconds": time.perf_counter() - started, "gb": peak / 1e9, "read": files_read}
+    print(json.dumps(result | {"windows": len(windows), "fingerprint": windows.fingerprint}))
+
+
+def read(path: Path, cache: Path, *options: str) -> dict:
+    command = [sys.executable, __file__, "--child", str(path), *options]
+    environment = os.environ | {"EEGTUNE_CACHE": str(cache)}
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=not options)
+    return json.loads(done.stdout or "{}")
+
+
+def compare(scratch: Path, count: int, zipped: bool) -> bool:
+    def packed(folder: Path) -> Path:
+        return Path(shutil.make_archive(str(folder), "zip", folder)) if zipped else folder
+
+    cache = scratch / "cache"
+    small = read(packed(write_data(scratch / "small", count // 10)), cache)
+    folder = write_data(scratch / "large", count)
+    path = packed(folder)
+    large, again = read(path, cache), read(path, cache)
+    write_segment(folder, count // 3, seed=count)
+    path = packed(folder)
+    changed = read(path, cache)
+    shutil.rmtree(cache)
+    read(path, cache, "--die-halfway")
+    resumed = read(path, cache)
+
+    slowdown = large["seconds"] / small["seconds"]
+    checks = {
+        f"{count} segments take {slowdown:.1f} times as long as {count // 10}": slowdown <= MOST_SLOWDOWN,
+        f"peak memory is {large['gb']:.2f} GB, mapped files included": large["gb"] < MOST_MEMORY_GB,
+        f"a second run takes {again['seconds']:.1f} s (the first {large['seconds']:.1f} s) and reads no segment": (
+            again["read"] == 0
+        ),
+        "a changed file is noticed": changed["fingerprint"] != large["fingerprint"],
+        "a read that was killed is done again in full": (
+            resumed["read"] == resumed["windows"] == count
+            and resumed["fingerprint"] == changed["fingerprint"]
+        ),
+    }
+    for finding, passed in checks.items():
+        print("ok    " if passed else "FAILED", finding)
+    return all(checks.values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--segments", type=int, default=20_000, help="compared with a tenth as many")
+    parser.add_argument("--zip", action="store_true", help="read straight from an archive")
+    parser.add_argument("--scratch", help="where to write the data; default: the temporary folder")
+    parser.add_argument("--child", help=argparse.SUPPRESS)
+    parser.add_argument("--die-halfway", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.child:
+        read_here(options.child, options.die_halfway)
+        return
+    with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
+        sys.exit(0 if compare(Path(scratch), options.segments, options.zip) else 1)
+
+
+if __name__ == "__main__":
+    main()
