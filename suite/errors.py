@@ -1,6 +1,7 @@
 """The ways in which a command can end other than well."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -23,3 +24,16 @@ def spelling_hint(word: object, known: Iterable[str]) -> str:
     if near:
         return f"did you mean '{next(name for name in names if name.lower() == near[0])}'?"
     return f"choose from {', '.join(names)}" if names else "none is taken here"
+
+
+@contextmanager
+def as_user_errors() -> Iterator[None]:
+    """Callers of the API need catch only `UserError`, whichever layer found the fault."""
+    from eegtune.datasets.errors import DataError
+    from eegtune.models.errors import ModelError
+    from eegtune.searchers.space import SpaceError
+
+    try:
+        yield
+    except (DataError, ModelError, SpaceError) as error:
+        raise UserError(str(error)) from error

@@ -1,4 +1,4 @@
-"""Starting Ray on this machine so that it listens on loopback only, needs a token, and calls nothing outside."""
+"""Starting Ray on this machine so that it stays on loopback, needs a token, and calls nothing outside."""
 
 import logging
 import os
@@ -41,7 +41,9 @@ def offline_settings() -> Iterator[Path]:
     unless it finds ~/ray_bootstrap_config.yaml.
     """
     parent = tempfile.gettempdir()
-    home = Path(tempfile.mkdtemp(prefix="eegtune", dir=parent if len(parent) <= LONGEST_TEMP_PATH else "/tmp"))
+    home = Path(
+        tempfile.mkdtemp(prefix="eegtune", dir=parent if len(parent) <= LONGEST_TEMP_PATH else "/tmp")
+    )
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     settings = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this keeps the node on 127.0.0.1

@@ -13,6 +13,7 @@ KeyPath = tuple[str | int, ...]
 MAX_CHARACTERS = 2_000_000
 MAX_VALUES = 100_000  # with aliases written out
 MAX_DEPTH = 40
+MOST_IN_LINE = 10  # values, when writing
 
 # YAML 1.1 reads `no` as false, `007` as 7, `12:30` as 750 and `1e-4` as text. None of that is meant here.
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*(_[0-9]{3})*)")
@@ -132,8 +133,18 @@ def _represent_text(writer: yaml.SafeDumper, text: str) -> yaml.Node:
 _Writer.add_representer(str, _represent_text)
 
 
-def dump(values: Any) -> str:
-    """Write YAML that `parse` reads back as the same values."""
-    return yaml.dump(
-        values, Dumper=_Writer, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )
+def dump(values: dict[str, Any]) -> str:
+    """Write YAML that `parse` reads back as the same values: sections as blocks, short values in line."""
+    root = _Writer(None, sort_keys=False).represent_data(values)
+    _set_style(root, depth=0)
+    return yaml.serialize(root, Dumper=_Writer, allow_unicode=True, width=110)
+
+
+def _set_style(node: yaml.Node, depth: int) -> int:
+    """Returns how many values the node holds."""
+    if not isinstance(node, yaml.CollectionNode):
+        return 1
+    children = [value for _, value in node.value] if isinstance(node, yaml.MappingNode) else node.value
+    count = sum(_set_style(child, depth + 1) for child in children)
+    node.flow_style = depth > 1 and count <= MOST_IN_LINE
+    return count

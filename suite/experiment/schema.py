@@ -11,7 +11,7 @@ class Section(BaseModel):
 
 class TrainSettings(Section):
     epochs: int = Field(10, ge=1, le=1_000_000)
-    batch_size: int = Field(64, ge=1)
+    batch_size: int = Field(64, ge=2)
     optimizer: Literal["adam", "adamw", "sgd", "rmsprop", "adadelta"] = "adam"
     lr: float = Field(1e-3, gt=0)
     weight_decay: float = Field(0.0, ge=0)

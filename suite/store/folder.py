@@ -25,7 +25,9 @@ def is_run(path: Path) -> bool:
 
 def refuse_if_taken(path: Path) -> None:
     if is_run(path):
-        raise UserError(f"{path} already holds a run. Continue it with `eegtune resume`, or use another --out.")
+        raise UserError(
+            f"{path} already holds a run. Continue it with `eegtune resume`, or use another --out."
+        )
     if path.exists() and not path.is_dir():
         raise UserError(f"{path} is a file. Give --out a new or empty folder.")
     if path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
@@ -121,6 +123,16 @@ class RunFolder:
         except (FileNotFoundError, ValueError):
             return None
         return result if result["basis"] == _basis(arm) else None
+
+    def is_scored(self, arm: Arm) -> bool:
+        """Whether the arm has a current result, and its predictor is whole."""
+        from eegtune.suite.store.tensors import unpack
+
+        try:
+            unpack(self.model_path(arm).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return False
+        return self.result(arm) is not None
 
     def save_result(self, arm: Arm, result: dict[str, Any]) -> None:
         write_json(self.path / "results" / f"{arm.name}.json", {"basis": _basis(arm), **result})

@@ -60,7 +60,7 @@ class Training:
 
 @dataclass(frozen=True)
 class Job:
-    """Train, and report each epoch after `done`. Earlier ones whose checkpoints are gone are redone silently."""
+    """Train, and report each epoch after `done`. Earlier ones are silently redone if need be."""
 
     arm: str
     number: int
@@ -75,3 +75,7 @@ class EpochResult:
     val: dict[str, float]
     loss: float | None
     seconds: float
+
+
+class Diverged(ArithmeticError):
+    """The loss or the predictions are no longer finite."""

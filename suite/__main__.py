@@ -1,0 +1,3 @@
+from eegtune.suite.cli import main
+
+main()

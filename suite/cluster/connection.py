@@ -1,0 +1,64 @@
+"""Which Ray a command uses: the caller's own, a cluster's, or a private one on this machine."""
+
+import logging
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from eegtune.suite.cluster.local import local_ray
+from eegtune.suite.errors import UserError
+
+CONNECT_SECONDS = 5
+
+
+@contextmanager
+def connect(address: str | None) -> Iterator[bool]:
+    """Have Ray running for the length of the block. Yields whether it may have other nodes."""
+    address = address or os.environ.get("RAY_ADDRESS")
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield True
+    elif address and address != "local":
+        with _joined(address):
+            yield True
+    else:
+        with local_ray():
+            yield False
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    """The user's Ray settings, the token among them, are left as they are."""
+    _check_reachable(address)
+    import ray
+
+    try:
+        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+    except Exception as error:
+        ray.shutdown()
+        cause = " ".join(str(error).split())[:400]
+        raise UserError(
+            f"cannot join the Ray cluster at {address}: {cause}\nRun eegtune on a node of the cluster, with "
+            "its versions of Python and Ray, and with its RAY_AUTH_MODE and token."
+        ) from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would retry for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdecimal():
+        raise UserError(
+            f"the address {address} should be the head's HOST:PORT (6379 by default) or `auto`. "
+            "eegtune runs on a node of the cluster; from outside it, use `ray job submit`."
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
+    except (OSError, OverflowError) as error:
+        raise UserError(f"no Ray cluster answers at {address} ({error}). Is its head running?") from None

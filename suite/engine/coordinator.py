@@ -1,0 +1,234 @@
+"""Decides what is trained next and what stops, and journals each decision before acting on it.
+
+It knows nothing of Ray: `tuner.py` connects it to Tune.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
+
+from eegtune.suite.engine.arm import ArmSearch
+from eegtune.suite.engine.keeper import Keeper
+from eegtune.suite.errors import SweepFailed
+from eegtune.suite.experiment.experiment import Experiment
+from eegtune.suite.store.checkpoints import Checkpoints
+from eegtune.suite.store.journal import Event, Journal
+from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.records import Arm, Sweep, Trial
+from eegtune.suite.training.job import EpochResult, Job
+
+if TYPE_CHECKING:
+    from eegtune.searchers.base import Searcher
+
+MOST_DEATHS = 3  # of a trial's workers in one epoch, before the trial itself is held to be the cause
+SHARED_KEYS = ("score", "loss", "seconds", "node", "val")
+
+
+class Coordinator:
+    def __init__(
+        self,
+        experiment: Experiment,
+        plan: Plan,
+        journal: Journal,
+        checkpoints: Checkpoints,
+        make_searcher: Callable[[Arm], Searcher | None],
+    ) -> None:
+        self.sweep = Sweep(plan)
+        self.arms = {
+            name: ArmSearch(record, plan, experiment, make_searcher(record))
+            for name, record in self.sweep.arms.items()
+        }
+        self.keeper = Keeper(checkpoints)
+        self._metric = experiment.search.metric
+        self._journal = journal
+        self._turns = deque(self.arms.values())
+        self._queue: deque[Job] = deque()
+        self._deaths: Counter[tuple[str, int, int, int]] = Counter()
+        self._epochs: dict[str, list[Event]] = {}  # by training, for identical trials of other arms
+        self._shares = len(plan.searchers) > 1
+        self._thinker = ThreadPoolExecutor(1, "searcher")
+        self._thinking: tuple[ArmSearch, Future[Event | None]] | None = None
+        self._restore(journal.past)
+
+    def _restore(self, events: list[Event]) -> None:
+        for event in events:
+            if trial := self.sweep.apply(event):
+                self.arms[event["arm"]].restore(event, trial)
+                self._remember(event, trial)
+        for name, arm in self.arms.items():
+            self.keeper.update(name, arm.needed_checkpoints())
+            running = sorted(arm.running, key=lambda trial: (trial.number, trial.repeat))
+            self._queue.extend(self._job(arm, trial) for trial in running)
+
+    def close(self) -> None:
+        self._thinker.shutdown(cancel_futures=True)
+
+    # Handing out jobs
+
+    def next_job(self, patience: float | None) -> Job | None:
+        """A job, or None if there is none within `patience` seconds.
+
+        With no limit on patience and no job in flight, None means that the sweep is over.
+        """
+        self.look_ahead()
+        while not self._queue and (self._thinking or self._advance()):
+            if self._thinking:
+                if not wait([self._thinking[1]], patience).done:
+                    return None
+                self._collect()
+        return self._queue.popleft() if self._queue else None
+
+    def has_work(self) -> bool:
+        job = self.next_job(None)
+        if job:
+            self._queue.appendleft(job)
+        return job is not None
+
+    def look_ahead(self) -> None:
+        """While the workers are busy, get an idle arm's next trial ready."""
+        if self._thinking and self._thinking[1].done():
+            self._collect()
+        if len(self.arms) > 1 and not self._queue and not self._thinking:
+            self._advance()
+
+    def _advance(self) -> bool:
+        """Give the arms their turns until one has something to do."""
+        for _ in range(len(self._turns)):
+            arm = self._turns[0]
+            self._turns.rotate(-1)
+            if arm.wants_trial():
+                self._ask(arm)
+                return True
+            if not (arm.search_is_open or arm.running or arm.repairs or arm.verified) and self._wrap_up(arm):
+                return True
+        return False
+
+    def _ask(self, arm: ArmSearch) -> None:
+        arm.begin_ask()
+        self._thinking = arm, self._thinker.submit(arm.ask)
+        if arm.searcher and arm.searcher.needs_weights:  # no parent may be deleted while it chooses one
+            self._collect()
+
+    def _collect(self) -> None:
+        assert self._thinking
+        (arm, future), self._thinking = self._thinking, None
+        event = future.result()
+        arm.end_ask(suggested=event is not None)
+        if event:
+            self._begin(arm, event)
+
+    def _begin(self, arm: ArmSearch, event: Event) -> None:
+        trial = self._record(arm, event)
+        if self._shares and not trial.inherit and not (arm.searcher and arm.searcher.needs_weights):
+            self._copy_from_twin(arm, trial)
+        if trial.state == "running":
+            self._queue.append(self._job(arm, trial))
+
+    def _copy_from_twin(self, arm: ArmSearch, trial: Trial) -> None:
+        """Arms with one seed begin with the same trials, whose results cannot differ, so those train once."""
+        for event in list(self._epochs.get(arm.training(trial).keys[-1], ())):
+            if trial.state == "running":
+                found = {key: event[key] for key in SHARED_KEYS if key in event}
+                self._record_epoch(arm, trial, found | {"shared": True})
+
+    def _wrap_up(self, arm: ArmSearch) -> bool:
+        """After the search: retrainings, then any checkpoint that the results need and that is damaged."""
+        if arm.record.best is None:
+            arm.verified = True
+            return False
+        if due := arm.selection.due():
+            for number, repeat in due:
+                self._begin(
+                    arm, {"event": "trial", "arm": arm.record.name, "number": number, "repeat": repeat}
+                )
+            return True
+        arm.verified = True
+        for trial in arm.selection.stored:
+            name = arm.training(trial).checkpoint(trial.best_epoch)
+            if name not in arm.repairs and self.keeper.checkpoints.load(name) is None:
+                arm.repairs.add(name)
+                job = Job(
+                    arm.record.name, trial.number, arm.training(trial), trial.best_epoch - 1, repair=True
+                )
+                self._queue.append(job)
+        return bool(arm.repairs)
+
+    def _job(self, arm: ArmSearch, trial: Trial) -> Job:
+        return Job(arm.record.name, trial.number, arm.training(trial), trial.epoch)
+
+    # News from the workers
+
+    def on_epoch(self, job: Job, result: EpochResult, node: str) -> bool:
+        """Take an epoch's result, and say whether the job goes on."""
+        arm, trial = self._find(job)
+        if job.repair:
+            arm.repairs.discard(job.training.checkpoint(result.epoch))
+            return False
+        assert result.epoch == trial.epoch + 1, (result.epoch, trial.epoch)
+        score = result.val[self._metric]
+        found = {"score": score, "loss": result.loss, "seconds": round(result.seconds, 4), "node": node}
+        improved = trial.best is None or score > trial.best
+        self._record_epoch(arm, trial, {**found, "val": result.val} if improved else found)
+        return trial.state == "running"
+
+    def on_failure(self, job: Job, state: str, error: str, node: str | None) -> None:
+        """The trial diverged, ran out of memory, was invalid or failed."""
+        arm, trial = self._find(job)
+        if job.repair:
+            raise SweepFailed(
+                f"trial {job.number}'s checkpoint is gone, and training it again failed: {error}"
+            )
+        place = {"node": node} if node else {}
+        self._record(arm, {"event": "end", **_identity(arm, trial), "state": state, "error": error, **place})
+
+    def on_worker_lost(self, job: Job, error: str, node_alive: bool) -> None:
+        """The job is given out again, unless it keeps killing its workers."""
+        arm, trial = self._find(job)
+        key = (job.arm, job.number, trial.repeat, trial.epoch)
+        self._deaths[key] += node_alive
+        if self._deaths[key] >= MOST_DEATHS:
+            self.on_failure(job, "failed", f"its worker died {MOST_DEATHS} times: {error}", None)
+        else:
+            self._queue.appendleft(job if job.repair else self._job(arm, trial))
+
+    def _find(self, job: Job) -> tuple[ArmSearch, Trial]:
+        arm = self.arms[job.arm]
+        return arm, arm.record.trial(job.number, job.training.repeat)
+
+    # The journal
+
+    def record_driver(self, event: Event) -> None:
+        self.sweep.apply(self._journal.append(event))
+
+    def _record_epoch(self, arm: ArmSearch, trial: Trial, found: Event) -> None:
+        """The verdict is in the same line as the score, so no crash can come between them."""
+        state = arm.judge(trial, found["score"])
+        event = {"event": "epoch", **_identity(arm, trial), "epoch": trial.epoch + 1, **found}
+        self._record(arm, event if state == "running" else event | {"state": state})
+
+    def _record(self, arm: ArmSearch, event: Event) -> Trial:
+        event = self._journal.append(event)
+        trial = self.sweep.apply(event)
+        assert trial
+        arm.note(event, trial)
+        self._remember(event, trial)
+        written = arm.training(trial).checkpoint(trial.epoch) if event["event"] == "epoch" else None
+        self.keeper.update(arm.record.name, arm.needed_checkpoints(), written)
+        return trial
+
+    def _remember(self, event: Event, trial: Trial) -> None:
+        if self._shares and event["event"] == "epoch" and not trial.inherit:
+            epochs = self._epochs.setdefault(self.arms[event["arm"]].training(trial).keys[-1], [])
+            if event["epoch"] == len(epochs) + 1:
+                epochs.append(event)
+
+
+def _identity(arm: ArmSearch, trial: Trial) -> Event:
+    return {
+        "arm": arm.record.name,
+        "number": trial.number,
+        **({"repeat": trial.repeat} if trial.repeat else {}),
+    }

@@ -1,0 +1,136 @@
+"""Driving a run folder to its end: the same path for a new sweep and a resumed one."""
+
+import os
+import shlex
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegtune.datasets.splits import Split
+from eegtune.datasets.store import Windows
+from eegtune.suite.cluster.checks import Allotment, allot, problems_of
+from eegtune.suite.engine.coordinator import Coordinator
+from eegtune.suite.engine.preflight import check_pipelines
+from eegtune.suite.engine.searchers import searcher_factory
+from eegtune.suite.engine.stopping import Stop
+from eegtune.suite.engine.workers import Workers, open_workers
+from eegtune.suite.errors import Interrupted, SweepFailed, UserError
+from eegtune.suite.experiment.experiment import Experiment
+from eegtune.suite.progress import Progress
+from eegtune.suite.store.checkpoints import Checkpoints, StorageError
+from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.journal import Journal
+from eegtune.suite.versions import versions
+
+
+@dataclass
+class Driver:
+    """Its caller holds the folder's lock."""
+
+    folder: RunFolder
+    experiment: Experiment
+    windows: Windows
+    splits: list[Split]
+    progress: Progress
+    stop: Stop
+    address: str | None = None
+    callbacks: Sequence[Any] = ()
+
+    def drive(self) -> None:
+        """Raises Interrupted or SweepFailed, after which the folder can be resumed, or UserError."""
+        where = self.folder.path
+        try:
+            with self.stop.listening():
+                self._drive()
+        except KeyboardInterrupt as error:
+            raise Interrupted(f"{str(error) or 'Stopped'}. {resume_hint(where)}") from None
+        except OSError as error:
+            raise SweepFailed(f"The sweep is paused: {error}. {resume_hint(where)}") from error
+
+    @property
+    def checkpoints(self) -> Checkpoints:
+        storage = self.experiment.resources.storage
+        own = self.folder.path / "checkpoints"
+        return Checkpoints(f"{storage.rstrip('/')}/{self.folder.header['id']}" if storage else str(own))
+
+    def _drive(self) -> None:
+        self.progress.stage("Starting Ray")
+        with (
+            open_workers(self.folder, self.experiment, self.address, self.callbacks) as workers,
+            self.stop.listening(),  # again, since Ray sets a SIGTERM handler of its own as it starts
+        ):
+            allotment = self._check(workers)
+            with self._coordinator() as coordinator:
+                self.progress.begin(self.folder, coordinator.sweep)
+                workers.run(coordinator, self.windows, self.splits, allotment, self._tick)
+                coordinator.keeper.sweep_up()
+                self._store_results(coordinator)
+
+    def _tick(self) -> None:
+        self.stop.check()
+        self.progress.update()
+
+    def _check(self, workers: Workers) -> Allotment:
+        try:
+            self.checkpoints.write("probe", b"")
+            nodes = workers.nodes(self.checkpoints)
+        except StorageError as error:
+            if self.folder.journal.exists():
+                raise
+            raise UserError(f"{error}. Check --out and resources.storage.") from None
+        problems = [problem for node in nodes for problem in problems_of(node, self.windows.x.nbytes)]
+        if fatal := [str(problem) for problem in problems if problem.fatal]:
+            raise UserError("the cluster is not ready.\n" + "\n".join(fatal))
+        allotment = allot(self.experiment.resources, nodes, may_grow=workers.is_cluster)
+        warnings = [str(problem) for problem in problems]
+        if not any(node.resources.get("CPU") for node in nodes):
+            warnings.append("the cluster has no workers yet; the sweep waits for them")
+        if self.folder.header["precision"] is None:
+            warnings += check_pipelines(self.experiment, self.windows.recipe, bool(self.folder.plan.schedule))
+            self.folder.header["precision"] = allotment.precision
+        elif (self.folder.header["precision"], allotment.precision) == ("bf16", "fp32"):
+            warnings.append("the run began on hardware with bfloat16 and keeps to it, which may be slow here")
+        for warning in warnings:
+            self.progress.warn(warning)
+        return allotment
+
+    @contextmanager
+    def _coordinator(self) -> Iterator[Coordinator]:
+        """Between a start and a stop in the journal."""
+        plan = self.folder.plan
+        make_searcher = searcher_factory(self.experiment, plan, self.windows.recipe)
+        with (
+            closing(Journal(self.folder.journal)) as journal,
+            closing(
+                Coordinator(self.experiment, plan, journal, self.checkpoints, make_searcher)
+            ) as coordinator,
+        ):
+            me = {"host": socket.gethostname(), "pid": os.getpid(), "versions": versions()}
+            coordinator.record_driver({"event": "start", **me})
+            self.folder.save(plan)  # after the start, so that a larger plan is never seen as finished
+            coordinator.keeper.sweep_up()
+            state = "interrupted"
+            try:
+                yield coordinator
+                state = "finished" if any(arm.best for arm in coordinator.sweep.arms.values()) else "failed"
+            finally:
+                with suppress(OSError):
+                    coordinator.record_driver({"event": "stop", "state": state})
+
+    def _store_results(self, coordinator: Coordinator) -> None:
+        from eegtune.suite.engine.results import Scorer
+
+        self.progress.stage("Scoring on the test data")
+        scorer = Scorer(self.folder, self.windows, self.splits, self.checkpoints)
+        for arm in coordinator.arms.values():
+            if arm.record.best and not self.folder.is_scored(arm.record):
+                self.stop.check()
+                scorer.store(arm)
+
+
+def resume_hint(path: Path) -> str:
+    shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    return f"Go on with `eegtune resume {shlex.quote(str(shown))}`."

@@ -1,0 +1,62 @@
+"""Each arm's searcher, with the limits and facts that it needs from the experiment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from eegtune.models.registry import settings_class
+from eegtune.searchers.registry import make_searcher
+from eegtune.searchers.space import Config
+from eegtune.suite.engine.arm import make_asha
+from eegtune.suite.experiment.experiment import Experiment, config_key, to_config
+from eegtune.suite.pipeline import INVALID, Pipeline
+from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.records import Arm
+
+if TYPE_CHECKING:
+    from eegtune.datasets import Recipe
+    from eegtune.searchers.base import Searcher
+
+
+def searcher_factory(experiment: Experiment, plan: Plan, recipe: Recipe) -> Callable[[Arm], Searcher | None]:
+    search, asha = experiment.search, make_asha(experiment)
+    epochs = max(probe["train.epochs"] for probe in experiment.probes)
+
+    def is_valid(suggested: Config) -> bool:
+        try:
+            return Pipeline.of(to_config(suggested), recipe).count_parameters() <= (
+                search.max_parameters or 0
+            )
+        except INVALID:
+            return False
+
+    @lru_cache
+    def keeps_weights(space_key: str) -> bool:
+        key = config_key(space_key)
+        section, _, name = key.partition(".")
+        if section != "model":
+            return section == "train" and name != "epochs"
+        models = {probe["model.name"] for probe in experiment.probes if key in probe}
+        return bool(models) and all(name in settings_class(model).live for model in models)
+
+    def make(arm: Arm) -> Searcher | None:
+        if plan.schedule:
+            return None
+        options = dict(plan.searchers[arm.searcher])
+        return make_searcher(
+            options.pop("name"),
+            experiment.space,
+            metric=search.metric,
+            mode="max",
+            seed=arm.seed,
+            startup=search.startup,
+            is_valid=is_valid if search.max_parameters else None,
+            max_epochs=epochs,
+            rungs=asha.rungs(epochs) if asha else (),
+            keeps_weights=keeps_weights,
+            options=options,
+        )
+
+    return make

@@ -1,0 +1,96 @@
+"""Choosing an arm's winner, on validation scores alone."""
+
+import heapq
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from eegtune.suite.experiment.schema import SearchSettings
+from eegtune.suite.store.records import SCORED, Arm, Config, Trial
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What is retrained and stored once an arm's search is over. It needs one trial that has a score."""
+
+    arm: Arm
+    search: SearchSettings
+    default_config: Config
+
+    @property
+    def finalists(self) -> list[Trial]:
+        scored = (trial for trial in self.arm.trials if trial.state in SCORED)
+        return heapq.nsmallest(self.search.finalists, scored, key=lambda trial: trial.rank)
+
+    @property
+    def _final_repeats(self) -> range:
+        return range(1, self.search.finalist_seeds + 1 if self.search.finalists else 1)
+
+    @property
+    def _winner_repeats(self) -> range:
+        """Seeds that had no part in the choice, so that their mean does not flatter the winner."""
+        return range(self._final_repeats.stop, self._final_repeats.stop + self.search.retrain)
+
+    def _retrained(self, trial: Trial, repeats: range) -> list[Trial]:
+        found = (self.arm.retrainings.get((trial.number, repeat)) for repeat in repeats)
+        return [again for again in found if again and again.state in SCORED]
+
+    def _fresh_scores(self, finalist: Trial) -> list[float]:
+        return [max(again.scores) for again in self._retrained(finalist, self._final_repeats)]
+
+    @property
+    def winner(self) -> Trial:
+        """The finalist that is best on fresh seeds. Its score in the search, partly luck, is left out."""
+
+        def merit(finalist: Trial) -> tuple[int, float]:
+            scores = self._fresh_scores(finalist)
+            return len(scores), fmean(scores or [0])
+
+        assert self.arm.best
+        return max(self.finalists, key=merit, default=self.arm.best)
+
+    def due(self) -> list[tuple[int, int]]:
+        """The number and repeat of the retrainings to start now, given that none is in flight."""
+        finals = [(trial.number, repeat) for trial in self.finalists for repeat in self._final_repeats]
+        for wanted in (finals, [(self.winner.number, repeat) for repeat in self._winner_repeats]):
+            if missing := [key for key in wanted if key not in self.arm.retrainings]:
+                return missing
+        return []
+
+    @property
+    def members(self) -> list[Trial]:
+        """The trainings that make up the stored predictor, with the winner's best one first."""
+        winner = self.winner
+        own = sorted([winner, *self._retrained(winner, self._final_repeats)], key=lambda trial: trial.rank)
+        if not self.search.ensemble:
+            return own[:1]
+        others = (finalist for finalist in self.finalists if finalist is not winner)
+        return own + [
+            run for trial in others for run in (trial, *self._retrained(trial, self._final_repeats))
+        ]
+
+    @property
+    def retrainings(self) -> list[Trial]:
+        return self._retrained(self.winner, self._winner_repeats)
+
+    @property
+    def default(self) -> Trial | None:
+        completed = (trial for trial in self.arm.trials if trial.state == "completed" and not trial.inherit)
+        return next((trial for trial in completed if trial.config == self.default_config), None)
+
+    @property
+    def stored(self) -> list[Trial]:
+        """Every training that is scored on test."""
+        return [*self.members, *self.retrainings, *filter(None, [self.default])]
+
+    def table(self) -> list[dict[str, Any]]:
+        rows = [(trial, self._fresh_scores(trial)) for trial in self.finalists]
+        return [
+            {
+                "number": trial.number,
+                "search": trial.best,
+                "scores": scores,
+                "mean": fmean(scores) if scores else None,
+            }
+            for trial, scores in rows
+        ]

@@ -1,0 +1,75 @@
+"""Stopping cleanly, on a signal or before a time limit."""
+
+import re
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from eegtune.suite.errors import Interrupted, UserError
+
+UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+LONGEST_MARGIN = 60.0  # seconds kept back from a time limit for shutting down; a tenth of a short one
+
+
+def parse_duration(text: str | float) -> float:
+    """Seconds, from 4h, 1h30m, 90s, a number of seconds, or a clock such as SLURM's 1-12:00:00."""
+    written = str(text).strip().lower()
+    number = r"\d+(?:\.\d+)?"
+    seconds = 0.0
+    if re.fullmatch(number, written):
+        seconds = float(written)
+    elif re.fullmatch(rf"({number}\s*[dhms]\s*)+", written):
+        seconds = sum(
+            float(count) * UNITS[unit] for count, unit in re.findall(rf"({number})\s*([dhms])", written)
+        )
+    elif clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", written):
+        seconds = sum(
+            int(part or 0) * unit for part, unit in zip(clock.groups(), UNITS.values(), strict=True)
+        )
+    if seconds <= 0:
+        raise UserError(f"--time {text}: give a length of time such as 4h, 90m or 3:30:00.")
+    return seconds
+
+
+class Stop:
+    """Signals are only noted, and acted on between two decisions, so none is half made."""
+
+    def __init__(self, limit: str | float | None = None) -> None:
+        self._deadline = float("inf")
+        if limit is not None:
+            seconds = parse_duration(limit)
+            self._deadline = time.monotonic() + seconds - min(LONGEST_MARGIN, seconds / 10)
+        self._signal: str | None = None
+
+    def check(self) -> None:
+        if self._signal:
+            raise Interrupted(f"Stopped by {self._signal}")
+        if time.monotonic() >= self._deadline:
+            raise Interrupted("Stopped before the time limit")
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        insists = self._signal and number == signal.SIGINT
+        self._signal = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+        if insists:
+            self.check()
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """A second Ctrl-C stops at once. That is safe too: it is no worse than a crash."""
+        names = (
+            ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+        )
+        before = {}
+        for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
+            if (
+                number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
+            ):  # nohup
+                before[number] = signal.signal(number, self._note)
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler or signal.SIG_DFL)

@@ -1,0 +1,110 @@
+"""The Ray side of a driver: the nodes, the windows on them, and the Tuner."""
+
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from eegtune.datasets.cache import cache_root
+from eegtune.datasets.splits import Split
+from eegtune.datasets.store import Windows
+from eegtune.suite.cluster.capacity import Capacity
+from eegtune.suite.cluster.checks import Allotment
+from eegtune.suite.cluster.connection import connect
+from eegtune.suite.cluster.nodes import Node, survey, this_node
+from eegtune.suite.cluster.transfer import offer
+from eegtune.suite.engine.coordinator import Coordinator
+from eegtune.suite.engine.worker import Context, warm_up
+from eegtune.suite.experiment.experiment import Experiment
+from eegtune.suite.store.checkpoints import Storage
+from eegtune.suite.store.folder import RunFolder
+
+SWITCH_SECONDS = 0.0005  # at Python's default, a searcher's thread holds up each report by many times 5 ms
+
+
+@dataclass
+class Workers:
+    folder: RunFolder
+    experiment: Experiment
+    is_cluster: bool
+    environment: dict[str, str]
+    callbacks: Sequence[Any]
+    _warming: list[Any] = field(default_factory=list)
+
+    def warm_up(self) -> None:
+        """Let this machine's idle workers do their imports while the driver does its own."""
+        import ray
+
+        resources, plan = self.experiment.resources, self.folder.plan
+        fit = int(ray.cluster_resources()["CPU"] / max(1, resources.cpus))
+        in_flight = len(plan.arms()) * (plan.concurrency or plan.trials or fit)
+        count = min(fit, in_flight, resources.workers or fit)
+        task = ray.remote(warm_up)
+        self._warming = [task.remote(self.environment) for _ in range(count)]
+
+    def nodes(self, storage: Storage) -> list[Node]:
+        import ray
+
+        resources = ray.cluster_resources()
+        alone = len(ray.nodes()) == 1 and resources.get("CPU")
+        return [this_node(resources)] if alone else survey(storage)
+
+    def run(
+        self,
+        coordinator: Coordinator,
+        windows: Windows,
+        splits: list[Split],
+        allotment: Allotment,
+        tick: Callable[[], None],
+    ) -> None:
+        """Carry out all of the coordinator's jobs."""
+        from eegtune.suite.engine.tuner import run_tuner
+
+        least = (self.experiment.search.concurrency or 1) if self.is_cluster else 1
+        capacity = Capacity(allotment.cpus, allotment.gpus, least, self.experiment.resources.workers)
+        with offer(windows, self.is_cluster) as source, _quick_switching():
+            context = Context(
+                id=uuid.uuid4().hex,
+                windows=source,
+                splits=splits,
+                checkpoints=coordinator.keeper.checkpoints,
+                precision=self.folder.header["precision"],
+                threads=max(1, int(allotment.cpus)),
+                use_gpu=allotment.use_gpu,
+                python_path=self.experiment.python_path,
+                environment=self.environment,
+            )
+            if coordinator.has_work():
+                run_tuner(coordinator, context, capacity, tick, self.callbacks, self.folder.path / "tune")
+            if sent := source.sent():
+                coordinator.record_driver({"event": "sent", "bytes": sent})
+
+
+@contextmanager
+def open_workers(
+    folder: RunFolder, experiment: Experiment, address: str | None, callbacks: Sequence[Any]
+) -> Iterator[Workers]:
+    environment = {"HOME": str(Path.home()), "EEGTUNE_CACHE": str(cache_root())}
+    importing = threading.Thread(target=import_module, args=("torch",))  # while Ray's processes start
+    importing.start()
+    with connect(address) as is_cluster:
+        workers = Workers(folder, experiment, is_cluster, environment, callbacks)
+        if not is_cluster:
+            workers.warm_up()
+        importing.join()
+        yield workers
+
+
+@contextmanager
+def _quick_switching() -> Iterator[None]:
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)

@@ -1,0 +1,69 @@
+"""An experiment that has been read and checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from eegtune.datasets.settings import DataSettings, SplitSettings
+from eegtune.searchers.space import Config, Space
+from eegtune.suite.experiment.document import Document
+from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings
+
+SEARCHED_SECTIONS = ("features", "model", "train")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`document.values` is plain data with every default filled in, which is what a run stores."""
+
+    document: Document
+    python_path: tuple[str, ...] = ()  # where a user's own network may be
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return self.document.values
+
+    @cached_property
+    def data(self) -> DataSettings:
+        return DataSettings.model_validate(self.values["data"])
+
+    @cached_property
+    def split(self) -> SplitSettings:
+        return SplitSettings.model_validate(self.values["split"])
+
+    @cached_property
+    def search(self) -> SearchSettings:
+        return SearchSettings.model_validate(self.values["search"])
+
+    @cached_property
+    def resources(self) -> ResourceSettings:
+        return ResourceSettings.model_validate(self.values["resources"])
+
+    @cached_property
+    def space(self) -> Space:
+        """Searchers see pipelines as one choice, so their keys have a prefix that `to_config` removes."""
+        if "pipelines" in self.values:
+            return Space({"pipeline": {"choice": self.values["pipelines"]}})
+        return Space({section: self.values[section] for section in SEARCHED_SECTIONS})
+
+    @cached_property
+    def default(self) -> Config:
+        return to_config(self.space.default())
+
+    @cached_property
+    def probes(self) -> list[Config]:
+        return [to_config(probe) for probe in self.space.probes()]
+
+
+def config_key(space_key: str) -> str:
+    return "pipeline" if space_key == "pipeline.name" else space_key.removeprefix("pipeline.")
+
+
+def to_config(suggested: Config) -> Config:
+    return {config_key(key): value for key, value in suggested.items()}
+
+
+def to_suggested(config: Config) -> Config:
+    if "pipeline" not in config:
+        return config
+    return {f"pipeline.{'name' if key == 'pipeline' else key}": value for key, value in config.items()}

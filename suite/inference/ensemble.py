@@ -1,0 +1,121 @@
+"""Trained networks with their features, and the one file, free of pickles, that stores them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegtune.datasets import Recipe
+from eegtune.datasets.features import Scaler
+from eegtune.models.base import Classifier
+from eegtune.searchers.space import Config
+from eegtune.suite.errors import UserError
+from eegtune.suite.pipeline import Pipeline
+from eegtune.suite.store.files import write_whole
+from eegtune.suite.store.tensors import Arrays, pack, prefixed, under, unpack
+from eegtune.suite.training.weights import load_weights
+
+FORMAT = 1
+
+
+@dataclass(eq=False)
+class Member:
+    """One network, with its features and their scaling."""
+
+    config: Config
+    arrays: Arrays  # model/... and, for features scaled by the training data, scaler/...
+    recipe: Recipe
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        return Pipeline.of(self.config, self.recipe)
+
+    @cached_property
+    def scaler(self) -> Scaler | None:
+        arrays = under(self.arrays, "scaler/")
+        return Scaler(**arrays) if arrays else None
+
+    @cached_property
+    def network(self) -> Classifier:
+        with torch.random.fork_rng(devices=[]):
+            network = self.pipeline.build()
+        load_weights(network, under(self.arrays, "model/"))
+        return network.eval().to("cuda" if torch.cuda.is_available() else "cpu")
+
+    def scaled(self, features: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(self.scaler(features) if self.scaler else features).to(self.network.device)
+
+    @torch.no_grad()
+    def probabilities(self, features: np.ndarray) -> np.ndarray:
+        return self.network(self.scaled(features)).softmax(1).cpu().numpy()
+
+
+@dataclass
+class Ensemble:
+    """The mean of its members' probabilities: one network, a trial's folds, or the finalists."""
+
+    members: list[Member]
+    about: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.members[0].recipe
+
+    def by_feature(self) -> list[list[Member]]:
+        groups: dict[str, list[Member]] = {}
+        for member in self.members:
+            groups.setdefault(member.pipeline.feature.model_dump_json(), []).append(member)
+        return list(groups.values())
+
+    def probabilities(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """For these rows of windows that are already cut."""
+        total = np.zeros((len(rows), len(self.recipe.classes)), dtype=np.float32)
+        for members in self.by_feature():
+            size = min(member.pipeline.inference_batch for member in members)
+            for start in range(0, len(rows), size):
+                part = slice(start, start + size)
+                features = members[0].pipeline.feature.compute(x[rows[part]], self.recipe.sfreq)
+                total[part] += sum(member.probabilities(features.copy()) for member in members)
+        return total / len(self.members)
+
+    def where_usable(self, x: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """Probabilities, with NaN for the windows that training would have dropped."""
+        probabilities = np.full((len(x), len(self.recipe.classes)), np.nan, dtype=np.float32)
+        probabilities[usable] = self.probabilities(x, np.flatnonzero(usable))
+        return probabilities
+
+    def labels(self, probabilities: np.ndarray) -> np.ndarray:
+        likeliest = np.array(self.recipe.classes)[probabilities.argmax(1)]
+        return np.where(np.isnan(probabilities[:, 0]), "", likeliest)
+
+    def save(self, path: str | Path) -> None:
+        arrays: Arrays = {}
+        for index, member in enumerate(self.members):
+            arrays |= prefixed(member.arrays, f"{index}/")
+        description = {
+            "format": FORMAT,
+            "recipe": self.recipe.model_dump(mode="json"),
+            "members": [member.config for member in self.members],
+            "about": self.about,
+        }
+        write_whole(Path(path), pack(arrays, description))
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Ensemble":
+        try:
+            arrays, description = unpack(Path(path).read_bytes())
+            if description["format"] <= FORMAT:
+                recipe = Recipe.model_validate(description["recipe"])
+                configs = enumerate(description["members"])
+                members = [Member(config, under(arrays, f"{index}/"), recipe) for index, config in configs]
+                return cls(members, description["about"])
+        except OSError as error:
+            raise UserError(f"{path}: {error.strerror}.") from None
+        except (ValueError, KeyError) as error:
+            raise UserError(f"{path} is not a model that `eegtune export` wrote: {error}.") from None
+        raise UserError(
+            f"{path} was written by a newer eegtune (format {description['format']}). Upgrade eegtune."
+        )

@@ -1,0 +1,100 @@
+"""An ensemble as one ONNX graph, from features to probabilities."""
+
+import contextlib
+import io
+import json
+import logging
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from eegtune.suite.errors import SweepFailed, UserError
+from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.store.files import write_whole
+
+TOLERANCE = 1e-4  # on probabilities
+
+
+class _Scaled(nn.Module):
+    def __init__(self, member: Member) -> None:
+        super().__init__()
+        self.network = member.network.cpu()
+        self.mean = nn.Buffer(torch.tensor(member.scaler.mean if member.scaler else 0.0))
+        self.std = nn.Buffer(torch.tensor(member.scaler.std if member.scaler else 1.0))
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.network((features - self.mean) / self.std).softmax(1)
+
+
+class _Graph(nn.Module):
+    """One input for each kind of features."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__()
+        groups = ensemble.by_feature()
+        self.members = nn.ModuleList(_Scaled(member) for members in groups for member in members)
+        self.inputs = [index for index, members in enumerate(groups) for _ in members]
+
+    def forward(self, *features: Tensor) -> Tensor:
+        each = [member(features[index]) for member, index in zip(self.members, self.inputs, strict=True)]
+        return torch.stack(each).mean(0)
+
+
+def write_onnx(ensemble: Ensemble, described: dict[str, Any], out: Path) -> float:
+    """Write the graph only if ONNX Runtime agrees with torch, and return their largest difference."""
+    if not all(map(find_spec, ("onnx", "onnxruntime", "onnxscript"))):
+        raise UserError("ONNX needs eegtune's `onnx` extra: pip install onnx onnxruntime onnxscript")
+    import onnxruntime
+
+    names = [entry["name"] for entry in described["inputs"]]
+    model = _convert(_Graph(ensemble).eval(), _examples(ensemble, 2), names)
+    model.metadata_props.add(key="eegtune", value=json.dumps(described))
+    content = model.SerializeToString()
+    session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
+    difference = 0.0
+    for count in (1, 7):  # other batch sizes than the one traced
+        inputs = _examples(ensemble, count)
+        pairs = zip(ensemble.by_feature(), inputs, strict=True)
+        expected = np.mean([member.probabilities(x) for members, x in pairs for member in members], axis=0)
+        (found,) = session.run(None, dict(zip(names, inputs, strict=True)))
+        difference = float(np.max([difference, np.abs(found - expected).max()]))
+    if not difference <= TOLERANCE:
+        raise SweepFailed(f"{out} was not written: ONNX Runtime differs from torch by {difference:.2g}.")
+    write_whole(out, content)
+    return difference
+
+
+def _examples(ensemble: Ensemble, count: int) -> list[np.ndarray]:
+    """Random features on the scale of the training data's."""
+    rng = np.random.default_rng(count)
+    examples = []
+    for member, *_ in ensemble.by_feature():
+        shape = member.pipeline.shape
+        x = rng.standard_normal((count, shape.n_chans, shape.n_rows, shape.n_times), dtype=np.float32)
+        examples.append(x * member.scaler.std + member.scaler.mean if member.scaler else x)
+    return examples
+
+
+def _convert(graph: nn.Module, examples: list[np.ndarray], names: list[str]) -> Any:
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    batch = torch.export.Dim("batch")
+    try:
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            program = torch.onnx.export(
+                graph,
+                tuple(map(torch.from_numpy, examples)),
+                input_names=names,
+                output_names=["probabilities"],
+                dynamic_shapes=(tuple({0: batch} for _ in names),),
+                verbose=False,
+            )
+    except torch.onnx.OnnxExporterError as error:
+        cause = str(error.__cause__ or error).strip().splitlines()[0]
+        raise SweepFailed(f"torch cannot convert this network to ONNX: {cause}") from error
+    assert program
+    return program.model_proto

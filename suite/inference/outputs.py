@@ -1,0 +1,21 @@
+"""Writing where the user said, or saying why not."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from eegtune.suite.errors import UserError
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except (
+        PermissionError,
+        IsADirectoryError,
+        NotADirectoryError,
+        FileExistsError,
+        FileNotFoundError,
+    ) as error:
+        raise UserError(f"{path} cannot be written: {error.strerror}.") from None

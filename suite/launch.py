@@ -1,0 +1,134 @@
+"""Making a run folder, or opening one again, and handing it to the driver."""
+
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from eegtune.datasets.splits import Split, describe, make_splits
+from eegtune.datasets.windows import Windows, load_windows
+from eegtune.suite.engine.driver import Driver
+from eegtune.suite.engine.preflight import check_metric
+from eegtune.suite.engine.stopping import Stop
+from eegtune.suite.errors import SweepFailed, UserError
+from eegtune.suite.experiment.document import dump
+from eegtune.suite.experiment.experiment import Experiment
+from eegtune.suite.experiment.loading import make_importable, override
+from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings
+from eegtune.suite.experiment.validation import validate
+from eegtune.suite.progress import Progress
+from eegtune.suite.store.files import write_whole
+from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
+from eegtune.suite.store.header import (
+    check_same_data,
+    make_header,
+    relative_data_path,
+    stored_experiment,
+    stored_splits,
+)
+from eegtune.suite.store.plan import Plan
+
+
+@dataclass
+class Launch:
+    """How a sweep is run, as against what it searches."""
+
+    progress: Progress = field(default_factory=Progress)
+    stop: Stop = field(default_factory=Stop)
+    address: str | None = None
+    callbacks: Sequence[Any] = ()
+
+    def read(self, experiment: Experiment) -> Windows:
+        self.progress.stage("Reading the data")
+        return load_windows(experiment.data, self.progress.reading)
+
+    def start(self, kind: str, out: Path, experiment: Experiment, plan: Plan) -> RunFolder:
+        """Begin a run in a folder that `claim` has given."""
+        windows = self.read(experiment)
+        splits = make_splits(windows, experiment.split)
+        check_metric(experiment, windows, splits)
+        description = describe(windows, splits)
+        for warning in (*description["leaks"], *description["warnings"]):
+            self.progress.warn(warning)
+        header = make_header(kind, out, experiment, windows, splits, description)
+        folder = RunFolder.create(out, header, replace(plan, splits=[split.name for split in splits]))
+        write_whole(out / "experiment.yaml", dump(experiment.values).encode())
+        return self._drive(folder, experiment, windows, splits)
+
+    def go_on(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
+        """Continue a run whose lock is held, to the end of `plan`."""
+        sweep = folder.sweep()
+        scored = (folder.is_scored(arm) for arm in sweep.arms.values() if arm.best)
+        if plan == folder.plan and sweep.outcome in ("finished", "failed") and all(scored):
+            return _concluded(folder)
+        if (path := experiment.data.path) and not path.exists():
+            raise UserError(f"the run's data are no longer at {path}. Say where they are with --data.")
+        windows = self.read(experiment)
+        check_same_data(folder, windows)
+        folder.header["experiment"] = experiment.values
+        folder.header["data"]["from_run"] = relative_data_path(experiment, folder.path)
+        if len(plan.searchers) > 1 or len(plan.seeds) > 1:
+            folder.header["kind"] = "compare"
+        folder.plan = plan  # the driver saves it once its checks have passed
+        return self._drive(folder, experiment, windows, stored_splits(folder))
+
+    def _drive(
+        self, folder: RunFolder, experiment: Experiment, windows: Windows, splits: list[Split]
+    ) -> RunFolder:
+        try:
+            Driver(
+                folder, experiment, windows, splits, self.progress, self.stop, self.address, self.callbacks
+            ).drive()
+        finally:
+            self.progress.end()
+        return _concluded(folder)
+
+
+def _concluded(folder: RunFolder) -> RunFolder:
+    sweep = folder.sweep()
+    if sweep.outcome == "failed":
+        first = next((trial for _, trial in sweep.trials()), None)
+        cause = (
+            f"The first is {first.state}: {first.error}" if first else "No configuration is within the limits"
+        )
+        raise SweepFailed(f"No trial succeeded. {cause}. `eegtune trials` lists them all.")
+    return folder
+
+
+@contextmanager
+def claim(out: Path) -> Iterator[None]:
+    """Lock a new or empty folder. If nothing comes to be trained there, it is left as it was found."""
+    refuse_if_taken(out)
+    existed = out.exists()
+    with driver_lock(out):
+        refuse_if_taken(out)
+        before = set(out.iterdir())
+        try:
+            yield
+        except BaseException as error:
+            resumable = isinstance(error, KeyboardInterrupt | SweepFailed) and (out / "run.json").exists()
+            if not resumable and not (out / "journal.jsonl").exists():
+                for entry in {*out.iterdir()} - before | {out / ".lock"}:
+                    shutil.rmtree(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
+                if not existed:
+                    with suppress(OSError):
+                        out.rmdir()
+            raise
+
+
+def reopen(folder: RunFolder, data: str | Path | None, settings: Mapping[str, Any]) -> Experiment:
+    """A run's experiment, on other resources or with its data elsewhere. Nothing else may change."""
+    for key in settings:
+        if key.partition(".")[0] != "resources" and key != "search.concurrency":
+            raise UserError(
+                f"--set {key}: a resumed run can change only resources and search.concurrency, or its trials "
+                "could not be compared. Start a new run for the rest."
+            )
+    document, python_path = stored_experiment(folder)
+    document = override(document, settings, data)
+    validate(ResourceSettings, document.values["resources"], document, ("resources",))
+    validate(SearchSettings, document.values["search"], document, ("search",))
+    make_importable(python_path)
+    return Experiment(document, tuple(python_path))

@@ -1,0 +1,128 @@
+"""One fold's network with its optimizer: a training step, validation, and their state as arrays."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtune.models.optimizers import make_optimizer
+from eegtune.suite.pipeline import Pipeline
+from eegtune.suite.store.tensors import Arrays, prefixed, under
+from eegtune.suite.training.augment import augment
+from eegtune.suite.training.batches import Fold, slices
+from eegtune.suite.training.job import seed_from
+from eegtune.suite.training.weights import load_weights, to_arrays
+
+WARM_UP = 0.05  # the share of a cosine schedule over which the learning rate rises
+
+
+class Learner:
+    """Random numbers are seeded afresh for each epoch, so a resumed training is the same training."""
+
+    def __init__(self, pipeline: Pipeline, fold: Fold, seed: int, hardware_precision: str) -> None:
+        self.pipeline, self.fold, self.seed = pipeline, fold, seed
+        self.settings = train = pipeline.train
+        self.device = fold.y.device
+        self._reseed("weights")
+        self.model = pipeline.build().to(self.device)
+        self.model.label_smoothing = train.label_smoothing
+        if train.balance == "weights":
+            counts = np.pad(fold.class_counts, (0, pipeline.shape.n_outputs - len(fold.class_counts)))
+            weights = counts.sum() / np.count_nonzero(counts) / np.maximum(counts, 1)
+            self.model.class_weight = torch.tensor(weights, dtype=torch.float32, device=self.device)
+        self._parameters = list(self.model.parameters())
+        self.optimizer = make_optimizer(self._parameters, train.optimizer, train.lr, train.weight_decay)
+        gains = hardware_precision == "bf16" and (self.device.type == "cuda" or self.model.bf16_pays)
+        self.bf16 = train.precision == "bf16" or (train.precision == "auto" and gains)
+        self._losses: list[Tensor] = []
+        self._step = self._steps = 0
+
+    def _reseed(self, purpose: object) -> None:
+        seed = seed_from(self.seed, purpose)
+        self._rng = np.random.default_rng(seed)
+        torch.default_generator.manual_seed(seed)
+        if self.device.type == "cuda":
+            torch.cuda.manual_seed(seed)
+
+    def _order(self) -> np.ndarray:
+        return self.fold.order(self._rng, self.settings.balance == "oversample")
+
+    def _batches(self) -> Iterator[tuple[Tensor, Tensor]]:
+        return self.fold.batches(self._order(), self.settings.batch_size)
+
+    def train_epoch(self, epoch: int) -> float | None:
+        """Train an epoch, counted from 0, and return its mean loss if the model has one."""
+        self._reseed(epoch)
+        self.model.train()
+        if epoch == 0:
+            self.model.prepare(self._batches)
+        self.model.begin_epoch(epoch, self.settings.epochs)
+        order = self._order()
+        per_epoch = len(slices(len(order), self.settings.batch_size))
+        self._step, self._steps = epoch * per_epoch, self.settings.epochs * per_epoch
+        self._losses = []
+        for block in self.fold.blocks(order, self.settings.batch_size):
+            self._train_on(block)
+        self.model.end_epoch(self._batches)
+        return float(torch.stack(self._losses).mean()) if self._losses else None
+
+    def _train_on(self, block: np.ndarray) -> None:
+        settings = self.settings
+        x, y = self.fold.take(block)
+        x = augment(x, settings.augment, signal=self.pipeline.feature.name == "raw")
+        for part in slices(len(y), settings.batch_size):
+            if self.bf16:
+                with torch.autocast(self.device.type, torch.bfloat16):
+                    loss = self.model.training_step((x[part], y[part]), self._step)
+            else:
+                loss = self.model.training_step((x[part], y[part]), self._step)
+            if loss is not None:
+                self._descend(loss)
+            self._step += 1
+
+    def _descend(self, loss: Tensor) -> None:
+        for parameter in self._parameters:
+            parameter.grad = None
+        loss.backward()
+        if self.settings.clip:
+            torch.nn.utils.clip_grad_norm_(self._parameters, self.settings.clip, foreach=True)
+        if self.settings.schedule == "cosine":
+            self.optimizer.param_groups[0]["lr"] = self.settings.lr * cosine(self._step, self._steps)
+        self.optimizer.step()
+        self._losses.append(loss.detach())
+
+    @torch.no_grad()
+    def validate(self) -> tuple[np.ndarray, np.ndarray]:
+        """Labels and probabilities of the validation windows, in float32 like the stored predictor's."""
+        self.model.eval()
+        batches = self.fold.batches(self.fold.val, self.pipeline.inference_batch)
+        labels, logits = zip(*((y, self.model(x)) for x, y in batches), strict=True)
+        return torch.cat(labels).cpu().numpy(), torch.cat(logits).softmax(1).cpu().numpy()
+
+    def state(self) -> Arrays:
+        arrays = prefixed(to_arrays(self.model.state_dict()), "model/")
+        for index, parameter in enumerate(self._parameters):
+            moments = to_arrays(self.optimizer.state.get(parameter, {}))
+            arrays |= prefixed(moments, f"{self.settings.optimizer}/{index}/")
+        if self.fold.scaler:
+            arrays |= {"scaler/mean": self.fold.scaler.mean, "scaler/std": self.fold.scaler.std}
+        return arrays
+
+    def restore(self, arrays: Arrays) -> None:
+        """Take the weights, and the moments of the same kind of optimizer. Its settings stay this trial's."""
+        load_weights(self.model, under(arrays, "model/"))
+        moments: dict[int, dict[str, Tensor]] = {}
+        for name, array in under(arrays, f"{self.settings.optimizer}/").items():
+            index, key = name.split("/")
+            moments.setdefault(int(index), {})[key] = torch.tensor(array)
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+
+
+def cosine(step: int, steps: int) -> float:
+    """The learning rate's factor at a step, counted from 0."""
+    warm = math.ceil(WARM_UP * steps)
+    if step < warm:
+        return (step + 1) / warm
+    return 0.5 * (1 + math.cos(math.pi * (step - warm) / (steps - warm)))
