@@ -12,6 +12,8 @@ STEPS_PER_SPAN = 8
 """The filter bank's outputs in the time that one filter spans."""
 POWER_POOL = 4
 POWER_FLOOR = 1e-3
+BF16_MIN_VALUES = 32_000
+"""Filters × time steps from which bfloat16 pays."""
 
 
 class LogPower(nn.Module):
@@ -64,6 +66,10 @@ class Cnn(Classifier[CnnSettings]):
         # A pattern means the same at any time, but not at any frequency: a spectrum is not pooled.
         features = width * -(-length // 2**settings.layers) if shape.n_times == 1 else 2 * width
         self.output = nn.Sequential(nn.Dropout(settings.dropout), nn.Linear(features, shape.n_outputs))
+
+    @property
+    def bf16_pays(self) -> bool:
+        return self.settings.filters * self.shape.n_times >= BF16_MIN_VALUES
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.blocks(self.stem(as_sequence(x, self.shape)))

@@ -11,6 +11,7 @@ from eegtune.models.shape import Shape
 
 MIN_BLOCK = 8
 """The fewest samples in a block of the STFT."""
+BF16_MIN_FILTERS = 32
 
 
 def check_signals(shape: Shape, min_samples: int) -> None:
@@ -83,6 +84,10 @@ class EegEcg(Classifier[EegEcgSettings]):
         super().__init__(settings, shape)
         check_signals(shape, MIN_BLOCK)
         self.network = JointNetwork(shape.n_chans, shape.n_times, shape.n_outputs, settings)
+
+    @property
+    def bf16_pays(self) -> bool:
+        return self.settings.filters >= BF16_MIN_FILTERS
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network(x[:, :, 0])

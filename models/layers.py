@@ -1,7 +1,9 @@
 """Building blocks that several models use."""
 
+import torch
 from torch import Tensor, nn
 
+from eegtune.models.products import prefers_onednn
 from eegtune.models.shape import Shape
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {
@@ -60,6 +62,10 @@ class Lstm(nn.Module):
                     nn.init.ones_(parameter[units : 2 * units])  # the forget gate starts open
 
     def forward(self, x: Tensor) -> Tensor:
+        if torch.is_autocast_enabled("cpu") and not prefers_onednn(torch.bfloat16):
+            # Torch's LSTM fails in bfloat16 on a CPU that lacks it.
+            with torch.autocast("cpu", enabled=False):
+                return self.forward(x.float())
         for number, layer in enumerate(self.layers):
             x = layer(self.dropout(x) if number else x)[0]
         return x[-1]

@@ -92,7 +92,7 @@ class MapClassifier(Classifier[S]):
             votes.index_put_((unit, y), votes.new_ones(()), accumulate=True)
             error += distance.sum()
         # The mean quantisation error sets the scale on which distances become probabilities.
-        self.temperature.copy_((error / votes.sum() / self.shape.n_features**0.5).clamp(min=1e-12))
+        self.temperature.copy_((error / votes.sum()).clamp(min=1e-12))
         if self.class_weight is not None:
             votes *= self.class_weight.to(votes)
         voted = votes.sum(1) > 0

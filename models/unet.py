@@ -13,6 +13,7 @@ from eegtune.models.settings import UNetLstmSettings, UNetSettings
 from eegtune.models.shape import Shape
 
 BF16_MIN_FILTERS = 128
+BF16_MIN_LSTM_UNITS = 64
 
 
 class Body(nn.Module):
@@ -94,7 +95,7 @@ class UNetLstm(Classifier[UNetLstmSettings]):
 
     @property
     def bf16_pays(self) -> bool:
-        return self.settings.filters >= BF16_MIN_FILTERS
+        return self.settings.filters >= BF16_MIN_FILTERS or self.settings.lstm_units >= BF16_MIN_LSTM_UNITS
 
     def forward(self, x: Tensor) -> Tensor:
         last = self.lstm(self.body(as_sequence(x, self.shape)).permute(2, 0, 1))
