@@ -7,7 +7,7 @@ import math
 class Asha:
     """Lets a trial past a rung only if it is among the best 1 / `reduction` that have reached that rung.
 
-    Its state is the reports that it has had, so giving the same reports to a new one rebuilds it.
+    The best so far always goes on. Its state is the reports that it has had, so the same reports rebuild it.
     """
 
     def __init__(self, grace: int = 1, reduction: float = 3, mode: str = "max") -> None:
@@ -41,4 +41,4 @@ class Asha:
         scores = self._recorded.setdefault(epoch, [])
         bisect.insort(scores, score)
         better = len(scores) - bisect.bisect_right(scores, score)
-        return better < len(scores) / self.reduction
+        return better < max(1, len(scores) // self.reduction)

@@ -1,12 +1,14 @@
 """The default searcher: offspring of the best trials, screened by a model of the scores."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from eegtune.searchers.history import Trial, values_of
 from eegtune.searchers.space.dimension import Array
 from eegtune.searchers.space.space import fill
-from eegtune.searchers.surrogate.gaussian import Kernel, Posterior, expected_improvement
+from eegtune.searchers.surrogate.gaussian import Kernel, Posterior, expected_improvement, squared_distances
 from eegtune.searchers.surrogate.searcher import (
     MOST_IN_FLIGHT,
     MOST_TRIALS,
@@ -15,24 +17,69 @@ from eegtune.searchers.surrogate.searcher import (
     standardise,
 )
 
+_MARGIN = 0.3  # standard deviations: a smaller gain than this is not worth a trial
+
 
 class Auto(SurrogateSearcher):
-    def _observations(self, trials: list[Trial]) -> tuple[Array, Array]:
-        ranks = stats.rankdata(values_of(trials))
-        return self._rows(trials), standardise(special.ndtri((ranks - 0.5) / len(ranks)))
+    """Proposes the candidate with the most expected improvement per epoch that it is expected to cost."""
 
-    def _acquisition(self, kernel: Kernel) -> Acquisition:
-        x, y = self._observations(self.history.sample(MOST_TRIALS))
-        model = Posterior(kernel, x, y)
-        best = model.predict(x)[0].max()
-        if running := self.history.in_flight(MOST_IN_FLIGHT):
-            rows = self._rows(running)
-            guesses = np.minimum(model.predict(rows)[0], best)
-            model = Posterior(kernel, np.concatenate([x, rows]), np.concatenate([y, guesses]))
-        return lambda rows: expected_improvement(*model.predict(rows), best)
+    def _observations(self, trials: list[Trial]) -> tuple[Array, Array]:
+        return self._rows(trials), standardise(_tame(values_of(trials)))
 
     def _candidates(self, rng: np.random.Generator) -> Array:
         leaders = np.array([trial.point for trial in self.history.leaders[:10]])
         a, b = leaders[rng.integers(len(leaders), size=(2, 100))]
         children = fill(np.where(rng.random(a.shape) < 0.5, fill(a, b), fill(b, a)), self.space.defaults)
-        return np.concatenate([self._vary(leaders[:5], 150, rng), children, self.space.draw(rng, 50)])
+        candidates = [self._vary(leaders[:5], 150, rng), children, self.space.draw(rng, 50)]
+        if self.default_first:
+            candidates.append(self._vary(self.space.mask(self.space.defaults[None]), 30, rng))
+        return np.concatenate(candidates)
+
+    def _acquisition(self, kernel: Kernel) -> Acquisition:
+        trials = self.history.sample(MOST_TRIALS)
+        x, y = self._observations(trials)
+        model = Posterior(kernel, x, y)
+        best = model.predict(x)[0].max()  # not the best score, which may be luck
+        if running := self.history.in_flight(MOST_IN_FLIGHT):
+            # Believing the model about trials in flight leaves it no doubt there, and sends the next elsewhere.
+            rows = self._rows(running)
+            guesses = np.minimum(model.predict(rows)[0], best)
+            model = Posterior(kernel, np.concatenate([x, rows]), np.concatenate([y, guesses]))
+        if not any(trial.state == "stopped" for trial in trials):
+            return lambda rows: expected_improvement(*model.predict(rows), best + _MARGIN)
+
+        epochs = np.array([max(trial.scores, default=1) for trial in trials])
+        cost = _expected_epochs(y, epochs)
+        # The spacing that this many trials would have if they were spread evenly.
+        spacing = len(trials) ** (-1 / np.mean([np.isfinite(trial.point).sum() for trial in trials]))
+
+        def worth(rows: Array) -> Array:
+            mean, deviation = model.predict(rows)
+            # A near copy of a trial that ran long would run as long, and tell little.
+            overlap = np.exp(-((squared_distances(rows, x) / spacing**2) ** 2)) * epochs / epochs.max()
+            gain = expected_improvement(mean, deviation, best + _MARGIN) * (1 - overlap.max(axis=1))
+            return gain / cost(mean, np.sqrt(deviation**2 + kernel.noise))
+
+        return worth
+
+
+def _tame(values: Array) -> Array:
+    """The better half on its own scale, and the worse half by rank, as if it were normal.
+
+    How much better the good trials are shows where to go. How badly the bad ones did would drown that.
+    """
+    ordered = np.sort(values)
+    ranks = (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+    gains = values - np.median(values)
+    spread = np.sqrt(np.mean(gains[gains > 0] ** 2)) if (gains > 0).any() else 1.0
+    return np.where(gains >= 0, gains / spread, special.ndtri(ranks / len(values)))
+
+
+def _expected_epochs(targets: Array, epochs: Array) -> Callable[[Array, Array], Array]:
+    """The epochs that a trial is likely to run, given that the better ones so far have run longer."""
+    targets, epochs = np.sort(targets), np.sort(epochs)
+    steps = np.flatnonzero(np.diff(epochs))
+    bars, extra = (targets[steps] + targets[steps + 1]) / 2, np.diff(epochs)[steps]
+    return lambda mean, deviation: (
+        epochs[0] + special.ndtr((mean[:, None] - bars) / deviation[:, None]) @ extra
+    )

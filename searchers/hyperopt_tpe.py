@@ -1,5 +1,6 @@
 """hyperopt's tree-structured Parzen estimator."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -46,7 +47,7 @@ class HyperoptTpe(Searcher):
         dimensions = {str(index): self.space.dimensions[index] for index in indices}
         points = np.array([trial.point[indices] for trial in trials])
         columns = {
-            label: (d.to_unit(column) if _on_unit_interval(d) else column - d.low).tolist()
+            label: (d.to_unit(column) if d.ordered else column).tolist()
             for (label, d), column in zip(dimensions.items(), points.T, strict=True)
         }
         store = hyperopt.Trials()
@@ -59,18 +60,12 @@ class HyperoptTpe(Searcher):
         seed = int(rng.integers(2**32))
         (document,) = tpe.suggest([len(trials)], domain, store, seed, n_startup_jobs=0, verbose=False)
         drawn = {label: values[0] for label, values in document["misc"]["vals"].items()}
-        return [
-            d.from_unit(drawn[label]) if _on_unit_interval(d) else d.low + drawn[label]
-            for label, d in dimensions.items()
-        ]
-
-
-def _on_unit_interval(dimension: Dimension) -> bool:
-    return dimension.ordered
+        return [d.from_unit(drawn[label]) if d.ordered else drawn[label] for label, d in dimensions.items()]
 
 
 def _prior(label: str, dimension: Dimension) -> Any:
-    if _on_unit_interval(dimension):
+    """Numbers are searched on the unit interval, which covers log scales and rounding alike."""
+    if dimension.ordered:
         return hp.uniform(label, 0, 1)
     return hp.randint(label, int(dimension.count))
 
@@ -81,8 +76,6 @@ def _document(
     values: dict[str, list[float]] = {}
     for label, column in columns.items():
         value = column[row]
-        values[label] = (
-            [] if value != value else [value if _on_unit_interval(dimensions[label]) else int(value)]
-        )
+        values[label] = [] if math.isnan(value) else [value if dimensions[label].ordered else int(value)]
     rows = {label: [row] * len(value) for label, value in values.items()}
     return {"tid": row, "result": {"loss": loss}, "misc": {"tid": row, "idxs": rows, "vals": values}}

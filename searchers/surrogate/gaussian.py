@@ -12,7 +12,6 @@ from scipy import linalg, optimize, special
 from eegtune.searchers.space.dimension import Array
 
 _FIT_STEPS = 25
-P = dict(ls=0.5, lsw=1.0, noise=0.02, nw=1.5)
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,8 @@ def fit_kernel(x: Array, y: Array, owners: NDArray[np.intp]) -> Kernel:
     """The most probable kernel for standardised `y`. Columns with the same owner share a length scale."""
     count = int(owners.max()) + 1
     # Log-normal priors. Distances grow as the root of the number of dimensions, so the scales do too.
-    centre = np.log([*[P["ls"] * np.sqrt(count)] * count, 1.0, P["noise"]])
-    width = np.array([*[P["lsw"]] * count, 1.0, P["nw"]])
+    centre = np.log([*[0.5 * np.sqrt(count)] * count, 1.0, 0.02])
+    width = np.array([*[1.0] * count, 1.0, 1.5])
 
     def kernel(logs: Array) -> Kernel:
         return Kernel(np.exp(logs[owners]), np.exp(logs[-2]), np.exp(logs[-1]))
@@ -71,10 +70,13 @@ def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:
     return deviation * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
 
+def squared_distances(a: Array, b: Array) -> Array:
+    return np.maximum((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T, 0)
+
+
 def _distances(a: Array, b: Array) -> Array:
     """√5 times the distance between each row of `a` and each of `b`."""
-    squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-    return np.sqrt(5 * np.maximum(squares, 0))
+    return np.sqrt(5 * squared_distances(a, b))
 
 
 def _matern(distances: Array) -> tuple[Array, Array]:

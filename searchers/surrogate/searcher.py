@@ -20,12 +20,11 @@ MOST_IN_FLIGHT = 60
 _MOST_TRIALS_FOR_KERNEL = 150
 _REFIT_GROWTH = 1.1
 _MOST_PROPOSALS = 100
+_REFINEMENTS = 2
 
 
 class SurrogateSearcher(Searcher):
     """Scores a first set of candidates, then small changes to the best of them, and proposes the best."""
-
-    refinements = 2
 
     def _reset(self) -> None:
         super()._reset()
@@ -54,9 +53,9 @@ class SurrogateSearcher(Searcher):
         with _thread_pools().limit(limits=1, user_api="blas"):
             acquisition = self._acquisition(self._kernel())
             known = self.history.sample(MOST_TRIALS) + self.history.in_flight(MOST_IN_FLIGHT)
-            seen = {_name(trial.point) for trial in known}
+            seen = set(_names(np.array([trial.point for trial in known])))
             points, worth = self._score(self._candidates(rng), acquisition, seen)
-            for _ in range(self.refinements if len(points) else 0):
+            for _ in range(_REFINEMENTS if len(points) else 0):
                 best = points[np.argsort(-worth, kind="stable")[:5]]
                 more, more_worth = self._score(self._vary(best, 100, rng), acquisition, seen)
                 points, worth = np.concatenate([points, more]), np.concatenate([worth, more_worth])
@@ -66,7 +65,7 @@ class SurrogateSearcher(Searcher):
     def _score(self, points: Array, acquisition: Acquisition, seen: set[bytes]) -> tuple[Array, Array]:
         """The points not in `seen`, which gains them, and their worth."""
         points = self.space.mask(points)
-        new = {name: row for row, name in enumerate(map(bytes, np.nan_to_num(points, nan=np.inf) + 0.0))}
+        new = {name: row for row, name in enumerate(_names(points))}
         points = points[[row for name, row in new.items() if name not in seen]]
         seen.update(new)
         return points, acquisition(self._features(points)) if len(points) else np.empty(0)
@@ -104,8 +103,9 @@ def standardise(values: Array) -> Array:
     return (values - values.mean()) / (values.std() or 1.0)
 
 
-def _name(point: Array) -> bytes:
-    return bytes(np.nan_to_num(point, nan=np.inf) + 0.0)
+def _names(points: Array) -> list[bytes]:
+    """Bytes that are equal for equal points, whatever the sign of a zero or the bits of a NaN."""
+    return [point.tobytes() for point in np.nan_to_num(points, nan=np.inf) + 0.0]
 
 
 @cache

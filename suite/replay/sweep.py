@@ -1,0 +1,79 @@
+"""One searcher with one seed against a benchmark."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from eegtune.searchers.asha import Asha
+from eegtune.searchers.registry import make_searcher
+from eegtune.searchers.space import Config, Space
+
+
+@dataclass(frozen=True)
+class Problem:
+    space: Space
+    curve: Callable[[Config], Iterable[tuple[int, float]]]  # (epoch, score) pairs
+    mode: str
+    max_epochs: int = 1
+
+
+@dataclass
+class Trace:
+    """The best score so far, signed so that higher is better, and -inf before the first."""
+
+    by_trial: list[float] = field(default_factory=list)
+    by_epoch: list[float] = field(default_factory=list)
+
+
+def play(
+    problem: Problem,
+    name: str,
+    seed: int,
+    *,
+    trials: int | None = None,
+    budget: int | None = None,
+    asha: Asha | None = None,
+    startup: int = 10,
+    options: Mapping[str, Any] | None = None,
+) -> Trace:
+    """Run trials one after another until `trials`, `budget` epochs or the space is used up."""
+    rungs = asha.rungs(problem.max_epochs) if asha else []
+    searcher = make_searcher(
+        name,
+        problem.space,
+        metric="score",
+        mode=problem.mode,
+        seed=seed,
+        startup=startup,
+        default_first=False,  # a table has no default, and its middle would be a guess shared by all seeds
+        max_epochs=problem.max_epochs,
+        rungs=rungs,
+        options=options,
+    )
+    sign = 1 if problem.mode == "max" else -1
+    trace, best = Trace(), -math.inf
+    while len(trace.by_trial) < (trials or math.inf) and len(trace.by_epoch) < (budget or math.inf):
+        if (suggestion := searcher.ask()) is None:
+            break
+        state, reached, own_best = "failed", 0, -math.inf
+        for epoch, score in problem.curve(suggestion.config):
+            trace.by_epoch += [best] * (epoch - reached)
+            if budget and len(trace.by_epoch) > budget:
+                del trace.by_epoch[budget:]
+                break
+            searcher.observe(suggestion.number, epoch, score)
+            own_best = max(own_best, sign * score)
+            trace.by_epoch[-1] = best = max(best, own_best)
+            # A table may skip epochs: a rung is judged at the first epoch that it has from there on.
+            passed = [rung for rung in rungs if reached < rung <= epoch < problem.max_epochs]
+            state, reached = "completed", epoch
+            if asha and passed and not asha.report(passed[-1], sign * own_best):
+                state = "stopped"
+                break
+        else:
+            if not reached:
+                trace.by_epoch.append(best)  # finding out that a trial fails takes an epoch
+        searcher.finish(suggestion.number, state)
+        trace.by_trial.append(best)
+    return trace

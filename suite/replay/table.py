@@ -1,0 +1,102 @@
+"""Reading a table of results."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegtune.datasets.errors import DataError, reading
+from eegtune.datasets.tables import column_key, read_table
+from eegtune.datasets.text import parse_number
+from eegtune.searchers.space.dimension import Array
+from eegtune.suite.errors import UserError, spelling_hint
+from eegtune.suite.replay.benchmark import Benchmark
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf"}
+_MOST_EPOCHS = 100_000
+
+
+def read_benchmark(path: Path, metric: str, ignore: Collection[str] = ()) -> Benchmark:
+    """Read Parquet, CSV or a spreadsheet. Each column but the metric, `epoch` and `ignore` is a setting."""
+    try:
+        frame = _read(path, metric)
+        if frame.empty:
+            raise DataError(f"{path}: has no rows")
+        scores = _numbers(frame.pop(_find(frame, metric, path)), path)
+        if np.isnan(scores).all():
+            raise DataError(f"{path}: column {metric!r} holds no number")
+        frame = frame.drop(columns=[_find(frame, name, path) for name in ignore])
+        epoch = next((name for name in frame if column_key(name) == "epoch"), None)
+        epochs = None if epoch is None else _epochs(frame.pop(epoch), path)
+        settings = pd.DataFrame({name: _setting(frame[name]) for name in frame})
+        with reading(path, "a table of results"):
+            return Benchmark(settings, scores, epochs)
+    except DataError as error:
+        raise UserError(str(error)) from None
+
+
+def _read(path: Path, metric: str) -> pd.DataFrame:
+    """The named columns, with each row's place in the file as the index."""
+    if path.suffix.lower() in (".parquet", ".pq"):
+        with reading(path, "Parquet"):
+            frame = pd.read_parquet(path)
+            frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
+    table = read_table(path, expected=(column_key(metric), "epoch"))
+    for key, heading in zip(table.columns, table.header, strict=True):
+        if key and table.columns.count(key) > 1:
+            raise DataError(f"{path}: has two columns named {heading!r}")
+    # A column without a heading is the index that pandas and R write.
+    named = {heading: key for heading, key in zip(table.header, table.columns, strict=True) if key}
+    columns = {heading: [row[key] for row in table.rows] for heading, key in named.items()}
+    return pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
+
+
+def _find(frame: pd.DataFrame, name: str, path: Path) -> str:
+    for column in sorted(frame.columns, key=lambda column: column != name):
+        if column_key(column) == column_key(name):
+            return column
+    raise DataError(f"{path}: has no column {name!r}; {spelling_hint(name, frame.columns)}")
+
+
+def _parse(column: pd.Series) -> dict[str, float | None]:
+    """What each text in a column stands for: a number, NaN if it marks a gap, or None."""
+    texts = column.dropna().unique().tolist()
+    return {text: np.nan if str(text).casefold() in _MISSING else parse_number(str(text)) for text in texts}
+
+
+def _numbers(column: pd.Series, path: Path) -> Array:
+    """A column of numbers, with NaN for all that is missing or infinite."""
+    if not pd.api.types.is_numeric_dtype(column):
+        parsed = _parse(column)
+        for text, number in parsed.items():
+            if number is None:
+                place = f"{column.index.name} {(column == text).idxmax()}"
+                raise DataError(f"{path}, {place}: {text!r} in column {column.name!r} is not a number")
+        column = column.map(parsed)
+    numbers = column.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _epochs(column: pd.Series, path: Path) -> Array:
+    """Epochs counted from 1, whether the table counts from 0 or from 1."""
+    epochs = _numbers(column, path)
+    wrong = ~((epochs == np.rint(epochs)) & (epochs >= 0) & (epochs <= _MOST_EPOCHS))
+    if wrong.any():
+        raise DataError(
+            f"{path}, {column.index.name} {column.index[wrong.argmax()]}: an epoch is a whole number "
+            f"from 0 to {_MOST_EPOCHS:,}, not '{column.iloc[wrong.argmax()]}'"
+        )
+    return epochs + (epochs.min() == 0)
+
+
+def _setting(column: pd.Series) -> pd.Series:
+    """Numbers if every cell is one or is missing, and otherwise text."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    column = column.map(str, na_action="ignore")
+    parsed = _parse(column)
+    if None in parsed.values() or all(np.isnan(number or 0) for number in parsed.values()):
+        return column
+    return column.map(parsed).astype(float)
