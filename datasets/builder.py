@@ -40,7 +40,11 @@ class Builder:
         self._noted: dict[str, list[str]] = {}
 
     def add(self, entry: Entry, recording: Recording, labels: str | LabelFile | None) -> None:
-        timeline = Timeline.of(recording, set_rates(recording, entry.sfreq or self._settings.sfreq))
+        sfreq = entry.sfreq or self._settings.sfreq
+        if self.recipe and not self._is_training and not (sfreq or recording.signals[0].sfreq):
+            sfreq = self.recipe.source_sfreq
+            recording.notes.append(f"states no rate, so the training data's {sfreq:g} Hz was assumed")
+        timeline = Timeline.of(recording, set_rates(recording, sfreq))
         self.recipe = recipe = self.recipe or start_recipe(recording, self._settings)
         signals = pick_signals(recording, recipe)
         spans = labelled_spans(recording, timeline, labels, self._settings)

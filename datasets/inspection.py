@@ -1,5 +1,6 @@
 """What was read and how it is split, and what is wrong with that."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -43,6 +44,11 @@ def split_warnings(windows: Windows, splits: Sequence[Split]) -> list[str]:
     warnings = []
     if any(split.optimistic for split in splits):
         warnings.append("the split mixes each subject's windows, so scores are optimistic")
+    spellings = Counter(name.casefold() for name in windows.subjects)
+    if alike := [name for name in windows.subjects if spellings[name.casefold()] > 1]:
+        warnings.append(
+            f"subjects {listing(alike)} differ only in letter case, and count as different people"
+        )
     if splits[0].subject is not None:
         if left_out := sorted(set(windows.subjects) - {split.subject for split in splits}):
             warnings.append(

@@ -32,6 +32,8 @@ def labelled_spans(
             raise DataError(
                 f"{recording.name}: holds no labels, and the manifest gives no label or annotations"
             )
+    if labels.note:
+        recording.notes.append(labels.note)
     if labels.labels and isinstance(labels.labels[0], str):
         in_order = cast(Sequence[str], labels.labels)
         return place_in_order(in_order, recording, timeline, settings.label_duration, settings.window)
@@ -49,7 +51,8 @@ def _clock_shift(recording: Recording, timeline: Timeline, labels: LabelFile) ->
         return 0.0
     shift = labels.start - recording.start
     if (abs(shift) >= _DAY and shift > timeline.end) or shift <= -_DAY:  # one of the dates was anonymised
-        shift = (shift + _DAY / 2) % _DAY - _DAY / 2
+        has_time = recording.start % _DAY != 0
+        shift = (shift + _DAY / 2) % _DAY - _DAY / 2 if has_time else 0.0
     if shift:
         recording.notes.append(
             f"its label file starts {shift:+g} s from it, and the labels were shifted to match"

@@ -46,7 +46,8 @@ def sleep_stage(label: str) -> str | None:
 def unscored_labels(labels: Collection[str]) -> dict[str, str]:
     """Those of a recording's labels that mark no class, each with the reason to give for dropping it."""
     found = {label: "unscored" for label in labels if label in ("", "?")}
-    if any(map(sleep_stage, labels)):
+    stages = sum(sleep_stage(label) is not None for label in labels)
+    if stages > (0 if "MT" in labels else 1):  # `M` beside `R` alone may be middle and right
         for label in labels:
             if label.casefold() in _NOT_A_STAGE:
                 found[label] = "unscored" if label.casefold() == "unscored" else f"movement ({label})"

@@ -31,6 +31,11 @@ class Recipe(BaseModel):
         return [channel.name for channel in self.channels]
 
     @property
+    def source_sfreq(self) -> float:
+        """The rate to assume for a new file that states none."""
+        return self.settings.sfreq or max(channel.sfreq for channel in self.channels)
+
+    @property
     def window(self) -> float:
         """Seconds."""
         return self.settings.window or self.n_times / self.sfreq

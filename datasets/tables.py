@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ class Table:
 
 def column_key(heading: str) -> str:
     """`Subject ID` is `subject_id`, and `Onset (s)` is `onset`."""
+    heading = unicodedata.normalize("NFKC", heading)
     return re.sub(r"[\s_-]+", "_", re.sub(r"\s*[(\[].*[)\]]$", "", heading.strip("'#: ")).casefold())
 
 

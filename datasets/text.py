@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+_STRAY = re.compile("[\udc80-\udcff]")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -57,10 +59,12 @@ def unicode_encoding(data: bytes) -> str | None:
 
 
 def _western(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:  # five bytes are undefined there
-        return data.decode("latin-1")
+    """Windows-1252, unless this is plainly UTF-8 with a few bytes of a code page pasted in."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY.findall(text))
+    if len(re.findall(r"[^\0-\x7f]", text)) > 2 * stray:
+        return _STRAY.sub(lambda found: _WESTERN[ord(found[0]) - 0xDC00], text)
+    return data.decode("latin-1").translate(_WESTERN)
 
 
 def tidy(text: str) -> str:
@@ -72,7 +76,7 @@ def tidy(text: str) -> str:
 
 def parse_number(text: str) -> float | None:
     """A number written with a decimal point or a decimal comma, or None."""
-    plain = text.replace("\u2212", "-")
+    plain = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", plain):
         return float(plain.replace(",", "."))
     return None

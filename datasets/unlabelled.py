@@ -1,5 +1,6 @@
 """Windows to predict on: all of a recording, cut as the training data were."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from .sources import Source
 from .spans import Timeline, window_onsets
 
 _BATCH = 1024
+_log = logging.getLogger(__name__)
 
 
 class WindowBatch(NamedTuple):
@@ -28,10 +30,17 @@ class WindowBatch(NamedTuple):
     usable: np.ndarray  # False where training would have dropped the window for NaN or a flat line
 
 
-def recording_windows(path: str | os.PathLike[str], recipe: Recipe) -> Iterator[WindowBatch]:
-    """Cut a recording in any format. No window crosses a gap, or the border between an array's epochs."""
+def recording_windows(
+    path: str | os.PathLike[str], recipe: Recipe, sfreq: float | None = None
+) -> Iterator[WindowBatch]:
+    """Cut a recording in any format. No window crosses a gap, or the border between an array's epochs.
+
+    `sfreq` serves a file that states no rate. Without it the training data's is assumed, with a warning.
+    """
     recording = read_recording(Source(Path(path)), hints_for(recipe.settings, recipe))
-    return _batches(recording, recipe.settings.sfreq, recipe)
+    if not (sfreq or recipe.settings.sfreq or recording.signals[0].sfreq):
+        _log.warning("%s: states no rate, so the training data's %g Hz is assumed", path, recipe.source_sfreq)
+    return _batches(recording, sfreq or recipe.source_sfreq, recipe)
 
 
 def array_windows(
@@ -45,11 +54,11 @@ def array_windows(
     elif recipe.n_chans in array.shape or array.ndim == 2:
         hints = replace(hints, n_channels=recipe.n_chans)
     recording = from_array("the array", array, hints, names=channels, units=["µV"])
-    rate = sfreq or max(channel.sfreq for channel in recipe.channels)
+    rate = sfreq or recipe.source_sfreq
     return WindowBatch(*map(np.concatenate, zip(*_batches(recording, rate, recipe), strict=True)))
 
 
-def _batches(recording: Recording, sfreq: float | None, recipe: Recipe) -> Iterator[WindowBatch]:
+def _batches(recording: Recording, sfreq: float, recipe: Recipe) -> Iterator[WindowBatch]:
     timeline = Timeline.of(recording, set_rates(recording, sfreq))
     signals = pick_signals(recording, recipe)
     stretches = timeline.spans([""] * len(timeline.starts))

@@ -23,6 +23,7 @@ class LabelFile:
     labels: Annotations
     start: float | None = None  # the clock time that onsets count from, if the file has one of its own
     in_samples: bool = False  # onsets and durations count samples, not seconds
+    note: str | None = None
 
 
 def read_labels(path: Path, encoding: str | None = None) -> LabelFile:

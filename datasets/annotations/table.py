@@ -2,14 +2,16 @@
 
 import math
 import re
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from ..errors import DataError, listing
 from ..formats.timeline import clock_seconds
 from ..labels import Span, normalise_label
+from ..sources import Source
 from ..tables import SPREADSHEETS, Table, column_key, read_rows, read_table
-from ..text import parse_number, read_text, tidy
+from ..text import decode, parse_number, tidy, unicode_encoding
 from . import LabelFile
 
 _ONSET = ("onset", "start", "start_time", "onset_s", "onset_sec", "start_s", "start_sec", "begin", "time")
@@ -21,25 +23,33 @@ _LABEL = (
 )
 _COLUMNS = _ONSET + _DURATION + _END + _LABEL
 _SECONDS_PER = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0}
-_HEAD_ROWS = 50
+_HEAD_ROWS, _TITLE_ROWS = 50, 4
 
 
 def read(path: Path, encoding: str | None) -> LabelFile:
     if path.suffix.lower() in (*SPREADSHEETS, ".xls", ".ods"):
-        lines = ["\t".join(cells).strip() for _, cells in read_rows(path, _COLUMNS)]
-    else:
-        lines = [tidy(line) for line in read_text(path, encoding).split("\n")]
+        return _parse(path, ["\t".join(cells).strip() for _, cells in read_rows(path, _COLUMNS)], None)
+    data = Source(path).read_bytes()
+    labels = _parse(path, [tidy(line) for line in decode(data, path, encoding).split("\n")], encoding)
+    if encoding or unicode_encoding(data):
+        return labels
+    return replace(labels, note="its labels are not Unicode; if they look wrong, set data.encoding")
+
+
+def _parse(path: Path, lines: list[str], encoding: str | None) -> LabelFile:
     lines = [line for line in lines if line.strip(",;") and not line.startswith("#")]
     if not lines:
         raise DataError(f"{path}: holds no labels")
     head = [re.split(r"[,;\t|]", line.rstrip(",;").replace('"', "")) for line in lines[:_HEAD_ROWS]]
     for position, cells in enumerate(head):
         keys = {column_key(cell) for cell in (cells if len(cells) > 1 else cells[0].split())}
-        if (len(cells) > 1 and keys.intersection(_COLUMNS)) or (keys & set(_ONSET) and keys & set(_LABEL)):
+        is_table = (
+            keys.intersection(_COLUMNS) if len(cells) > 1 else keys & set(_ONSET) and keys & set(_LABEL)
+        )
+        if is_table and all(parse_number(cell.strip()) is None for cell in cells):
             return _from_table(read_table(path, _COLUMNS, encoding))
-        if len(cells) == 1 and _is_heading(cells[0], lines[position + 1 :]):
-            lines = lines[position + 1 :]
-            break
+        if len(cells) == 1 and position < _TITLE_ROWS and _is_heading(cells[0], lines[position + 1 :]):
+            return _without_header(path, lines[position + 1 :])
     return _without_header(path, lines)
 
 
@@ -66,7 +76,9 @@ def _without_header(path: Path, lines: list[str]) -> LabelFile:
 
 
 def _from_table(table: Table) -> LabelFile:
-    onset, duration, end, label = (table.find(names) for names in (_ONSET, _DURATION, _END, _LABEL))
+    onset, duration, end = (table.find(names) for names in (_ONSET, _DURATION, _END))
+    filled = (name for name in _LABEL if any(row.get(name, "") not in ("", "n/a") for row in table.rows))
+    label = next(filled, None) or table.find(_LABEL)
     if label is None:
         rest = [column for column in table.columns if column and column not in _COLUMNS]
         if len(rest) != 1:

@@ -112,9 +112,10 @@ def from_array(
         problem = f"{len(names)} channel names" if names else f"at most {CHANNELS} channels"
         raise DataError(f"{name}: shape {shape}, read as {reading}, does not fit {problem}; set data.axes")
     units = units * len(array) if units and len(units) == 1 else units or [""] * len(array)
+    numbered = [f"ch{index + 1}" for index in range(len(array))]
     signals = [
-        Signal(names[index] if names else f"ch{index + 1}", sfreq, units[index], partial(np.asarray, channel))
-        for index, channel in enumerate(array)
+        Signal(label, sfreq, unit, partial(np.asarray, channel))
+        for label, unit, channel in zip(names or numbered, units, array, strict=True)
     ]
     guessed = not hints.axes and not names and sum(size > 1 for size in shape) > 1
     return Recording(
@@ -122,7 +123,7 @@ def from_array(
         signals,
         n_times=array.shape[-1],
         n_epochs=array.shape[1] if array.ndim == 3 else None,
-        named=bool(names),
+        named=names not in ([], numbered),
         notes=[f"the array was read as {reading}; if that is wrong, set data.axes"] if guessed else [],
     )
 

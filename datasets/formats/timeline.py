@@ -21,7 +21,7 @@ def rate_and_stretches(
 ) -> tuple[float | None, list[tuple[float, float]] | None]:
     """The rate, or None if the times cannot tell, and the unbroken stretches if there are gaps."""
     steps = np.diff(seconds)
-    if not np.isfinite(seconds).all() or (steps < 0).any():
+    if (steps < 0).any():
         raise DataError(f"{name}: its time column does not rise from row to row")
     usual = np.median(steps) if len(steps) else 0
     if usual == 0 or usual >= 1:  # too coarse, or a count of samples, or milliseconds that do not say so

@@ -27,7 +27,13 @@ def text_file(tmp_path, content):
         PLAIN.replace(",", " , ").replace("\n", "\n\n"),
         "Exported from the lab\n\n" + PLAIN,
         "Rate,250\n" + PLAIN + ",\n",
+        "Rate,173.61\n" + PLAIN,
         "sep=;\n" + EUROPEAN,
+        PLAIN.replace("Pz\n", "Pz\n-,-\n"),
+        PLAIN.replace("\n", ",\n"),
+        PLAIN.replace("\n", ",\n").replace("Pz,", "Pz"),
+        PLAIN.replace("\n", ",checked\n"),
+        '"Cz" "Pz"\n"1" 1.5 -2.25\n"2" 0.5 3\n"3" -4 0.75\n"4" 2 1\n',
         "# " + PLAIN,
         '"Cz","Pz"\n"1,5","-2,25"\n"0,5","3"\n"-4","0,75"\n"2","1"\n',
         ",Cz,Pz\n0,1.5,-2.25\n1,0.5,3\n2,-4,0.75\n3,2,1\n",
@@ -51,13 +57,22 @@ def test_one_channel(tmp_path, content):
     [
         ("1,5\n2,5\n3,25\n", "decimal comma or two channels"),
         ("Cz,Pz\n1.0,2\n3.0,4\n5.0\n6.0,7\n", "line 4: has 1 values"),
-        ("Cz,Pz\n1.0,2\n3.0,oops\n5.0,6\n", "line 3: 'oops' is not a number"),
+        ("Cz,Pz\n1.0,2\n3.0,oops\n5.0,6\n", "line 3: 'oops' is not a plain number"),
+        ("Cz,Pz\n#DIV/0!,2.5\n3.0,4\n5.0,6\n", "line 2: '#DIV/0!' is not a plain number"),
+        ("Cz\tPz\n1.5\t2\n1,352\t4\n5.0\t6\n", "line 3: '1,352' is not a plain number"),
+        ("time,Cz\n0.0,1\n,2\n0.2,3\n", "line 3: has no time"),
         ("time,Cz\n0.0,1\n0.2,2\n0.1,3\n", "does not rise"),
     ],
 )
 def test_what_is_unclear_is_refused(tmp_path, content, message):
     with pytest.raises(DataError, match=message):
         samples(read(text_file(tmp_path, content)))
+
+
+@pytest.mark.parametrize("above", ["", "My report\n", "My report,\n", "sep=,\n", "0,1\n", "uV,uV\n"])
+def test_a_title_is_not_a_header(tmp_path, above):
+    recording = read(text_file(tmp_path, above + PLAIN.removeprefix("Cz,Pz\n")))
+    assert (samples(recording).T.tolist(), recording.named) == (ROWS, False)
 
 
 @pytest.mark.parametrize("rate", [100, 256, 173.61, 800])

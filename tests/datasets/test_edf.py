@@ -106,6 +106,12 @@ def test_an_anonymised_hypnogram_is_not_shifted(tmp_path, start):
     assert load_one(write_edf(tmp_path / "a.edf", eeg()), "h.edf").onset.tolist() == [0, 5]
 
 
+def test_an_anonymised_recording_is_not_shifted(tmp_path):
+    write_edf(tmp_path / "h.edf", notes=TWO_STATES)
+    path = write_edf(tmp_path / "a.edf", eeg(), start="01.01.8500.00.00")
+    assert load_one(path, "h.edf").onset.tolist() == [0, 5]
+
+
 def test_hours_of_wake_can_be_trimmed(tmp_path):
     stages = [(0, 600, b"Sleep stage W"), (600, 60, b"Sleep stage 1"), (660, 120, b"Sleep stage W")]
     stages += [(780, 30, b"Sleep stage R"), (810, 390, b"Sleep stage W")]

@@ -37,6 +37,17 @@ def test_new_recordings_and_arrays_are_cut_as_in_training(trained, tmp_path):
         assert (onset.tolist(), duration.tolist(), usable.all()) == ([0, 2, 4, 6, 8], [2] * 5, True)
 
 
+def test_a_file_without_a_rate_gets_the_training_datas_with_a_warning(trained, tmp_path, caplog):
+    path = save(tmp_path / "b.npy", X[1])
+    assert len(joined(recording_windows(path, trained.recipe, sfreq=50))[0]) == 10
+    assert not caplog.text
+    np.testing.assert_array_equal(joined(recording_windows(path, trained.recipe))[0], trained.x)
+    assert "100 Hz is assumed" in caplog.text
+    windows = labelled_windows(manifest(tmp_path, "b.npy,1,a"), trained.recipe)
+    np.testing.assert_array_equal(windows.x, trained.x)
+    assert "100 Hz was assumed" in windows.notes[0]
+
+
 def test_unusable_windows_are_marked_and_finite(trained):
     x = X[1].copy()
     x[250], x[600:800] = np.nan, 0

@@ -8,6 +8,7 @@ import pytest
 from recordings import counts, load, load_pair, read, samples, write_edf
 from scipy.io import loadmat
 
+from eegtune.datasets.annotations import read_labels
 from eegtune.datasets.units import microvolts_per
 
 SLPDB_TOTALS = {"W": 3115, "1": 1815, "2": 3887, "3": 483, "4": 181, "R": 700}
@@ -52,8 +53,6 @@ def test_edf_and_bdf_agree_with_mne(shared):
 
 def test_hypnograms_agree_with_mne_and_with_the_published_stages(shared, tmp_path):
     import mne
-
-    from eegtune.datasets.annotations import read_labels
 
     for path in (shared / "data/formats").glob("*Hypnogram.edf"):
         theirs = [(a["onset"], a["duration"], a["description"]) for a in mne.read_annotations(path)]

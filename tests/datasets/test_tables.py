@@ -130,6 +130,17 @@ def test_a_bad_manifest_is_explained(folder, text, message):
         load(folder / "m.csv", sfreq=10)
 
 
+def test_labels_in_a_code_page_are_not_guessed_silently(folder):
+    (folder / "data/e.txt").write_bytes("сон\nявь\n".encode("cp1251"))
+    assert "data.encoding" in load_one(folder / "data/a.npy", "e.txt", sfreq=10).notes[0]
+    assert labels(load_one(folder / "data/a.npy", "e.txt", sfreq=10, encoding="cp1251")) == ["сон", "явь"]
+
+
+def test_a_stray_byte_does_not_spoil_utf8(tmp_path):
+    (tmp_path / "a.txt").write_bytes("müde, éveillé ".encode() + b"\xb5V")
+    assert read_text(tmp_path / "a.txt") == "müde, éveillé µV"
+
+
 def test_a_row_without_a_label_is_explained(folder):
     with pytest.raises(DataError, match=r"b\.npy: holds no labels"):
         load(manifest(folder, "data/a.npy,1,x", "data/b.npy,2,"), sfreq=10)
