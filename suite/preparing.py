@@ -93,12 +93,13 @@ def inspect(
     progress: bool = True,
 ) -> dict[str, Any]:
     """What was read, what was dropped and why, and the split. `experiment` may also be just a manifest."""
+    folders: list[str] = []
     if (
         isinstance(experiment, str | Path)
         and str(experiment) not in preset_names()
         and is_manifest(experiment)
     ):
-        document, folders, data = Document({}, source=str(experiment)), [], data or experiment
+        document, data = Document({}, source=str(experiment)), data or experiment
     else:
         document, folders = read_experiment(experiment)
     with tempfile.TemporaryDirectory() as scratch:

@@ -110,7 +110,9 @@ class Screen(Lines):
         from rich.text import Text
 
         top = Table.grid(padding=(0, 1))
-        bar = [] if share is None else [ProgressBar(total=1, completed=share, width=24), f"{share:.0%}"]
+        bar: list[Any] = (
+            [] if share is None else [ProgressBar(total=1, completed=share, width=24), f"{share:.0%}"]
+        )
         top.add_row(*bar, Text(harmless(caption), no_wrap=True))
         rest = (
             Text(harmless(line), "bold" if index == 1 else "", no_wrap=True, overflow="ellipsis")

@@ -3,7 +3,6 @@
 import logging
 import os
 import secrets
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -16,6 +15,15 @@ OBJECT_STORE_BYTES = 200 * 2**20  # windows and checkpoints are files, so only s
 
 # One for the process: parts of Ray keep the first token that they see.
 _TOKEN = secrets.token_hex(32)
+
+OFFLINE = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this keeps the node on 127.0.0.1
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "",
+    "RAY_AUTH_MODE": "token",
+    "RAY_AUTH_TOKEN": _TOKEN,
+    "TUNE_DISABLE_AUTO_INIT": "1",
+}
 
 
 @contextmanager
@@ -34,32 +42,27 @@ def environment(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def offline_settings() -> Iterator[Path]:
-    """Keep any Ray that starts inside this block on loopback, and yield the folder that must be its HOME.
+def private_home() -> Iterator[Path]:
+    """A folder to be Ray's HOME and to hold its temporary files.
 
     A Ray head asks cloud metadata services about its host, even with usage statistics off,
     unless it finds ~/ray_bootstrap_config.yaml.
     """
     parent = tempfile.gettempdir()
-    home = Path(
-        tempfile.mkdtemp(prefix="eegtune", dir=parent if len(parent) <= LONGEST_TEMP_PATH else "/tmp")
-    )
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    settings = {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this keeps the node on 127.0.0.1
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_USAGE_STATS_REPORT_URL": "",
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": _TOKEN,
-        "TUNE_DISABLE_AUTO_INIT": "1",
-    }
+    short = parent if len(parent) <= LONGEST_TEMP_PATH else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="eegtune", dir=short, ignore_cleanup_errors=True) as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+        yield Path(home)
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
     try:
-        with environment(settings):
+        with environment(OFFLINE):
             _reread_settings()
-            yield home
+            yield
     finally:
         _reread_settings()
-        shutil.rmtree(home, ignore_errors=True)
 
 
 def _reread_settings() -> None:
@@ -67,13 +70,13 @@ def _reread_settings() -> None:
     if "ray" not in sys.modules:
         return
     from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader, Config
 
     ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(
         ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, sys.platform not in ("darwin", "win32")
     )
-    AuthenticationTokenLoader.instance().reset_cache()
-    Config.initialize("")
+    native = sys.modules["ray._raylet"]
+    native.AuthenticationTokenLoader.instance().reset_cache()
+    native.Config.initialize("")
 
 
 @contextmanager
@@ -83,10 +86,10 @@ def local_ray(**options: Any) -> Iterator[None]:
     Its processes die with the thread that starts them, so none outlives a killed driver.
     They inherit the private HOME; eegtune's trials take the real one back before anything else.
     """
-    with offline_settings() as home:
+    with private_home() as home, _offline():
         import ray
 
-        defaults = {
+        defaults: dict[str, Any] = {
             "num_cpus": usable_cpus(),
             "object_store_memory": OBJECT_STORE_BYTES,
             "logging_level": logging.ERROR,
@@ -104,6 +107,6 @@ def usable_cpus() -> int:
     """Ray counts a container's quota, but not the cores that SLURM or taskset allow."""
     from ray._private.utils import get_num_cpus
 
-    counted = get_num_cpus()
+    counted = int(get_num_cpus())
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else counted
     return max(1, min(counted, allowed))

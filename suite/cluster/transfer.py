@@ -77,7 +77,7 @@ def offer(windows: Windows, to_other_nodes: bool) -> Iterator[WindowSource]:
 
     node_id = ray.get_runtime_context().get_node_id()
     sizes = {path.name: path.stat().st_size for path in windows.folder.iterdir()}
-    sender = None
+    sender: Any = None
     if to_other_nodes:
         actor = ray.remote(**on_node(node_id), max_restarts=-1, max_task_retries=-1)(_Sender)
         sender = actor.remote(windows.folder)

@@ -53,8 +53,10 @@ class Driver:
     @property
     def checkpoints(self) -> Checkpoints:
         storage = self.experiment.resources.storage
-        own = self.folder.path / "checkpoints"
-        return Checkpoints(f"{storage.rstrip('/')}/{self.folder.header['id']}" if storage else str(own))
+        if storage is None:
+            return Checkpoints(str(self.folder.path / "checkpoints"))
+        root, mark, query = storage.partition("?") if "://" in storage else (storage, "", "")
+        return Checkpoints(f"{root.rstrip('/')}/{self.folder.header['id']}{mark}{query}")
 
     def _drive(self) -> None:
         self.progress.stage("Starting Ray")

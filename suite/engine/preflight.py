@@ -32,7 +32,7 @@ def check_metric(experiment: Experiment, windows: Windows, splits: list[Split]) 
 
 
 def check_pipelines(experiment: Experiment, recipe: Recipe, only_default: bool) -> list[str]:
-    """Refuse a default, or a pair of features and model, that cannot be built. Warn of other such settings."""
+    """Refuse a default, or a pair of features and model, that cannot be built. Warn of other settings."""
     source, limit = experiment.document.source, experiment.search.max_parameters
     faults: dict[tuple[str, str], list[str | None]] = {}
     sizes = []

@@ -94,7 +94,7 @@ class Scorer:
     def _transfer(self, ensemble: Ensemble, split: Split) -> dict[str, float | None] | None:
         if split.subject is None:
             return None
-        scores = {}
+        scores: dict[str, float | None] = {}
         for other in self.splits:
             if other.subject and (other is split or other.subject not in (*scores, split.subject)):
                 scores[other.subject] = self._test(ensemble, other).scores().get(self.folder.metric)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from eegtune.suite.cluster.nodes import node_name
 from eegtune.suite.cluster.transfer import WindowSource
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
-from eegtune.suite.training.job import EpochResult, Job, Stage, Training
+from eegtune.suite.training.job import EpochResult, Job
 
 if TYPE_CHECKING:
     from eegtune.datasets.splits import Split
@@ -69,17 +69,12 @@ def run_trial(config: dict[str, Any], context: Context) -> None:
         report({"result": vars(result)}, {"epoch": result.epoch, **overall, **loss})
 
     try:
-        _runner(context, node_id).run(_job(decode(config[JOB_KEY])), report_epoch)
+        _runner(context, node_id).run(Job.from_plain(decode(config[JOB_KEY])), report_epoch)
     except Exception as error:
         news = describe_failure(error)
     else:
         return
     report(news, {})  # outside the handler, whose traceback would hold the trial's memory
-
-
-def _job(fields: dict[str, Any]) -> Job:
-    stages = tuple(Stage(**stage) for stage in fields["training"]["stages"])
-    return Job(**fields | {"training": Training(**fields["training"] | {"stages": stages})})
 
 
 def _runner(context: Context, node_id: str) -> Runner:

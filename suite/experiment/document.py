@@ -1,5 +1,6 @@
 """Reading YAML as people mean it, remembering the line of every key, and executing none of it."""
 
+import io
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -135,7 +136,7 @@ _Writer.add_representer(str, _represent_text)
 
 def dump(values: dict[str, Any]) -> str:
     """Write YAML that `parse` reads back as the same values: sections as blocks, short values in line."""
-    root = _Writer(None, sort_keys=False).represent_data(values)
+    root = _Writer(io.StringIO(), sort_keys=False).represent_data(values)
     _set_style(root, depth=0)
     return yaml.serialize(root, Dumper=_Writer, allow_unicode=True, width=110)
 

@@ -30,8 +30,8 @@ class TrainSettings(Section):
 
 class SchedulerSettings(Section):
     name: Literal["asha", "none"] = "asha"
-    grace: int = Field(1, ge=1, description="Epochs before the first rung")
-    reduction: int = Field(3, ge=2, description="One trial in this many passes a rung")
+    grace: int = Field(default=1, ge=1, description="Epochs before the first rung")
+    reduction: int = Field(default=3, ge=2, description="One trial in this many passes a rung")
 
 
 class SearchSettings(Section):

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +67,13 @@ class Job:
     training: Training
     done: int
     repair: bool = False  # only to make the checkpoint of epoch `done + 1` again
+
+    @classmethod
+    def from_plain(cls, fields: dict[str, Any]) -> "Job":
+        """Undo `asdict`."""
+        training = dict(fields["training"])
+        training["stages"] = tuple(Stage(**stage) for stage in training["stages"])
+        return replace(cls(**fields), training=Training(**training))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,114 @@
+"""A real Ray cluster of a head and two workers, on loopback."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+from processes import SUPPORT, Cluster, events, finish, free_port, kill_tree, start, wait_for
+from sweeps import course, tiny
+
+from eegtune import suite
+from eegtune.suite.cluster.local import private_home
+from eegtune.suite.experiment.document import dump
+
+pytestmark = pytest.mark.ray
+
+# Loaded by every Python on a worker node: it cannot open the source files or the driver's cache.
+FENCE = """
+import sys
+def fence(event, arguments):
+    if event == "open" and str(arguments[0]).startswith({hidden!r}):
+        raise PermissionError(arguments[0])
+sys.addaudithook(fence)
+"""
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """A bucket on a loopback server, as its client and its URI."""
+    boto3 = pytest.importorskip("boto3")
+    moto = pytest.importorskip("moto.server")
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "test")
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    server = moto.ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
+    server.start()
+    client = boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}", region_name="us-east-1")
+    client.create_bucket(Bucket="sweeps")
+    yield client, f"s3://sweeps/lab?endpoint_override=127.0.0.1:{port}&scheme=http&region=us-east-1"
+    server.stop()
+
+
+def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, monkeypatch):
+    client, uri = s3
+    monkeypatch.setenv("EEGTUNE_LOGICAL_GPUS", "1")
+    (fence := tmp_path / "fence").mkdir()
+    (fence / "sitecustomize.py").write_text(
+        FENCE.format(hidden=(str(manifest.parent), os.environ["EEGTUNE_CACHE"]))
+    )
+    fenced = {"PYTHONPATH": os.pathsep.join([str(fence), SUPPORT])}
+    denied = subprocess.run(
+        [sys.executable, "-c", f"open({str(manifest)!r})"], env=os.environ | fenced, capture_output=True
+    )
+    assert b"PermissionError" in denied.stderr
+
+    gate, log, out = tmp_path / "gate", tmp_path / "gpus.log", tmp_path / "run"
+    experiment = tiny(trials=8, scheduler="none", concurrency=None)
+    experiment["data"] = {"path": str(manifest)}
+    experiment["model"] = {"name": "user_networks:Gated", "gate": str(gate), "log": str(log)}
+    experiment["resources"] = {"gpus": 0.5, "storage": uri}
+    (exp := tmp_path / "exp.yaml").write_text(dump(experiment))
+
+    def worker(cluster, name, gpus=1):
+        return cluster.start_worker(3, gpus, EEGTUNE_CACHE=str(tmp_path / name), **fenced)
+
+    def holding():
+        """The cache and the GPU of each process that has come to a trial's second epoch."""
+        return (
+            sorted(tuple(line.split()[1:]) for line in set(log.read_text().splitlines()))
+            if log.exists()
+            else []
+        )
+
+    with private_home() as home, closing(Cluster(home)) as cluster:
+        head = cluster.start_head()
+        a, _ = worker(cluster, "a"), worker(cluster, "b")
+        driver = start("run", exp, "--out", out, "--address", cluster.address, env=cluster.env)
+        try:
+            wait_for(lambda: len(holding()) == 4, driver)
+            assert holding() == [("a", "0"), ("a", "0"), ("b", "0"), ("b", "0")]
+            assert len(events(out, "trial")) == 4  # three would fit each node's CPUs, but two fit its GPU
+            assert len({event["node"] for event in events(out)}) == 2
+            kill_tree(a)
+            gate.write_text("3")
+            wait_for(lambda: sum(event["epoch"] == 3 for event in events(out)) >= 2, driver)
+            kill_tree(head)
+            assert "eegtune resume" in finish(driver, 1)[1]
+        finally:
+            kill_tree(driver)
+    assert suite.Run(out).status()["state"] == "interrupted"
+    assert client.list_objects_v2(Bucket="sweeps")["KeyCount"] >= 4
+
+    gate.write_text("99")
+    with private_home() as home, closing(Cluster(home)) as cluster:
+        cluster.start_head()
+        worker(cluster, "b"), worker(cluster, "c")
+        finish(start("resume", out, env=cluster.env | {"RAY_ADDRESS": cluster.address}))
+        asked = "doctor", "--address", cluster.address, "--json", "--storage"
+        assert len(json.loads(finish(start(*asked, uri, env=cluster.env))[0])["nodes"]) == 3
+        found = json.loads(finish(start(*asked, manifest.parent, env=cluster.env), 1)[0])
+    assert sum("storage is not shared" in problem["what"] for problem in found["problems"]) == 2
+
+    (copy,) = (path for path in (tmp_path / "c" / "received").iterdir() if not path.suffix)
+    (sent,) = events(out, "sent")
+    assert list(sent["bytes"].values()) == [
+        sum(file.stat().st_size for file in copy.iterdir())
+    ]  # b kept its own
+    assert not (out / "checkpoints").exists()
+    assert client.list_objects_v2(Bucket="sweeps")["KeyCount"] <= 2
+    alone = suite.run(exp, tmp_path / "alone", settings={"resources": {"gpus": 0, "storage": None}})
+    assert course(out) == course(alone.path)
+    assert len(events(out)) == 8 * 4

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+import torch
+from sweeps import tiny
+
+from eegtune.datasets import load_windows, make_splits
+from eegtune.datasets.parts import TRAIN, VAL
+from eegtune.suite.experiment.loading import load_experiment
+from eegtune.suite.pipeline import Pipeline
+from eegtune.suite.store.checkpoints import Checkpoints
+from eegtune.suite.training.batches import FoldStore, slices
+from eegtune.suite.training.job import Job, Stage, Training
+from eegtune.suite.training.learner import Learner, cosine
+from eegtune.suite.training.runner import Runner
+
+WEIGHTS = "0/model/"
+
+
+@pytest.fixture(scope="module")
+def data():
+    experiment = load_experiment(tiny())
+    windows = load_windows(experiment.data)
+    (split,) = make_splits(windows, experiment.split)
+    split.parts[np.flatnonzero((split.parts == TRAIN) & (windows.y == 1))[::2]] = VAL  # uneven classes
+    return FoldStore(windows, [split], torch.device("cpu"))
+
+
+def config(**train):
+    return load_experiment(tiny(), {f"train.{key}": value for key, value in train.items()}).default
+
+
+def learner(data, hardware="fp32", **train):
+    pipeline = Pipeline.of(config(**train), data.windows.recipe)
+    return Learner(pipeline, data.folds(0, pipeline.feature)[0], seed=0, hardware_precision=hardware)
+
+
+def test_a_child_starts_from_its_parents_weights_and_trains_at_its_own_learning_rate(data, tmp_path):
+    checkpoints = Checkpoints(str(tmp_path))
+    runner = Runner(data, checkpoints, "fp32")
+    parent = Training((Stage(config(lr=0.01, epochs=3, batch_size=1000)),), seed=0, split=0)
+    runner.run(Job("arm", 0, parent, done=0), lambda result: None)
+    inherited = checkpoints.load(parent.checkpoint(2))
+
+    def step_of_child(lr):
+        """One batch an epoch, so an epoch is one step."""
+        child = Training((*parent.stages, Stage(config(lr=lr, epochs=3, batch_size=1000), start=2)), 0, 0)
+        epochs = []
+        runner.run(Job("arm", 1, child, done=2), lambda result: epochs.append(result.epoch))
+        assert epochs == [3]
+        after = checkpoints.load(child.checkpoint(3))
+        return np.concatenate([(after[k] - inherited[k]).ravel() for k in inherited if k.startswith(WEIGHTS)])
+
+    small, large = step_of_child(1e-4), step_of_child(1e-2)
+    assert 1e-5 < np.abs(small).max() < 2e-4
+    np.testing.assert_allclose(large, 100 * small, atol=1e-5)
+
+
+def test_an_epoch_equals_a_plain_torch_loop(data):
+    ours = learner(data, lr=0.05, weight_decay=0.01, clip=0.1, balance="weights", label_smoothing=0.1)
+    plain = learner(data)
+    fold, counts = plain.fold, torch.tensor(plain.fold.class_counts)
+    loss = torch.nn.CrossEntropyLoss(counts.sum() / 2 / counts, label_smoothing=0.1)
+    optimizer = torch.optim.Adam(plain.model.parameters(), lr=0.05, weight_decay=0.01)
+    plain._reseed(0)
+    for x, y in fold.batches(plain._order(), 32):
+        optimizer.zero_grad()
+        loss(plain.model(x), y).backward()
+        torch.nn.utils.clip_grad_norm_(plain.model.parameters(), 0.1)
+        optimizer.step()
+    ours.train_epoch(0)
+    torch.testing.assert_close(ours.model.state_dict(), plain.model.state_dict())
+
+
+def test_scaling_is_fitted_on_training_windows_alone(data):
+    fold = learner(data).fold
+    x, _ = fold.take(fold.train)
+    np.testing.assert_allclose(x.mean(0), 0, atol=1e-4)
+    assert fold.take(fold.val)[0].mean(0).abs().max() > 1e-2
+    assert len(fold.features) == len(data.windows) - len(data.splits[0].test)
+
+
+def test_oversampling_evens_the_classes_with_training_windows_only(data):
+    fold = learner(data).fold
+    order = fold.order(np.random.default_rng(0), oversample=True)
+    assert set(order) == set(fold.train)
+    assert np.bincount(fold.y[order]).tolist() == [fold.class_counts.max()] * 2
+    assert fold.class_counts.min() < fold.class_counts.max()
+
+
+@pytest.mark.parametrize("count", range(2, 12))
+def test_batches_cover_every_window_and_none_is_alone(count):
+    batches = [list(range(count))[part] for part in slices(count, 3)]
+    assert [index for batch in batches for index in batch] == list(range(count))
+    assert {len(batch) for batch in batches} <= {2, 3, 4}
+
+
+def test_the_cosine_schedule_warms_up_then_falls():
+    rates = [cosine(step, 100) for step in range(100)]
+    assert rates[:6] == pytest.approx([0.2, 0.4, 0.6, 0.8, 1, 1])
+    assert rates[5:] == sorted(rates[5:], reverse=True)
+    assert 0 < rates[-1] < 1e-3
+    assert cosine(0, 1) == 1
+
+
+@pytest.mark.parametrize(("precision", "used"), [("auto", False), ("bf16", True), ("fp32", False)])
+def test_a_small_network_is_in_bfloat16_only_on_request(data, precision, used):
+    trained = learner(data, "bf16", precision=precision)
+    seen = set()
+    for layer in trained.model.modules():
+        if isinstance(layer, torch.nn.Linear):
+            layer.register_forward_hook(lambda layer, x, y: seen.add(y.dtype))
+    trained.train_epoch(0)
+    assert seen == {torch.bfloat16 if used else torch.float32}
