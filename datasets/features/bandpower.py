@@ -2,14 +2,31 @@
 
 from functools import lru_cache
 from itertools import pairwise
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from eegtune.datasets.features.base import Feature, FeatureError, Shape
 
 _LONGEST_FFT = 1 << 22
+
+
+def _check_edges(edges: tuple[float, ...]) -> tuple[float, ...]:
+    if len(edges) < 2 or edges[0] < 0 or any(a >= b for a, b in pairwise(edges)):
+        raise ValueError("must be two or more rising frequencies, none below 0")
+    return edges
+
+
+Edges = Annotated[tuple[float, ...], AfterValidator(_check_edges)]
+
+
+def check_reach(name: str, high: float, sfreq: float) -> None:
+    if high > sfreq / 2:
+        raise FeatureError(
+            f"{name}: the bands reach {high:g} Hz, but a signal sampled at {sfreq:g} Hz "
+            f"holds nothing above {sfreq / 2:g} Hz"
+        )
 
 
 class BandPower(Feature):
@@ -23,20 +40,13 @@ class BandPower(Feature):
     high: float = Field(21.0, gt=0)
     bands: int = Field(21, ge=1, le=10_000)
     #: The bands' edges in Hz, in place of `low`, `high` and `bands`.
-    edges: tuple[float, ...] | None = None
+    edges: Edges | None = None
     #: Each band as a percentage of their total.
     relative: bool = True
     #: Sum the amplitudes' squares (power in the strict sense).
     squared: bool = False
     #: The shortest FFT. It grows to hold the whole window, and until every band has a frequency in it.
     nfft: int = Field(512, ge=2, le=_LONGEST_FFT)
-
-    @field_validator("edges")
-    @classmethod
-    def _check_edges(cls, edges: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if edges is not None and (len(edges) < 2 or edges[0] < 0 or any(a >= b for a, b in pairwise(edges))):
-            raise ValueError("must be two or more rising frequencies, none below 0")
-        return edges
 
     def shape(self, n_chans: int, n_times: int, sfreq: float) -> Shape:
         _, bounds = _layout(self, n_times, sfreq)
@@ -66,11 +76,7 @@ def _layout(feature: BandPower, n_times: int, sfreq: float) -> tuple[int, np.nda
     edges = np.array(feature.edges or np.linspace(feature.low, feature.high, feature.bands + 1))
     if edges[0] >= edges[-1]:
         raise FeatureError(f"bandpower: low ({edges[0]:g} Hz) must be below high ({edges[-1]:g} Hz)")
-    if edges[-1] > sfreq / 2:
-        raise FeatureError(
-            f"bandpower: the bands reach {edges[-1]:g} Hz, but a signal sampled at {sfreq:g} Hz "
-            f"holds nothing above {sfreq / 2:g} Hz"
-        )
+    check_reach(feature.name, edges[-1], sfreq)
     nfft = max(feature.nfft, n_times)
     while nfft <= _LONGEST_FFT:
         positions = np.round(edges * nfft / sfreq, 9)

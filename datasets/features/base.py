@@ -56,17 +56,16 @@ class Feature(BaseModel):
                 part = out[start : start + step]
                 part[...] = self._transform(x[start : start + step], sfreq)
                 if self.log:
-                    _take_log(part)
+                    self._take_log(part)
                 if self.normalize == "segment":
                     _standardize(part)
                 if not np.isfinite(part).all():
                     np.nan_to_num(part, copy=False, posinf=0.0, neginf=0.0)
         return out
 
-
-def _take_log(values: np.ndarray) -> None:
-    floor = values.max(axis=(2, 3), keepdims=True) * _LOG_FLOOR + _TINY
-    np.log(np.maximum(values, floor, out=values), out=values)
+    def _take_log(self, values: np.ndarray) -> None:
+        floor = values.max(axis=(2, 3), keepdims=True) * _LOG_FLOOR + _TINY
+        np.log(np.maximum(values, floor, out=values), out=values)
 
 
 def _standardize(values: np.ndarray) -> None:

@@ -8,15 +8,19 @@ from pydantic import ValidationError
 
 from eegtune.datasets.features.bandpower import BandPower
 from eegtune.datasets.features.base import Feature, FeatureError
+from eegtune.datasets.features.covariance import Covariance
 from eegtune.datasets.features.raw import Raw
 from eegtune.datasets.features.scattering import Scattering
 from eegtune.datasets.features.spectrum import Spectrum
+from eegtune.datasets.features.statistics import Statistics
 from eegtune.datasets.features.stft import Stft
 
 FEATURES: dict[str, type[Feature]] = {
     "raw": Raw,
     "bandpower": BandPower,
     "spectrum": Spectrum,
+    "statistics": Statistics,
+    "covariance": Covariance,
     "stft": Stft,
     "scattering": Scattering,
 }

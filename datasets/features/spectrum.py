@@ -41,7 +41,7 @@ class Spectrum(Feature):
         segment = min(n_times, round(sfreq / self.resolution))
         if segment < 2:
             raise FeatureError(
-                f"spectrum: a resolution of {self.resolution:g} Hz on {n_times} samples at {sfreq:g} Hz "
+                f"{self.name}: a resolution of {self.resolution:g} Hz on {n_times} samples at {sfreq:g} Hz "
                 "leaves fewer than two samples in a segment"
             )
         return segment

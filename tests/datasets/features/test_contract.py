@@ -55,18 +55,26 @@ def test_values_are_finite_whatever_the_signal(name, normalize):
 
 
 @every_feature
-def test_segment_normalisation_is_a_z_score_that_ignores_the_unit(name):
+def test_segment_normalisation_is_a_z_score(name):
     x = noise(3, 2, 400)
     plain = make_feature({"name": name, "normalize": "none"}).compute(x, 100).astype(float)
     axis = 3 if plain.shape[3] > 1 else 2
     expected = (plain - plain.mean(axis, keepdims=True)) / plain.std(axis, keepdims=True)
     scaled = make_feature({"name": name, "normalize": "segment"})
     np.testing.assert_allclose(scaled.compute(x, 100), expected, atol=1e-4)
-    if name != "covariance":  # whose logarithm adds the unit to the diagonal alone
-        np.testing.assert_allclose(scaled.compute(x * 1e-6, 100), expected, atol=5e-3)
 
 
-@pytest.mark.parametrize("name", ["bandpower", "spectrum", "stft", "scattering"])
+@every_feature
+def test_volts_and_microvolts_are_alike_after_scaling(name):
+    def scaled(x):
+        values = make_feature({"name": name}).compute(x, 100).astype(float)
+        return (values - values.mean(0)) / values.std(0)
+
+    x = noise(20, 2, 400) * 30
+    np.testing.assert_allclose(scaled(x * 1e-6), scaled(x), atol=5e-3)
+
+
+@pytest.mark.parametrize("name", ["bandpower", "spectrum", "statistics", "stft", "scattering"])
 def test_log_is_the_natural_logarithm(name):
     x = noise(3, 2, 400)
     plain, logged = (make_feature({"name": name, "log": log}).compute(x, 100) for log in (False, True))
@@ -78,6 +86,8 @@ def test_raw_is_the_signal():
     np.testing.assert_array_equal(make_feature({"name": "raw"}).compute(x, 100)[:, :, 0], x)
     centred = make_feature({"name": "raw", "center": True}).compute(x, 100)[:, :, 0]
     np.testing.assert_allclose(centred, x - x.mean(-1, keepdims=True), atol=1e-5)
+    averaged = make_feature({"name": "raw", "average": 4}).compute(x, 100)[:, :, 0]
+    np.testing.assert_allclose(averaged, x[..., :48].reshape(3, 2, 12, 4).mean(-1), atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,48 @@
+"""What the benchmarks of scores share: the data's folder, and running eegtune as a user would."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+WAKE_AGAINST_STAGE_1 = "data.classes={alert: [W], drowsy: [1]}"
+BONN_RATE = "data.sfreq=173.61"
+
+
+def make_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    parser.add_argument("--data", type=Path, default=beside, help="holds sleep-edf-5s/, bonn/ and eegmat/")
+    parser.add_argument("--out", type=Path, help="where the runs go; finished ones there are used again")
+    return parser
+
+
+def runs_folder(chosen: Path | None) -> Path:
+    folder = chosen or Path(tempfile.mkdtemp(prefix="eegtune-benchmark-"))
+    folder.mkdir(parents=True, exist_ok=True)
+    print(f"The runs are in {folder}", file=sys.stderr)
+    return folder
+
+
+def eegtune(*arguments: object, settings: Iterable[str] = ()) -> str:
+    """The command's standard output."""
+    command = [str(Path(sys.executable).with_name("eegtune")), *map(str, arguments)]
+    command += [f"--set={setting}" for setting in settings]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
+    if done.returncode:
+        sys.exit(f"{' '.join(command)} ended with status {done.returncode}:\n{done.stderr}")
+    return done.stdout
+
+
+def sweep(run: Path, *arguments: object, settings: Iterable[str] = ()) -> dict[str, Any]:
+    """Run a sweep unless it is there, and return its status."""
+    if not run.exists():
+        eegtune("run", *arguments, "--out", run, settings=settings)
+    status = json.loads(eegtune("status", run, "--json"))
+    if status["state"] != "finished":
+        sys.exit(f"{run} is {status['state']}: resume it or delete it")
+    return status
