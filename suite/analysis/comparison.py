@@ -130,7 +130,7 @@ def _findings(comparison: dict[str, Any], caveat: str) -> list[str]:
     leader = on_val["leader"]
     found = _differences(on_val)
     if not found:
-        return ["Cannot tell the searchers apart: their differences are within what chance would give."]
+        return ["Cannot tell the searchers apart: their differences could be chance."]
     sentences = []
     rest = [label for label in on_val["ranks"] if label != leader]
     beaten = [label for label in rest if (leader, label) in found]

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -85,17 +86,22 @@ def _measured(config: Config) -> Config:
 
 def importances(trials: list[Observation]) -> list[Importance]:
     """The settings that varied, in their order of entry; none if trials are too few or all alike."""
-    count = len(trials)
+    # Splits are often tried with the same settings, and ten scores of one configuration are not ten trials.
+    ranks: dict[str, list[float]] = {}
+    for trial, rank in zip(trials, _ranks_within_splits(trials), strict=True):
+        ranks.setdefault(json.dumps(trial.settings), []).append(rank)
+    count, configs = len(ranks), [json.loads(text) for text in ranks]
     if count < FEWEST_TRIALS:
         return []
-    residual = _ranks_within_splits(trials)
+    residual = np.array([fmean(each) for each in ranks.values()])
+    residual -= residual.mean()
     total = float(residual @ residual)
     if total < 1e-12:
         return []
-    keys = dict.fromkeys(key for trial in trials for key in trial.settings)
-    bases = {key: _orthonormal(_basis([trial.settings.get(key) for trial in trials])) for key in keys}
+    keys = dict.fromkeys(key for config in configs for key in config)
+    bases = {key: _orthonormal(_basis([config.get(key) for config in configs])) for key in keys}
     bases = {key: basis for key, basis in bases.items() if basis.size}
-    candidates, freedom, found = len(bases), count - len({trial.split for trial in trials}), []
+    candidates, freedom, found = len(bases), count - 1, []
     while bases:
         left = float(residual @ residual)
         gains = {key: _gain(basis, residual, freedom) for key, basis in bases.items()}

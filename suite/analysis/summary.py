@@ -29,6 +29,13 @@ def caveats(header: dict[str, Any]) -> list[str]:
     return [CAVEATS[word] for word in labels(header)]
 
 
+def data_warnings(header: dict[str, Any]) -> list[str]:
+    """What reading and splitting the data turned up, less what a caveat already says."""
+    described, said = header["data"]["description"], labels(header)
+    others = (text for text in described.get("warnings", ()) if not any(word in text for word in said))
+    return [*described.get("leaks", ()), *others]
+
+
 def qualifier(header: dict[str, Any]) -> str:
     """What follows a score in a sentence: ' (simulated)', or nothing."""
     words = labels(header)

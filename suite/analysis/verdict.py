@@ -1,6 +1,7 @@
 """A run's outcome in plain sentences, the most important first."""
 
 from collections import Counter
+from typing import Any
 
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA
@@ -64,12 +65,15 @@ def _winner(study: Study, result: Result) -> list[str]:
                 f"The winner alone got {counted(mcnemar['only_winner'], 'test window')} right, and the "
                 f"default alone {mcnemar['only_default']:,} (McNemar's p: {p_value(mcnemar['p'])})."
             )
-    if winner["interval"]:
-        low, high = winner["interval"]
-        subjects = counted(len(winner["subjects"]), "test subject")
-        doubt = "; with so few it is likely too narrow" if len(winner["subjects"]) < FEW_SUBJECTS else ""
-        sentences.append(f"Resampling the {subjects} gives a 95% interval of {low:.3f} to {high:.3f}{doubt}.")
-    return sentences
+    return [*sentences, interval_sentence(study, winner)] if winner["interval"] else sentences
+
+
+def interval_sentence(study: Study, winner: dict[str, Any]) -> str:
+    (low, high), subjects = winner["interval"], len(winner["subjects"])
+    return (
+        f"Resampling the {subjects} test subjects gives a 95% interval for {study.metric} of {low:.3f} to "
+        f"{high:.3f}{'; with so few it is likely too narrow' if subjects < FEW_SUBJECTS else ''}."
+    )
 
 
 def _headline(study: Study, result: Result) -> str:
@@ -94,7 +98,8 @@ def _retrainings(study: Study, result: Result) -> list[str]:
     scores = [study.score(each, "test") for each in result["retrainings"] or []]
     if mean_of(scores) is None:
         return []
-    return [f"Retrained on {counted(len(scores), 'fresh seed')}, it averages {_spread(scores)} on test."]
+    who = "its best trial" if result["ensemble"] else "it"
+    return [f"Retrained on {counted(len(scores), 'fresh seed')}, {who} averages {_spread(scores)} on test."]
 
 
 def _over_splits(study: Study) -> list[str]:

@@ -125,7 +125,9 @@ def _tip(text: str) -> str:
 
 
 def matrix(corner: str, rows: Sequence[str], columns: Sequence[str], cells: list[list[Markup]]) -> Markup:
-    head = element("tr", element("td", corner), *(element("th", name, scope="col") for name in columns))
+    width = f"width:{0.9 / len(columns):.1%}"
+    titles = (element("th", name, scope="col", style=width) for name in columns)
+    head = element("tr", element("td", corner), *titles)
     body = (
         element("tr", element("th", name, scope="row"), *row) for name, row in zip(rows, cells, strict=True)
     )

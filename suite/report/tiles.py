@@ -29,11 +29,15 @@ def _searchers(study: Study) -> list[Tile]:
     if random not in (None, leader):
         shown[random] = "Random search"
     means = {
-        title: [formats.score(comparison["searchers"][label][key]) for key in ("mean_val", "mean_test")]
+        title: [comparison["searchers"][label][key] for key in ("mean_val", "mean_test")]
         for label, title in shown.items()
     }
+    defaults = [result["default"] for result in study.results.values() if result["default"]]
+    if defaults:
+        means["Default"] = [mean_of(study.score(each, part) for each in defaults) for part in ("val", "test")]
     return [
-        Tile(title, val, f"validation {study.metric}; {test} on test") for title, (val, test) in means.items()
+        Tile(title, formats.score(val), f"validation {study.metric}; {formats.score(test)} on test")
+        for title, (val, test) in means.items()
     ]
 
 

@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import caveats, labels
+from eegtune.suite.analysis.summary import caveats, data_warnings, labels
 from eegtune.suite.analysis.verdict import verdict
 from eegtune.suite.errors import UserError
 from eegtune.suite.report.document import Column, Row, Section
@@ -29,14 +29,13 @@ def write(folder: RunFolder, out: Path) -> Path:
     beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
     study = Study(folder)
     sections = [section for build in SECTIONS if (section := build(study))]
-    described = study.header["data"]["description"]
     summary = {
         "run": study.header["id"],
         "kind": study.header["kind"],
         "state": study.state,
         "metric": study.metric,
         "caveats": caveats(study.header),
-        "warnings": [*described.get("leaks", ()), *described.get("warnings", ())],
+        "warnings": data_warnings(study.header),
         "verdict": verdict(study),
         "fingerprint": study.header["data"]["fingerprint"],
         "versions": study.header["versions"],

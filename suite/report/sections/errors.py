@@ -37,7 +37,7 @@ def _confusion(study: Study) -> Card:
             for i, true in enumerate(study.classes)
             for j, predicted in enumerate(study.classes)
         ],
-        drawing=matrix("True ↓ Predicted →", study.classes, study.classes, cells),
+        drawing=matrix("True ↓\nPredicted →", study.classes, study.classes, cells),
     )
 
 

@@ -79,12 +79,16 @@ def _map(study: Study, found: dict[str, Any], steps: list[Row]) -> Card:
 def _timeline(study: Study, steps: list[Row]) -> Card:
     x = Axis.linear("Minutes into the recording", (step["onset"] / 60 for step in steps))
     plot = Plot(x, Axis.named("", study.classes, downwards=True), height=280)
-    for key, css, offset in (("label", "c0", 0.06), ("true", "bold ink", -0.06)):
-        plot.steps([(step["onset"] / 60, study.classes.index(step[key]) + offset) for step in steps], css)
+    for key, css, offset in (("true", "ink", -0.1), ("label", "c0", 0.1)):
+        points = [(step["onset"] / 60, study.classes.index(step[key]) + offset) for step in steps]
+        plot.steps(points, f"faint {css}")
+        for point in points:
+            plot.dot(point, css, radius=2.5)
     return Card(
         title="The path over time",
+        note="A dot is a test window.",
         name="map_path",
         rows=steps,
         drawing=plot.html(),
-        legend=[("line ink", "True class"), ("line c0", "The unit's label")],
+        legend=[("ink", "True class"), ("c0", "The unit's label")],
     )

@@ -22,7 +22,7 @@ def _data(header: dict[str, Any]) -> dict[str, Any]:
     described, split = header["data"]["description"], header["splits"][0]
     facts = {
         "fingerprint": header["data"]["fingerprint"],
-        "files": len(header["data"]["sources"]),
+        "files": len(header["data"]["sources"]) or None,
         "subjects": described["subjects"],
         "windows": described["windows"],
         "channels": [f"{each['name']} at {each['sfreq']:g} Hz" for each in described["channels"]],

@@ -28,12 +28,14 @@ def section(study: Study) -> Section | None:
         f"Validation {study.metric}",
         (score for arm in arms for trial in arm.trials for score in trial.scores),
     )
-    cards = [_curves(study, arm, scores, "third" if len(arms) > 2 else "half") for arm in arms]
+    size = "half" if len(arms) in (1, 2, 4) else "third"
+    cards = [_curves(study, arm, scores, size) for arm in arms]
     if not study.is_search:
         return Section("Training", [*cards, _losses(study.focus), _epochs(study)])
     if len(arms) == 1 and arms[0].best:
         cards.insert(0, _history(study, arms[0]))
-    intro = "Each searcher's best arm; epochs.csv has them all." if len(study.arms) > 1 else ""
+    whose = "Each searcher's" if len(arms) > 1 else "The"
+    intro = f"{whose} best arm; epochs.csv has them all." if len(study.arms) > 1 else ""
     return Section("Search", [*cards, _epochs(study)], intro)
 
 

@@ -15,7 +15,7 @@ from eegtune.suite.report.formats import element
 from eegtune.suite.report.plot import Axis, Plot, jitter
 
 FAMILY_TITLES = ("Each searcher against random search", "The leader against the rest")
-OPENING = 0.1  # the share of a curve whose low scores may fall below the chart
+OPENING = 0.25  # the share of a curve whose low scores may fall below the chart
 
 Comparison = dict[str, Any]
 

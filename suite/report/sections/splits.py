@@ -1,5 +1,7 @@
 """Runs on several splits: untuned against tuned for each, and how each subject's model does on the others."""
 
+from markupsafe import Markup
+
 from eegtune.suite.analysis.scores import arm_scores, split_means, transfer_scores
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
@@ -37,13 +39,13 @@ def _by_split(study: Study, unit: str) -> Card:
         rows=rows,
         footer=[
             {"split": title, **{key: statistic(row[key] for row in rows) for key in AVERAGED}}
-            for title, statistic in (("Mean", mean_of), ("Standard deviation", deviation_of))
+            for title, statistic in (("Mean", mean_of), ("SD", deviation_of))
         ],
         columns=[
             Column("split", unit, style="text"),
             Column("winner_val", "Validation", formats.score),
             *(searched if study.is_search else [Column("winner_test", "Test", formats.bar)]),
-            Column("retrained_test", "Mean of retrainings", formats.score),
+            Column("retrained_test", "Retrained", formats.score),
         ],
         size="wide",
     )
@@ -71,12 +73,16 @@ def _transfer(study: Study) -> Card:
     if not scores:
         return Card()
     tested = list(dict.fromkeys(name for row in scores.values() for name in row))
+    known = [score for row in scores.values() for score in row.values() if score is not None]
+    low, high = min(known, default=0), max(known, default=0)
+
+    def cell(score: float | None, css: str) -> Markup:
+        level = 0 if score is None else (score - low) / (high - low or 1)
+        return shaded(level, formats.score(score), css=css)
+
     cells = [
         [
-            *(
-                shaded(row.get(name) or 0, formats.score(row.get(name)), css="own" * (name == trained))
-                for name in tested
-            ),
+            *(cell(row.get(name), "own" if name == trained else "") for name in tested),
             shaded(0, formats.score(mean_of(score for name, score in row.items() if name != trained))),
         ]
         for trained, row in scores.items()
@@ -91,6 +97,6 @@ def _transfer(study: Study) -> Card:
             for trained, row in scores.items()
             for name, score in row.items()
         ],
-        drawing=matrix("Trained ↓ Tested →", list(scores), [*tested, "Others"], cells),
+        drawing=matrix("Trained ↓\nTested →", list(scores), [*tested, "Others"], cells),
         size="full",
     )

@@ -3,6 +3,7 @@
 from eegtune.suite.analysis.scores import overall_metrics
 from eegtune.suite.analysis.study import Result, Study
 from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
+from eegtune.suite.analysis.verdict import interval_sentence
 from eegtune.suite.report import formats
 from eegtune.suite.report.document import Card, Column, Section
 
@@ -38,13 +39,9 @@ def _scores(study: Study, result: Result) -> Card:
         gain = None if before is None or after is None else after - before
         marked = metric == study.metric
         rows.append({"metric": metric, **row, "gain": gain, "low": low, "high": high, "_marked": marked})
-    note = ""
-    if rows[0]["low"] is not None:
-        ends = " to ".join(formats.score(end) for end in winner["interval"])
-        note = f"The 95% interval of the test {study.metric}, from resampling subjects, is {ends}."
     return Card(
         title="Default against winner" if default else "Scores",
-        note=note,
+        note=interval_sentence(study, winner) if winner.get("interval") else "",
         name="scores",
         rows=rows,
         columns=[
@@ -75,7 +72,7 @@ def _settings(study: Study) -> Card:
     members = result["winner"]["members"] if result else 1
     return Card(
         title="Settings",
-        note=f"The stored predictor averages {members} networks." if members > 1 else "",
+        note=f"The stored predictor averages {members} networks; this is its first." if members > 1 else "",
         name="settings",
         rows=rows,
         footer=[{"setting": "Parameters", **sizes}] if sizes else [],
@@ -99,9 +96,9 @@ def _mcnemar(study: Study, result: Result) -> Card:
         name="mcnemar",
         rows=[counts],
         columns=[
-            Column("only_winner", "Only the winner", formats.count),
-            Column("only_default", "Only the default", formats.count),
-            Column("p", "Exact p", p_value),
+            Column("only_winner", "Only the winner", formats.count, "text"),
+            Column("only_default", "Only the default", formats.count, "text"),
+            Column("p", "Exact p", p_value, "text"),
         ],
     )
 

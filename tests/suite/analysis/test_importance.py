@@ -54,6 +54,11 @@ def test_an_easy_split_is_not_mistaken_for_a_good_setting(rng):
     assert not found["a"].clear
 
 
+def test_two_configurations_on_many_splits_say_nothing_of_single_settings():
+    splits = [n // 2 for n in range(28)]
+    assert shares({"a": [0, 1] * 14, "b": [0, 1] * 14}, [0.5, 0.6] * 14, splits) == {}
+
+
 def test_noise_is_seldom_called_clear(rng):
     def alarm():
         found = shares(dict(zip("abcdef", rng.random((6, 30)), strict=True)), rng.random(30))
