@@ -84,12 +84,11 @@ def compare(scratch: Path, count: int, zipped: bool) -> bool:
     resumed = read(path, cache)
 
     slowdown = large["seconds"] / small["seconds"]
+    times = f"{again['seconds']:.1f} s against {large['seconds']:.1f} s"
     checks = {
         f"{count} segments take {slowdown:.1f} times as long as {count // 10}": slowdown <= MOST_SLOWDOWN,
         f"peak memory is {large['gb']:.2f} GB, mapped files included": large["gb"] < MOST_MEMORY_GB,
-        f"a second run takes {again['seconds']:.1f} s (the first {large['seconds']:.1f} s) and reads no segment": (
-            again["read"] == 0
-        ),
+        f"a second run reads no segment: {times}": again["read"] == 0,
         "a changed file is noticed": changed["fingerprint"] != large["fingerprint"],
         "a read that was killed is done again in full": (
             resumed["read"] == resumed["windows"] == count

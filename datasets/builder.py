@@ -45,7 +45,9 @@ class Builder:
             sfreq = self.recipe.source_sfreq
             recording.notes.append(f"states no rate, so the training data's {sfreq:g} Hz was assumed")
         timeline = Timeline.of(recording, set_rates(recording, sfreq))
-        self.recipe = recipe = self.recipe or start_recipe(recording, self._settings)
+        if self.recipe is None:  # a rate given by the manifest or the layout also serves for prediction
+            self.recipe = start_recipe(recording, self._settings.model_copy(update={"sfreq": sfreq}))
+        recipe = self.recipe
         signals = pick_signals(recording, recipe)
         spans = labelled_spans(recording, timeline, labels, self._settings)
         self._labels_seen.update(span.label for span in spans)

@@ -13,7 +13,7 @@ from .channels import Channel
 from .errors import reading
 from .recipe import Recipe
 
-VERSION = 1  # part of every key: raise it when the same files and settings would give other windows
+VERSION = 2  # part of every key: raise it when the same files and settings would give other windows
 SAMPLES = "x.float32"
 
 

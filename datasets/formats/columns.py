@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import zip_longest
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Column:
         with suppress(ValueError):
             return self.cells.astype(float)
         texts = [_clean(cell) for cell in self.cells]
-        has_points = any("." in text for text in texts)
+        has_points = any("." in text and "," not in text for text in texts)
         values = []
         for line, text in zip(self.lines, texts, strict=True):
             value = np.nan if text.lower() in _MISSING else parse_number(text)
@@ -123,8 +122,9 @@ def _column_kinds(name: str, rows: list[list[str]]) -> list[bool]:
 
 def _first_samples(name: str, rows: dict[int, list[str]], is_text: list[bool]) -> int:
     """The line on which the samples start. A damaged row counts, so that it is reported, not skipped."""
-    for (index, cells), below in zip_longest(rows.items(), list(rows.values())[1:], fillvalue=[]):
-        if len(cells) < len(is_text) or (index == 0 and below and _numbers_the_columns(cells)):
+    for (index, cells), below in zip(rows.items(), [*list(rows.values())[1:], []], strict=True):
+        is_heading = index == 0 and _numbers_the_columns(cells) and any("." in cell for cell in below)
+        if len(cells) < len(is_text) or is_heading:
             continue
         numeric = [cell for cell, text in zip(cells, is_text, strict=False) if not text]
         is_whole = any(map(_is_value, numeric)) and not any(map(_is_word, numeric))

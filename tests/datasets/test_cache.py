@@ -21,7 +21,8 @@ def entry(key):
 
 
 def in_another_process(build):
-    script = f"import os; from eegtune.datasets.cache import *; cached_folder('kind', 'other', lambda folder: {build})"
+    script = "import os; from eegtune.datasets.cache import cached_folder; "
+    script += f"cached_folder('kind', 'other', lambda folder: {build})"
     return subprocess.run([sys.executable, "-c", script], check=False).returncode
 
 

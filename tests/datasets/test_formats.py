@@ -234,6 +234,28 @@ def test_the_wrong_number_of_labels_is_refused(tmp_path):
         load_one(save(tmp_path / "a.npz", x=noise(6, 1, 50), y=np.arange(5), fs=10))
 
 
+def test_matlab_73_cells_of_names(tmp_path):
+    write_matlab_73(tmp_path / "a.mat", data=X, **{"#refs#/a": "Cz", "#refs#/b": "Pz"})
+    with h5py.File(tmp_path / "a.mat", "a") as file:
+        file["channels"] = np.array([[file["#refs#/a"].ref], [file["#refs#/b"].ref]], dtype=h5py.ref_dtype)
+        file["channels"].attrs["MATLAB_class"] = np.bytes_("cell")
+    assert [signal.name for signal in read(tmp_path / "a.mat").signals] == NAMES
+
+
+def test_eeglab_epochs(tmp_path):
+    x, places = noise(2, 50, 2), np.array([(name,) for name in NAMES], dtype=[("labels", object)])
+    event = np.array([("a", 1.0, 1), ("b", 51.0, 2)], [(k, object) for k in ("type", "latency", "epoch")])
+    epoch = np.array(
+        [(1, "a", 0), (2, "b", 0)], [(k, object) for k in ("event", "eventtype", "eventlatency")]
+    )
+    sizes = {"nbchan": 2, "pnts": 50, "trials": 2, "srate": 100.0, "xmin": 0.0, "xmax": 0.49}
+    fields = {"data": x, "chanlocs": places, "event": event, "epoch": epoch}
+    savemat(tmp_path / "a.set", {"EEG": sizes | fields}, appendmat=False)
+    windows = load_one(tmp_path / "a.set")
+    assert labels(windows) == ["a", "b"]
+    np.testing.assert_allclose(windows.x, x.transpose(2, 0, 1), atol=1e-3)
+
+
 def test_matlab_cells_of_names(tmp_path):
     savemat(tmp_path / "a.mat", {"data": X, "channels": np.array(NAMES, dtype=object), "fs": 100})
     assert [signal.name for signal in read(tmp_path / "a.mat").signals] == NAMES

@@ -48,6 +48,13 @@ def test_a_file_without_a_rate_gets_the_training_datas_with_a_warning(trained, t
     assert "100 Hz was assumed" in windows.notes[0]
 
 
+def test_the_manifests_rate_is_remembered_over_the_settings(tmp_path):
+    path = save(tmp_path / "a.npy", X[0])
+    table = manifest(tmp_path, "a.npy,1,a,100", "a.npy,2,b,100", header="path,subject,label,sfreq")
+    recipe = load_windows(DataSettings(path=table, sfreq=5000, window=5)).recipe
+    np.testing.assert_array_equal(joined(recording_windows(path, recipe))[0].ravel(), X[0])
+
+
 def test_unusable_windows_are_marked_and_finite(trained):
     x = X[1].copy()
     x[250], x[600:800] = np.nan, 0
