@@ -18,15 +18,33 @@ from eegtune.searchers.surrogate.searcher import (
 )
 
 _MARGIN = 0.3  # standard deviations: a smaller gain than this is not worth a trial
+_MARGIN_WITH_STOPPING = 1.0
+_WIDE_DRAWS = 40
 
 
 class Auto(SurrogateSearcher):
-    """Proposes the candidate with the most expected improvement per epoch that it is expected to cost."""
+    """Proposes the candidate with the most expected improvement per epoch that it is expected to cost.
+
+    Early stopping makes a poor trial cheap and a good one dear, so once it is at work the search is wider.
+    """
 
     def _observations(self, trials: list[Trial]) -> tuple[Array, Array]:
-        return self._rows(trials), standardise(_tame(values_of(trials)))
+        targets = _tame(values_of(trials))
+        if _any_stopped(trials):
+            # The worse half were stopped almost at once. Their order tells how fast they start, and no more.
+            targets = np.maximum(targets, 0)
+        return self._rows(trials), standardise(targets)
+
+    def _looks_wide(self) -> bool:
+        """Under early stopping, two trials in three are just the most promising of a few random draws."""
+        return self.history.next_number % 3 > 0 and _any_stopped(self.history.sample(MOST_TRIALS))
+
+    def _refinements(self) -> int:
+        return 0 if self._looks_wide() else super()._refinements()
 
     def _candidates(self, rng: np.random.Generator) -> Array:
+        if self._looks_wide():
+            return self.space.draw(rng, _WIDE_DRAWS)
         leaders = np.array([trial.point for trial in self.history.leaders[:10]])
         a, b = leaders[rng.integers(len(leaders), size=(2, 100))]
         children = fill(np.where(rng.random(a.shape) < 0.5, fill(a, b), fill(b, a)), self.space.defaults)
@@ -41,11 +59,11 @@ class Auto(SurrogateSearcher):
         model = Posterior(kernel, x, y)
         best = model.predict(x)[0].max()  # not the best score, which may be luck
         if running := self.history.in_flight(MOST_IN_FLIGHT):
-            # Believing the model about trials in flight leaves it no doubt there, and sends the next elsewhere.
+            # Believing the model about trials in flight removes its doubt there, so it looks elsewhere.
             rows = self._rows(running)
             guesses = np.minimum(model.predict(rows)[0], best)
             model = Posterior(kernel, np.concatenate([x, rows]), np.concatenate([y, guesses]))
-        if not any(trial.state == "stopped" for trial in trials):
+        if not _any_stopped(trials):
             return lambda rows: expected_improvement(*model.predict(rows), best + _MARGIN)
 
         epochs = np.array([max(trial.scores, default=1) for trial in trials])
@@ -57,10 +75,14 @@ class Auto(SurrogateSearcher):
             mean, deviation = model.predict(rows)
             # A near copy of a trial that ran long would run as long, and tell little.
             overlap = np.exp(-((squared_distances(rows, x) / spacing**2) ** 2)) * epochs / epochs.max()
-            gain = expected_improvement(mean, deviation, best + _MARGIN) * (1 - overlap.max(axis=1))
-            return gain / cost(mean, np.sqrt(deviation**2 + kernel.noise))
+            gain = expected_improvement(mean, deviation, best + _MARGIN_WITH_STOPPING)
+            return gain * (1 - overlap.max(axis=1)) / cost(mean, np.sqrt(deviation**2 + kernel.noise))
 
         return worth
+
+
+def _any_stopped(trials: list[Trial]) -> bool:
+    return any(trial.state == "stopped" for trial in trials)
 
 
 def _tame(values: Array) -> Array:

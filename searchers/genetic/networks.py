@@ -41,7 +41,7 @@ def _order(branch: Branch) -> list[tuple[str, Any]]:
 
 
 def _pick(values: Sequence[Any], rng: Rng) -> Any:
-    return values[rng.integers(len(values))]
+    return values[int(rng.integers(len(values)))]
 
 
 def _new_branch(ops: Sequence[str], limits: Limits, rng: Rng) -> Branch:

@@ -83,7 +83,7 @@ class Pbt(Ga):
             if not len(mild):
                 continue
             point = fill(parent.point, self.space.defaults)
-            for index in rng.permutation(mild)[: 1 + rng.binomial(len(mild) - 1, 0.3)]:
+            for index in rng.permutation(mild)[: 1 + rng.binomial(len(mild) - 1, 0.3)].tolist():
                 point[index] = genes.nudge(self.space.dimensions[index], point[index], _STEP, rng)
             if self._can_inherit(self.space.decode(point), parent, rung):
                 yield Proposal(point, "inherit", (parent.number,), (parent.number, rung))

@@ -20,7 +20,6 @@ MOST_IN_FLIGHT = 60
 _MOST_TRIALS_FOR_KERNEL = 150
 _REFIT_GROWTH = 1.1
 _MOST_PROPOSALS = 100
-_REFINEMENTS = 2
 
 
 class SurrogateSearcher(Searcher):
@@ -45,6 +44,10 @@ class SurrogateSearcher(Searcher):
         """Points with every dimension filled."""
         raise NotImplementedError
 
+    def _refinements(self) -> int:
+        """How many times the best candidates are varied and scored again."""
+        return 2
+
     def _rows(self, trials: list[Trial]) -> Array:
         return self._features(np.array([trial.point for trial in trials]))
 
@@ -55,7 +58,7 @@ class SurrogateSearcher(Searcher):
             known = self.history.sample(MOST_TRIALS) + self.history.in_flight(MOST_IN_FLIGHT)
             seen = set(_names(np.array([trial.point for trial in known])))
             points, worth = self._score(self._candidates(rng), acquisition, seen)
-            for _ in range(_REFINEMENTS if len(points) else 0):
+            for _ in range(self._refinements() if len(points) else 0):
                 best = points[np.argsort(-worth, kind="stable")[:5]]
                 more, more_worth = self._score(self._vary(best, 100, rng), acquisition, seen)
                 points, worth = np.concatenate([points, more]), np.concatenate([worth, more_worth])

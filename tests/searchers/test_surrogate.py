@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+from searching import run, searcher_for
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+
+from eegtune.searchers.surrogate.gaussian import (
+    Kernel,
+    Posterior,
+    _likelihood,
+    expected_improvement,
+    fit_kernel,
+)
+
+X = np.random.default_rng(0).random((40, 3))
+Y = np.sin(5 * X[:, 0]) + X[:, 1]
+
+
+def test_the_posterior_agrees_with_scikit_learn():
+    kernel, rows = Kernel(np.array([0.3, 1, 2]), 1.5, 0.01), np.random.default_rng(1).random((9, 3))
+    prior = ConstantKernel(1.5) * Matern(kernel.scales, nu=2.5)
+    weights = np.linalg.solve(prior(X) + 0.01 * np.eye(40), np.ones(40))
+    level = weights @ Y / weights.sum()
+    oracle = GaussianProcessRegressor(prior, alpha=0.01, optimizer=None).fit(X, Y - level)
+    mean, deviation = Posterior(kernel, X, Y).predict(rows)
+    np.testing.assert_allclose([mean - level, deviation], oracle.predict(rows, return_std=True), atol=1e-6)
+
+
+def test_the_likelihoods_gradient_agrees_with_finite_differences():
+    def at(logs):
+        return _likelihood(Kernel(np.exp(logs[:3]), *np.exp(logs[3:])), X, Y)
+
+    logs = np.log([0.3, 1, 2, 1.5, 0.01])
+    numeric = optimize.approx_fprime(logs, lambda logs: at(logs)[0], 1e-6)
+    np.testing.assert_allclose(np.concatenate(at(logs)[1:]), numeric, rtol=1e-3, atol=1e-4)
+
+
+def test_the_fit_finds_which_dimensions_matter():
+    scales = fit_kernel(X, stats.zscore(Y), np.arange(3)).scales
+    assert scales[0] < scales[1] < scales[2]
+
+
+def test_expected_improvement_is_its_integral():
+    integral = integrate.quad(lambda y: (y - 1) * stats.norm.pdf(y, 0.5, 2), 1, np.inf)[0]
+    assert expected_improvement(np.array([0.5]), np.array([2.0]), 1) == pytest.approx([integral])
+
+
+@pytest.mark.parametrize("name", ["auto", "skopt-gp"])
+def test_trials_in_flight_are_spread_out(name):
+    searcher = searcher_for(name, {"x": {"float": [0, 1]}, "y": {"float": [0, 1]}}, startup=8)
+    run(searcher, 8, lambda config: np.sin(7 * config["x"]) * config["y"])
+    a, b = (np.array(list(searcher.ask().config.values())) for _ in range(2))
+    assert np.linalg.norm(a - b) > 0.03
