@@ -72,7 +72,7 @@ def start_recipe(recording: Recording, settings: WindowSettings) -> Recipe:
         )
     n_times = round((settings.window or 0) * sfreq)
     if settings.window and (n_times < 2 or (settings.stride or settings.window) * sfreq < 0.999):
-        raise DataError(f"{recording.name}: at {sfreq:g} Hz data.window or data.stride is too few seconds")
+        raise DataError(f"{recording.name}: data.window or data.stride is too short at {sfreq:g} Hz")
     return Recipe(
         settings=settings,
         classes=[],

@@ -66,7 +66,7 @@ def _read(
         for entry in entries
     ]
     rows = make_key([(entry.subject, entry.label, entry.split, entry.sfreq) for entry in entries])
-    method = make_key(VERSION, (recipe or settings).model_dump(mode="json"), rows)
+    method = make_key(VERSION, _stated(recipe or settings), rows)
 
     def state() -> str:
         stamps = [file.stamp() for group in files for file in group]
@@ -99,6 +99,11 @@ def _read(
     return Windows.open(cached_folder("windows", key, build))
 
 
+def _stated(settings: WindowSettings | Recipe) -> object:
+    """Without defaults, so that adding a setting does not change the fingerprint of existing runs."""
+    return settings.model_dump(mode="json", exclude_defaults=True)
+
+
 def _relative_name(file: Source, entry: Entry) -> str:
     """A file's name in the manner of its entry's, so that it is the same wherever the data lie."""
     if file == entry.source:
@@ -110,7 +115,7 @@ def _relative_name(file: Source, entry: Entry) -> str:
 def _simulate(settings: WindowSettings, simulator: SimulatorSettings, progress: Progress | None) -> Windows:
     from .simulator import simulate_subject
 
-    key = make_key(VERSION, settings.model_dump(mode="json"), simulator.model_dump(mode="json"))
+    key = make_key(VERSION, _stated(settings), simulator.model_dump(mode="json"))
 
     def build(folder: Path) -> None:
         builder = Builder(folder, "the simulated data", settings.model_copy(update={"trim_wake": None}))
