@@ -1,0 +1,56 @@
+# One sweep on a Ray cluster of its own. Needs KubeRay 1.6 or later, and volume.yaml.
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: eegtune
+spec:
+  # The run folder, then an eegtune command. A concurrency above what fits makes the autoscaler add workers.
+  entrypoint: >-
+    bash /opt/eegtune/deploy/sweep.sh /mnt/eegtune/runs/demo
+    run demo --simulated --trials 100 --set search.concurrency=16
+  backoffLimit: 10 # each retry gets a new cluster, and resumes from the volume
+  shutdownAfterJobFinishes: true
+  rayClusterSpec:
+    rayVersion: "2.61.0"
+    authOptions:
+      mode: token # KubeRay makes the secret and gives it to every pod
+    enableInTreeAutoscaling: true
+    headGroupSpec:
+      rayStartParams:
+        num-cpus: "0" # no trials beside the driver
+      template:
+        spec:
+          securityContext:
+            fsGroup: 1000
+          containers:
+            - name: ray-head
+              image: eegtune:0.1.0
+              resources:
+                requests: {cpu: "2", memory: 8Gi}
+                limits: {cpu: "2", memory: 8Gi}
+              volumeMounts:
+                - {name: runs, mountPath: /mnt/eegtune}
+          volumes:
+            - name: runs
+              persistentVolumeClaim: {claimName: eegtune}
+    workerGroupSpecs:
+      - groupName: trials
+        replicas: 1
+        minReplicas: 1 # eegtune looks for GPUs and checks the storage on the workers that it starts with
+        maxReplicas: 4
+        rayStartParams: {}
+        template:
+          spec:
+            securityContext:
+              fsGroup: 1000
+            containers:
+              - name: ray-worker
+                image: eegtune:0.1.0
+                resources: # for GPUs, add `nvidia.com/gpu: 1` to both
+                  requests: {cpu: "4", memory: 16Gi}
+                  limits: {cpu: "4", memory: 16Gi}
+                volumeMounts:
+                  - {name: runs, mountPath: /mnt/eegtune}
+            volumes:
+              - name: runs
+                persistentVolumeClaim: {claimName: eegtune}

@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Run sweep.sh on a cluster's head as a Ray job, and follow its output. Submitting it again resumes it.
+# All paths are the head's. Needs ray[default] here and on the cluster, and the cluster's token.
+set -euo pipefail
+
+if [[ $# -lt 2 || $1 != /* ]]; then
+  echo "Usage: submit.sh RUN run|compare|train|resume [ARGUMENT...]" >&2
+  echo "RUN is an absolute path on storage that outlives the head: Ray deletes a job's own folder." >&2
+  exit 2
+fi
+
+export RAY_AUTH_MODE=token
+# `ray job stop` would kill the driver 3 s after asking it to stop.
+exec ray job submit \
+  --address="${RAY_API_SERVER_ADDRESS:-http://127.0.0.1:8265}" \
+  --working-dir="$(dirname -- "${BASH_SOURCE[0]}")" \
+  --runtime-env-json='{"env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": "60"}}' \
+  -- bash sweep.sh "$@"

@@ -1,0 +1,58 @@
+"""node.sh, sweep.sh and submit.sh, against stand-in commands."""
+
+import pytest
+
+
+def test_a_sweep_begins_once_and_is_then_resumed(shell, run):
+    given = ["my sweep.yaml", "--time", "4h", "--set", "train.lr={float: [1e-4, 1]}", "--address=head:1"]
+    assert shell.run("sweep.sh", run, "compare", *given, STATUS="130")[0] == 130
+    assert shell.run("sweep.sh", run, "compare", *given)[0] == 0
+    assert shell.calls("eegtune", "compare") == [[*given, "--out", run]]
+    assert shell.calls("eegtune", "resume") == [[run, "--time", "4h", "--address=head:1"]]
+
+
+def test_an_explicit_resume_keeps_all_its_options(shell, run):
+    shell.run("sweep.sh", run, "resume", "--trials", "200")
+    assert shell.calls("eegtune", "resume") == [[run, "--trials", "200"]]
+
+
+def test_a_head_needs_a_token_and_asks_no_metadata_service(shell):
+    shell.start("node.sh", "head", "--num-cpus=0")
+    shell.wait_for("ray", "start")
+    [flags] = shell.calls("ray", "start")
+    assert {"--head", "--block"} < set(flags)
+    assert flags[-1] == "--num-cpus=0"
+    assert shell.ray_variables("ray")[0][0] == "token"
+    assert (shell.home / "ray_bootstrap_config.yaml").read_text() == "{}\n"
+
+
+def test_a_head_keeps_the_users_bootstrap_file(shell):
+    (own := shell.home / "ray_bootstrap_config.yaml").write_text("cluster_name: lab\n")
+    shell.start("node.sh", "head")
+    shell.wait_for("ray", "start")
+    assert own.read_text() == "cluster_name: lab\n"
+
+
+def test_a_job_gets_its_arguments_unchanged(shell, run):
+    assert shell.run("submit.sh", run, "run", "my sweep.yaml")[0] == 0
+    [call] = shell.calls("ray", "job", "submit")
+    assert call[call.index("--") + 1 :] == ["bash", "sweep.sh", run, "run", "my sweep.yaml"]
+    assert f"--working-dir={shell.home / 'deploy'}" in call
+    assert shell.ray_variables("ray")[0][0] == "token"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["node.sh"],
+        ["node.sh", "worker"],
+        ["node.sh", "worker", "--num-cpus=2"],
+        ["sweep.sh", "run", "demo"],
+        ["submit.sh", "runs/relative", "run", "demo"],
+    ],
+    ids=" ".join,
+)
+def test_misuse_starts_nothing(shell, command):
+    status, errors = shell.run(*command)
+    assert (status, shell.calls()) == (2, [])
+    assert errors.startswith("Usage:")
