@@ -86,7 +86,7 @@ def start_recipe(recording: Recording, settings: WindowSettings) -> Recipe:
 
 
 def pick_signals(recording: Recording, recipe: Recipe) -> list[Signal]:
-    """The recipe's channels in this recording. Whatever differs from the first recording goes into its notes."""
+    """The recipe's channels in this recording. What differs from the first one goes into its notes."""
     takes_all = recipe.n_chans == recipe.source_channels
     if recording.named and recipe.source_named:
         by_position = False
