@@ -1,6 +1,6 @@
-"""Each paper's preset on the nearest public data, by subject and by mixed window: the table in docs/papers.md.
+"""Each paper's preset on the nearest public data, by subject and by mixed window.
 
-The sweeps are far shorter than the presets' own; --full runs those.
+It prints the table of docs/papers.md. The sweeps are far shorter than the presets' own; --full runs those.
 """
 
 from dataclasses import dataclass, field

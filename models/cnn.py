@@ -1,47 +1,94 @@
-"""A compact CNN: a learnt filter bank, a few strided blocks, and statistics over time."""
+"""A compact CNN: a learnt filter bank, a few strided blocks, and statistics over time.
+
+Sequences are images of height 1 with the channels last, the layout in which a CPU trains them fastest.
+"""
+
+from itertools import islice
 
 import torch
 from torch import Tensor, nn
 
-from eegtune.models.base import Classifier
-from eegtune.models.layers import SameConv1d, as_sequence, conv_unit
+from eegtune.models.base import Batches, Classifier
+from eegtune.models.layers import ACTIVATIONS, as_sequence
 from eegtune.models.settings import CnnSettings
 from eegtune.models.shape import Shape
 
 STEPS_PER_SPAN = 8
 """The filter bank's outputs in the time that one filter spans."""
-POWER_POOL = 4
+POOL = 4
 POWER_FLOOR = 1e-3
+WHITENING_BATCHES = 50
+SHRINKAGE = 0.01
+FEW_CHANNELS = 3
+"""With more, each filter is one mixture of the channels and one course in time: far fewer weights."""
 BF16_MIN_VALUES = 32_000
 """Filters × time steps from which bfloat16 pays."""
 
 
-class LogPower(nn.Module):
-    """The logarithm of each filter's local power, so that later layers see ratios of band powers."""
+def conv_norm(inputs: int, outputs: int, kernel: int, stride: int = 1, groups: int = 1) -> nn.Sequential:
+    """Gives ceil(length / stride) steps; an even kernel is made one longer."""
+    conv = nn.Conv2d(
+        inputs, outputs, (1, kernel | 1), (1, stride), (0, kernel // 2), groups=groups, bias=False
+    )
+    return nn.Sequential(conv, nn.BatchNorm2d(outputs))
 
-    def __init__(self, pool: int) -> None:
+
+def channels_last(x: Tensor) -> Tensor:
+    return x.contiguous(memory_format=torch.channels_last)
+
+
+class Whitening(nn.Module):
+    """Sets each channel's slope beside it, and makes all of them uncorrelated and equally strong.
+
+    Slow rhythms, and sources that all electrodes share, would otherwise drown the weak ones for many epochs.
+    """
+
+    matrix: Tensor
+
+    def __init__(self, n_chans: int) -> None:
         super().__init__()
-        self.pool = nn.AvgPool1d(pool)
+        self.register_buffer("matrix", torch.eye(2 * n_chans))
+
+    @staticmethod
+    def samples(x: Tensor) -> Tensor:
+        """(batch, channels, 1, time) to (batch, 1, time, signals and slopes)."""
+        slope = x - torch.cat([x[..., :1], x[..., :-1]], dim=-1)
+        return torch.cat([x, slope], dim=1).permute(0, 2, 3, 1)
+
+    def fit(self, batches: Batches) -> None:
+        parts = (
+            self.samples(x).flatten(0, 2).cpu().double() for x, _ in islice(batches(), WHITENING_BATCHES)
+        )
+        moments = torch.stack([part.T @ part / len(part) for part in parts]).mean(0).nan_to_num(0, 0, 0)
+        scale = torch.where(moments.diag() > 0, moments.diag().rsqrt(), 1)
+        strengths, axes = torch.linalg.eigh(scale[:, None] * moments * scale)
+        self.matrix.copy_(scale[:, None] * (axes * (strengths + SHRINKAGE).rsqrt()) @ axes.T)
 
     def forward(self, x: Tensor) -> Tensor:
-        return torch.log(self.pool(x * x) + POWER_FLOOR)
+        with torch.autocast(x.device.type, enabled=False):  # small differences of large values
+            return (self.samples(x) @ self.matrix).permute(0, 3, 1, 2)
 
 
 class FilterBank(nn.Module):
-    """Filters a raw signal. Half of the filters give their power, and half their peaks, which keep a sign."""
+    """Filters a raw signal. Half of the filters give their log power, and half their signed peaks."""
 
     def __init__(self, n_chans: int, n_times: int, filters: int, kernel: int) -> None:
         super().__init__()
         stride = max(1, kernel // STEPS_PER_SPAN)
-        pool = min(POWER_POOL, -(-n_times // stride))
-        self.filters = nn.Sequential(SameConv1d(n_chans, filters, kernel, stride), nn.BatchNorm1d(filters))
-        self.power = LogPower(pool)
-        self.peaks = nn.MaxPool1d(pool)
-        self.norm = nn.BatchNorm1d(filters)
+        pool = min(POOL, -(-n_times // stride))
+        self.whitening = Whitening(n_chans)
+        if n_chans > FEW_CHANNELS:
+            mix = nn.Conv2d(2 * n_chans, filters, 1, bias=False)
+            self.filters = nn.Sequential(mix, conv_norm(filters, filters, kernel, stride, groups=filters))
+        else:
+            self.filters = conv_norm(2 * n_chans, filters, kernel, stride)
+        self.mean, self.peaks = nn.AvgPool2d((1, pool)), nn.MaxPool2d((1, pool))
+        self.norm = nn.BatchNorm2d(filters)
 
     def forward(self, x: Tensor) -> Tensor:
-        first, second = self.filters(x).chunk(2, dim=1)
-        return self.norm(torch.cat([self.power(first), self.peaks(second)], dim=1))
+        first, second = self.filters(self.whitening(x)).chunk(2, dim=1)
+        power = torch.log(self.mean(first * first) + POWER_FLOOR)
+        return self.norm(torch.cat([power, self.peaks(second)], dim=1))
 
 
 class Cnn(Classifier[CnnSettings]):
@@ -50,17 +97,17 @@ class Cnn(Classifier[CnnSettings]):
     def __init__(self, settings: CnnSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
         inputs, length = shape.sequence
-        width = settings.filters
+        activation, width = ACTIVATIONS[settings.activation], settings.filters
         self.stem: nn.Module
         if shape.n_rows == 1:
             kernel = min(max(round(settings.span * shape.sfreq), 3), length)
             self.stem = FilterBank(inputs, length, width, kernel)
         else:
-            self.stem = conv_unit(inputs, width, 3, settings.activation)
+            self.stem = conv_norm(inputs, width, 3).append(activation())
         self.blocks = nn.Sequential()
         for _ in range(settings.layers):
             self.blocks.append(
-                conv_unit(width, 2 * settings.filters, settings.kernel, settings.activation, stride=2)
+                conv_norm(width, 2 * settings.filters, settings.kernel, 2).append(activation())
             )
             width = 2 * settings.filters
         # A pattern means the same at any time, but not at any frequency: a spectrum is not pooled.
@@ -71,8 +118,13 @@ class Cnn(Classifier[CnnSettings]):
     def bf16_pays(self) -> bool:
         return self.settings.filters * self.shape.n_times >= BF16_MIN_VALUES
 
+    def prepare(self, batches: Batches) -> None:
+        if isinstance(self.stem, FilterBank):
+            self.stem.whitening.fit(batches)
+
     def forward(self, x: Tensor) -> Tensor:
-        x = self.blocks(self.stem(as_sequence(x, self.shape)))
+        x = self.blocks(channels_last(self.stem(as_sequence(x, self.shape).unsqueeze(2))))
         if self.shape.n_times == 1:
             return self.output(x.flatten(1))
+        x = x.squeeze(2)
         return self.output(torch.cat([x.mean(-1), x.amax(-1)], dim=1))

@@ -167,7 +167,7 @@ def _perceptron(name: str, comment: str, features: str, inputs: int, sizes: Size
             "name: mlp\n"
             f"hidden: {_choice(widths, widths[-1])}\n"
             f"layers: {{int: [1, 2], default: {1 if wide else 2}}}\n"
-            "dropout: {float: [0.3, 0.6], default: 0.5}\n"
+            "dropout: {float: [0.2, 0.6], default: 0.4}\n"
             "batch_norm: true"
         ),
         train=f"lr: {{float: [1e-3, 1e-2], log: true, default: 3e-3}}\naugment: {augment}",
@@ -181,10 +181,11 @@ def _statistics(sizes: Sizes) -> Family | None:
         return None
     # Every setting is another pass over the data, so large data get one.
     varied = sizes.train * sizes.n_chans * sizes.n_times < 1e8
-    resolutions = [value for value in (0.5, 1, 2) if varied and value * sizes.seconds >= 4]
+    resolution = 2 if sizes.seconds < 4 else 1 if sizes.seconds < 16 else 0.5
+    resolutions = [value for value in (0.25, 0.5, 1, 2) if varied and 4 <= value * sizes.seconds <= 32]
     lines = [
         "name: statistics",
-        f"resolution: {_choice(resolutions, 2 if sizes.seconds < 4 else 1)}",
+        f"resolution: {_choice(sorted({resolution, *resolutions}), resolution)}",
         f"rows: {rows}",
     ]
     if varied and sizes.sfreq >= 200:
@@ -249,7 +250,7 @@ def _scattering(sizes: Sizes) -> Family:
         "A CNN on a wavelet picture of the window, for rhythms that come and go.",
         microseconds=30 + sizes.n_times / 2**scale + 0.03 * inputs,
         features=f"name: scattering\nJ: {scale}\nQ: 4",
-        model="name: cnn\nlayers: {int: [1, 3], default: 2}\nkernel: 3\ndropout: {float: [0.1, 0.5], default: 0.25}",
+        model="name: cnn\nlayers: {int: [1, 3], default: 2}\nkernel: 3\ndropout: {float: [0.1, 0.5]}",
         train="lr: {float: [2e-3, 1e-2], log: true, default: 5e-3}\naugment: {float: [0, 0.6], default: 0.2}",
     )
 
