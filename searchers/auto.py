@@ -1,10 +1,11 @@
 """The default searcher: offspring of the best trials, screened by a model of the scores."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
+from eegtune.searchers.base import Proposal
 from eegtune.searchers.history import Trial, values_of
 from eegtune.searchers.space.dimension import Array
 from eegtune.searchers.space.space import fill
@@ -18,15 +19,29 @@ from eegtune.searchers.surrogate.searcher import (
 )
 
 _MARGIN = 0.3  # standard deviations: a smaller gain than this is not worth a trial
-_MARGIN_WITH_STOPPING = 1.0
-_WIDE_DRAWS = 40
+_CLOSE_SHARE = 1 / 3  # of the epochs, under early stopping
+_WIDE_DRAWS = 12
 
 
 class Auto(SurrogateSearcher):
-    """Proposes the candidate with the most expected improvement per epoch that it is expected to cost.
+    """Proposes the candidate with the most expected improvement.
 
-    Early stopping makes a poor trial cheap and a good one dear, so once it is at work the search is wider.
+    Under early stopping a trial near the best runs to the end, while a wide shot that misses costs an epoch.
+    So the close search is held to a share of the epochs, and the rest go to the best of a few random draws.
     """
+
+    def _propose(self, rng: np.random.Generator) -> Iterator[Proposal]:
+        if self._looks_wide():
+            for point in self._rank(self.space.draw(rng, _WIDE_DRAWS), rng, refinements=0):
+                yield Proposal(point, "screened")
+        yield from super()._propose(rng)
+
+    def _looks_wide(self) -> bool:
+        latest = self.history.finished[-MOST_TRIALS:]
+        spent = [(trial, _epochs(trial)) for trial in latest]
+        spent += [(trial, self.max_epochs) for trial in self.history.in_flight(MOST_IN_FLIGHT)]
+        close = sum(epochs for trial, epochs in spent if trial.suggestion.origin == "model")
+        return _any_stopped(latest) and close > _CLOSE_SHARE * sum(epochs for _, epochs in spent)
 
     def _observations(self, trials: list[Trial]) -> tuple[Array, Array]:
         targets = _tame(values_of(trials))
@@ -35,16 +50,7 @@ class Auto(SurrogateSearcher):
             targets = np.maximum(targets, 0)
         return self._rows(trials), standardise(targets)
 
-    def _looks_wide(self) -> bool:
-        """Under early stopping, two trials in three are just the most promising of a few random draws."""
-        return self.history.next_number % 3 > 0 and _any_stopped(self.history.sample(MOST_TRIALS))
-
-    def _refinements(self) -> int:
-        return 0 if self._looks_wide() else super()._refinements()
-
     def _candidates(self, rng: np.random.Generator) -> Array:
-        if self._looks_wide():
-            return self.space.draw(rng, _WIDE_DRAWS)
         leaders = np.array([trial.point for trial in self.history.leaders[:10]])
         a, b = leaders[rng.integers(len(leaders), size=(2, 100))]
         children = fill(np.where(rng.random(a.shape) < 0.5, fill(a, b), fill(b, a)), self.space.defaults)
@@ -63,22 +69,26 @@ class Auto(SurrogateSearcher):
             rows = self._rows(running)
             guesses = np.minimum(model.predict(rows)[0], best)
             model = Posterior(kernel, np.concatenate([x, rows]), np.concatenate([y, guesses]))
+
+        def gain(rows: Array) -> Array:
+            return expected_improvement(*model.predict(rows), best + _MARGIN)
+
         if not _any_stopped(trials):
-            return lambda rows: expected_improvement(*model.predict(rows), best + _MARGIN)
-
-        epochs = np.array([max(trial.scores, default=1) for trial in trials])
-        cost = _expected_epochs(y, epochs)
-        # The spacing that this many trials would have if they were spread evenly.
+            return gain
+        # A near copy of a trial that ran long would run as long, and tell little. Near is within the
+        # spacing that this many trials would have if they were spread evenly.
         spacing = len(trials) ** (-1 / np.mean([np.isfinite(trial.point).sum() for trial in trials]))
+        lengths = np.array([_epochs(trial) for trial in trials])
 
-        def worth(rows: Array) -> Array:
-            mean, deviation = model.predict(rows)
-            # A near copy of a trial that ran long would run as long, and tell little.
-            overlap = np.exp(-((squared_distances(rows, x) / spacing**2) ** 2)) * epochs / epochs.max()
-            gain = expected_improvement(mean, deviation, best + _MARGIN_WITH_STOPPING)
-            return gain * (1 - overlap.max(axis=1)) / cost(mean, np.sqrt(deviation**2 + kernel.noise))
+        def novelty(rows: Array) -> Array:
+            nearness = np.exp(-((squared_distances(rows, x) / spacing**2) ** 2))
+            return 1 - (nearness * lengths / lengths.max()).max(axis=1)
 
-        return worth
+        return lambda rows: gain(rows) * novelty(rows)
+
+
+def _epochs(trial: Trial) -> int:
+    return max(trial.scores, default=1)
 
 
 def _any_stopped(trials: list[Trial]) -> bool:
@@ -95,13 +105,3 @@ def _tame(values: Array) -> Array:
     gains = values - np.median(values)
     spread = np.sqrt(np.mean(gains[gains > 0] ** 2)) if (gains > 0).any() else 1.0
     return np.where(gains >= 0, gains / spread, special.ndtri(ranks / len(values)))
-
-
-def _expected_epochs(targets: Array, epochs: Array) -> Callable[[Array, Array], Array]:
-    """The epochs that a trial is likely to run, given that the better ones so far have run longer."""
-    targets, epochs = np.sort(targets), np.sort(epochs)
-    steps = np.flatnonzero(np.diff(epochs))
-    bars, extra = (targets[steps] + targets[steps + 1]) / 2, np.diff(epochs)[steps]
-    return lambda mean, deviation: (
-        epochs[0] + special.ndtr((mean[:, None] - bars) / deviation[:, None]) @ extra
-    )

@@ -44,26 +44,26 @@ class SurrogateSearcher(Searcher):
         """Points with every dimension filled."""
         raise NotImplementedError
 
-    def _refinements(self) -> int:
-        """How many times the best candidates are varied and scored again."""
-        return 2
-
     def _rows(self, trials: list[Trial]) -> Array:
         return self._features(np.array([trial.point for trial in trials]))
 
     def _propose(self, rng: np.random.Generator) -> Iterator[Proposal]:
+        for point in self._rank(self._candidates(rng), rng, refinements=2):
+            yield Proposal(point, "model")
+
+    def _rank(self, candidates: Array, rng: np.random.Generator, refinements: int) -> Array:
+        """The best untried points, best first. A refinement adds variations of the best so far."""
         # The matrices are small: more threads would be slower, and would change the last digits.
         with _thread_pools().limit(limits=1, user_api="blas"):
             acquisition = self._acquisition(self._kernel())
             known = self.history.sample(MOST_TRIALS) + self.history.in_flight(MOST_IN_FLIGHT)
             seen = set(_names(np.array([trial.point for trial in known])))
-            points, worth = self._score(self._candidates(rng), acquisition, seen)
-            for _ in range(self._refinements() if len(points) else 0):
+            points, worth = self._score(candidates, acquisition, seen)
+            for _ in range(refinements if len(points) else 0):
                 best = points[np.argsort(-worth, kind="stable")[:5]]
                 more, more_worth = self._score(self._vary(best, 100, rng), acquisition, seen)
                 points, worth = np.concatenate([points, more]), np.concatenate([worth, more_worth])
-        for row in np.argsort(-worth, kind="stable")[:_MOST_PROPOSALS]:
-            yield Proposal(points[row], "model")
+        return points[np.argsort(-worth, kind="stable")[:_MOST_PROPOSALS]]
 
     def _score(self, points: Array, acquisition: Acquisition, seen: set[bytes]) -> tuple[Array, Array]:
         """The points not in `seen`, which gains them, and their worth."""
