@@ -43,10 +43,12 @@ start_cluster() {
   RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
   export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_ADDRESS=$SLURMD_NODENAME:$port
 
-  bash "$deploy/node.sh" head "--port=$port" "--ray-client-server-port=$((port + 1))" \
-    "--temp-dir=/tmp/ray-$SLURM_JOB_ID" "${flags[@]}" &
+  local head=("--port=$port" "--temp-dir=/tmp/ray-$SLURM_JOB_ID")
+  # Ray starts its client server if it finds grpc, and refuses this flag if not.
+  python -c 'import grpc' 2>/dev/null && head+=("--ray-client-server-port=$((port + 1))")
+  bash "$deploy/node.sh" head "${head[@]}" "${flags[@]}" &
   nodes+=($!)
-  python "$deploy/wait_for_nodes.py" 1 $START_SECONDS
+  wait_for_nodes
   for host in "${hosts[@]}"; do
     [[ $host == "$SLURMD_NODENAME" ]] && continue
     srun --nodes=1 --ntasks=1 "--nodelist=$host" "--cpus-per-task=$cpus" --export=ALL \
@@ -54,7 +56,22 @@ start_cluster() {
     nodes+=($!)
   done
   # eegtune checks the nodes that are there when it starts.
-  python "$deploy/wait_for_nodes.py" ${#hosts[@]} $START_SECONDS
+  wait_for_nodes
+}
+
+wait_for_nodes() {
+  python "$deploy/wait_for_nodes.py" ${#nodes[@]} $START_SECONDS &
+  local waiter=$! node
+  while kill -0 $waiter 2>/dev/null; do
+    for node in "${nodes[@]}"; do
+      kill -0 "$node" 2>/dev/null && continue
+      echo "A Ray node did not start. Its error is above." >&2
+      kill -KILL $waiter
+      exit 1
+    done
+    sleep 0.1
+  done
+  wait $waiter
 }
 
 stop_cluster() {

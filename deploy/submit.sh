@@ -5,14 +5,15 @@ set -euo pipefail
 
 if [[ $# -lt 2 || $1 != /* ]]; then
   echo "Usage: submit.sh RUN run|compare|train|resume [ARGUMENT...]" >&2
-  echo "RUN is an absolute path on storage that outlives the head: Ray deletes a job's own folder." >&2
+  echo "RUN is an absolute path on storage that outlives the head." >&2
   exit 2
 fi
 
 export RAY_AUTH_MODE=token
+# The script goes as text, so the job needs no working folder on any node.
+sweep=$(<"$(dirname -- "${BASH_SOURCE[0]}")/sweep.sh")
 # `ray job stop` would kill the driver 3 s after asking it to stop.
 exec ray job submit \
   --address="${RAY_API_SERVER_ADDRESS:-http://127.0.0.1:8265}" \
-  --working-dir="$(dirname -- "${BASH_SOURCE[0]}")" \
   --runtime-env-json='{"env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": "60"}}' \
-  -- bash sweep.sh "$@"
+  -- bash -c "$sweep" sweep.sh "$@"

@@ -18,10 +18,12 @@ echo "$RAY_AUTH_MODE $RAY_AUTH_TOKEN $RAY_ADDRESS" >>"$STAND_INS/${0##*/}.env"
 note "$@"
 """
 BODIES = {
-    "ray": "[[ $1 == job ]] || stay",
+    "ray": """[[ $1 == start ]] && { [[ $RAY_FAILS ]] && exit 1 || stay; }
+        until [[ $1 == -- ]]; do shift; done; exec "${@:2}" """,
     "srun": 'while [[ $1 == --* ]]; do shift; done; exec "$@"',
     "scontrol": "[[ $1 == requeue ]] || tr , '\\n' <<<\"$3\"",
-    "python": """[[ $2 == "$MISSING_NODE" ]] && exit 1
+    "python": """[[ $1 == -c || $2 == "$MISSING_NODE" ]] && exit 1
+        [[ $RAY_FAILS ]] && stay
         until (($(grep -c '^ray.start' "$STAND_INS/calls") >= $2)); do sleep 0.02; done""",
     "eegtune": """[[ $1 == resume ]] && run=$2 || run=${*: -1}
         mkdir -p "$run" && touch "$run/run.json"

@@ -35,9 +35,7 @@ def test_a_head_keeps_the_users_bootstrap_file(shell):
 
 def test_a_job_gets_its_arguments_unchanged(shell, run):
     assert shell.run("submit.sh", run, "run", "my sweep.yaml")[0] == 0
-    [call] = shell.calls("ray", "job", "submit")
-    assert call[call.index("--") + 1 :] == ["bash", "sweep.sh", run, "run", "my sweep.yaml"]
-    assert f"--working-dir={shell.home / 'deploy'}" in call
+    assert shell.calls("eegtune", "run") == [["my sweep.yaml", "--out", run]]
     assert shell.ray_variables("ray")[0][0] == "token"
 
 

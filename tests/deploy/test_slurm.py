@@ -82,6 +82,12 @@ def test_no_sweep_starts_without_all_the_nodes(shell, run, job):
     assert shell.calls("ray", "stopped")
 
 
+def test_a_node_that_fails_to_start_ends_the_job(shell, run, job):
+    status, errors = shell.run("slurm.sbatch", run, "run", "demo", **job, RAY_FAILS="1")
+    assert (status, shell.calls("eegtune")) == (1, [])
+    assert "did not start" in errors
+
+
 def test_a_missing_deploy_folder_is_named(shell, run, job):
     status, errors = shell.run("slurm.sbatch", run, "run", "demo", **job, EEGTUNE_DEPLOY="/no where")
     assert (status, shell.calls()) == (2, [])
