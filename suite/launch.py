@@ -50,6 +50,8 @@ class Launch:
         splits = make_splits(windows, experiment.split)
         check_metric(experiment, windows, splits)
         description = describe(windows, splits)
+        for note in description["notes"]:
+            self.progress.note(note)
         for warning in (*description["leaks"], *description["warnings"]):
             self.progress.warn(warning)
         header = make_header(kind, out, experiment, windows, splits, description)

@@ -13,6 +13,9 @@ class Progress:
     def reading(self, done: int, total: int) -> None:
         """So many files have been read."""
 
+    def note(self, text: str) -> None:
+        """Something was assumed that the user may want to check."""
+
     def warn(self, text: str) -> None:
         warnings.warn(text, stacklevel=2)
 

@@ -1,5 +1,6 @@
 """The `eegtune` command: a thin layer over `eegtune.suite`. It imports little until a command runs."""
 
+import gc
 import os
 import sys
 
@@ -8,6 +9,7 @@ def main() -> None:
     from eegtune.suite.cli.app import app
     from eegtune.suite.errors import SweepFailed, UserError
 
+    gc.set_threshold(100_000)  # at the default of 700, a fifth of the time of torch's imports is collection
     try:
         app(prog_name="eegtune")
     except UserError as error:

@@ -43,6 +43,9 @@ class Lines(Progress):
     def stage(self, text: str) -> None:
         say(text, sys.stderr)
 
+    def note(self, text: str) -> None:
+        say(f"Note: {text}", sys.stderr)
+
     def warn(self, text: str) -> None:
         say(f"Warning: {text}", sys.stderr)
 
@@ -131,6 +134,9 @@ class Screen(Lines):
 
     def stage(self, text: str) -> None:
         self._draw(None, f"{text}...", [])
+
+    def note(self, text: str) -> None:
+        self._console.print(harmless(f"Note: {text}"))
 
     def warn(self, text: str) -> None:
         self._console.print(harmless(f"Warning: {text}"), style="yellow")

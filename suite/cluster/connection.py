@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from eegtune.suite.cluster.local import local_ray
+from eegtune.suite.cluster.ray_internals import without_chatter
 from eegtune.suite.errors import UserError
 
 CONNECT_SECONDS = 5
@@ -20,7 +21,7 @@ def connect(address: str | None) -> Iterator[bool]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield True
     elif address and address != "local":
-        with _joined(address):
+        with _joined(address), without_chatter():
             yield True
     else:
         with local_ray():

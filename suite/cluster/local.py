@@ -3,12 +3,15 @@
 import logging
 import os
 import secrets
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from eegtune.suite.cluster.ray_internals import reread_settings, without_chatter, without_unused_services
 
 LONGEST_TEMP_PATH = 25  # Ray's socket paths must fit 107 bytes, and it adds most of those itself
 OBJECT_STORE_BYTES = 200 * 2**20  # windows and checkpoints are files, so only small objects pass through it
@@ -59,34 +62,27 @@ def private_home() -> Iterator[Path]:
 def _offline() -> Iterator[None]:
     try:
         with environment(OFFLINE):
-            _reread_settings()
+            reread_settings()
             yield
     finally:
-        _reread_settings()
+        reread_settings()
 
 
-def _reread_settings() -> None:
-    """Ray reads its variables on import, which may have happened already."""
-    if "ray" not in sys.modules:
-        return
-    from ray._private import ray_constants
-
-    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(
-        ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, sys.platform not in ("darwin", "win32")
-    )
-    native = sys.modules["ray._raylet"]
-    native.AuthenticationTokenLoader.instance().reset_cache()
-    native.Config.initialize("")
+@contextmanager
+def _reaped(home: Path) -> Iterator[None]:
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("reaper.py")), str(home)]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True):
+        yield
 
 
 @contextmanager
 def local_ray(**options: Any) -> Iterator[None]:
     """Run a private Ray for the length of the block. `options` go to `ray.init`.
 
-    Its processes die with the thread that starts them, so none outlives a killed driver.
-    They inherit the private HOME; eegtune's trials take the real one back before anything else.
+    Its processes inherit the private HOME; eegtune's trials take the real one back before anything else.
     """
-    with private_home() as home, _offline():
+    with private_home() as home, _reaped(home), _offline():
         import ray
 
         defaults: dict[str, Any] = {
@@ -95,12 +91,17 @@ def local_ray(**options: Any) -> Iterator[None]:
             "logging_level": logging.ERROR,
             "log_to_driver": False,
         }
-        try:
-            with environment({"HOME": str(home)}):
-                ray.init(address="local", include_dashboard=False, _temp_dir=str(home), **defaults | options)
-            yield
-        finally:
-            ray.shutdown(wait_for_processes=True)
+        # Without the second, a process that renames itself wipes the environment that the reaper reads.
+        inherited = {"HOME": str(home), "SPT_NOENV": "1"}
+        with without_chatter():
+            try:
+                with environment(inherited), without_unused_services():
+                    ray.init(
+                        address="local", include_dashboard=False, _temp_dir=str(home), **defaults | options
+                    )
+                yield
+            finally:
+                ray.shutdown()
 
 
 def usable_cpus() -> int:

@@ -8,10 +8,12 @@ import os
 import socket
 import traceback
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eegtune.suite.cluster.nodes import node_name
 from eegtune.suite.cluster.transfer import WindowSource
+from eegtune.suite.imports import lasting_objects
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.training.job import EpochResult, Job
 
@@ -48,9 +50,9 @@ _runners: dict[str, Runner] = {}  # the one of the current sweep, kept between t
 def warm_up(environment: dict[str, str]) -> None:
     """Do a worker's slow imports. Libraries look for their settings in HOME, so that is put right first."""
     os.environ.update(environment)
-    import ray.tune  # noqa: F401
-
-    import eegtune.suite.training.runner  # noqa: F401
+    with lasting_objects():
+        import_module("ray.tune")
+        import_module("eegtune.suite.training.runner")
 
 
 def run_trial(config: dict[str, Any], context: Context) -> None:

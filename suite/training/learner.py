@@ -1,6 +1,7 @@
 """One fold's network with its optimizer: a training step, validation, and their state as arrays."""
 
 import math
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,6 +39,7 @@ class Learner:
         self.bf16 = train.precision == "bf16" or (train.precision == "auto" and gains)
         self._losses: list[Tensor] = []
         self._step = self._steps = 0
+        self.epoch_began = 0.0
 
     def _reseed(self, purpose: object) -> None:
         seed = seed_from(self.seed, purpose)
@@ -54,6 +56,7 @@ class Learner:
 
     def train_epoch(self, epoch: int) -> float | None:
         """Train an epoch, counted from 0, and return its mean loss if the model has one."""
+        self.epoch_began = time.perf_counter()
         self._reseed(epoch)
         self.model.train()
         if epoch == 0:

@@ -32,18 +32,16 @@ class Runner:
             self.threads
         )  # each trial runs on a new thread, and the setting is a thread's own
         training = job.training
-        clock = time.perf_counter()
         epoch, state = self._latest_checkpoint(job)
         last = job.done + 1 if job.repair else training.epochs
 
         def on_epoch(epoch: int, losses: list[float | None]) -> None:
-            nonlocal clock
             if epoch <= job.done:
                 return
             loss, val = _mean_loss(losses), self._validate(learners)
+            seconds = time.perf_counter() - learners[0].epoch_began
             self.checkpoints.save(training.checkpoint(epoch), _state(learners))
-            report(EpochResult(epoch, val, loss, time.perf_counter() - clock))
-            clock = time.perf_counter()
+            report(EpochResult(epoch, val, loss, seconds))
 
         while epoch < last:
             index = training.stage_of(epoch + 1)

@@ -1,5 +1,6 @@
 """The `eegtune` command and Ray's nodes as real processes. Only those that a test started are ever ended."""
 
+import json
 import os
 import socket
 import subprocess
@@ -41,11 +42,15 @@ def family(process):
     return []
 
 
+def kill_all(members):
+    for member in members:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+
+
 def kill_tree(process):
     if process.poll() is None:
-        for member in family(process):
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
+        kill_all(family(process))
         process.wait()
 
 
@@ -74,43 +79,36 @@ def free_port():
         return probe.getsockname()[1]
 
 
+# Adds a node for each line that it reads, with that node's own environment, and answers with its processes.
+NODES = """
+import json, os, sys
+from ray.cluster_utils import Cluster
+from eegtune.suite.cluster.local import environment
+
+cluster = Cluster()
+for line in sys.stdin:
+    options, variables = json.loads(line)
+    with environment(variables):
+        node = cluster.add_node(include_dashboard=False, **options)
+    pids = [info.process.pid for infos in node.all_processes.values() for info in infos]
+    print(json.dumps([cluster.address, pids]), flush=True)
+"""
+
+
 class Cluster:
     """A head with no CPUs, and workers, on loopback and under the product's offline settings."""
 
     def __init__(self, home):
-        self.address = f"127.0.0.1:{free_port()}"
-        self.env = os.environ | OFFLINE | {"HOME": str(home)}
-        self.processes = []
-        self._home = home
+        self.env = os.environ | OFFLINE | {"HOME": str(home), "RAY_TMPDIR": str(home)}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self._keeper = subprocess.Popen([sys.executable, "-c", NODES], env=self.env, **pipes)
 
-    def start_head(self):
-        port = self.address.rpartition(":")[2]
-        flags = ["--head", f"--port={port}", "--include-dashboard=false", f"--temp-dir={self._home}"]
-        return self._start([*flags, "--num-cpus=0", "--num-gpus=0"], {})
-
-    def start_worker(self, cpus, gpus=0, **env):
-        return self._start([f"--address={self.address}", f"--num-cpus={cpus}", f"--num-gpus={gpus}"], env)
-
-    def _start(self, flags, env):
-        command = [
-            Path(sys.executable).with_name("ray"),
-            "start",
-            "--block",
-            "--node-ip-address=127.0.0.1",
-            *flags,
-        ]
-        command += ["--object-store-memory=100000000", "--min-worker-port=0", "--max-worker-port=0"]
-        command += ["--dashboard-agent-listen-port=0", "--disable-usage-stats"]
-        log = self._home / f"node-{len(self.processes)}.log"
-        with log.open("w") as file:
-            process = subprocess.Popen(
-                command, env=self.env | {"PYTHONUNBUFFERED": "1"} | env, stdout=file, stderr=file
-            )
-        self.processes.append(process)
-        wait_for(lambda: "Ray runtime started" in log.read_text() or process.poll() is not None)
-        assert process.poll() is None, log.read_text()
-        return process
+    def add_node(self, cpus=0, gpus=0, **env):
+        """The first is the head. Returns a function that kills the node."""
+        print(json.dumps([{"num_cpus": cpus, "num_gpus": gpus}, env]), file=self._keeper.stdin, flush=True)
+        self.address, pids = json.loads(self._keeper.stdout.readline())
+        roots = [psutil.Process(pid) for pid in pids]
+        return lambda: kill_all([member for root in roots for member in family(root)])
 
     def close(self):
-        for process in self.processes:
-            kill_tree(process)
+        kill_tree(self._keeper)

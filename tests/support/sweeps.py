@@ -28,7 +28,7 @@ def rhythms(rng, count):
 
 
 def write_recordings(folder, test_seed=0):
-    """Five subjects with a split column. `test_seed` changes the signals and labels of the test subjects alone."""
+    """Five subjects with a split column. `test_seed` changes the data of the test subjects alone."""
     folder.mkdir(parents=True, exist_ok=True)
     rows = []
     for number, part in enumerate(["train", "train", "val", "test", "test"]):

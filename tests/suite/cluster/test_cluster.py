@@ -63,7 +63,7 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
     (exp := tmp_path / "exp.yaml").write_text(dump(experiment))
 
     def worker(cluster, name, gpus=1):
-        return cluster.start_worker(3, gpus, EEGTUNE_CACHE=str(tmp_path / name), **fenced)
+        return cluster.add_node(3, gpus, EEGTUNE_CACHE=str(tmp_path / name), **fenced)
 
     def holding():
         """The cache and the GPU of each process that has come to a trial's second epoch."""
@@ -74,18 +74,18 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
         )
 
     with private_home() as home, closing(Cluster(home)) as cluster:
-        head = cluster.start_head()
-        a, _ = worker(cluster, "a"), worker(cluster, "b")
+        kill_head = cluster.add_node()
+        kill_a, _ = worker(cluster, "a"), worker(cluster, "b")
         driver = start("run", exp, "--out", out, "--address", cluster.address, env=cluster.env)
         try:
             wait_for(lambda: len(holding()) == 4, driver)
             assert holding() == [("a", "0"), ("a", "0"), ("b", "0"), ("b", "0")]
             assert len(events(out, "trial")) == 4  # three would fit each node's CPUs, but two fit its GPU
             assert len({event["node"] for event in events(out)}) == 2
-            kill_tree(a)
+            kill_a()
             gate.write_text("3")
             wait_for(lambda: sum(event["epoch"] == 3 for event in events(out)) >= 2, driver)
-            kill_tree(head)
+            kill_head()
             assert "eegtune resume" in finish(driver, 1)[1]
         finally:
             kill_tree(driver)
@@ -94,7 +94,7 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
 
     gate.write_text("99")
     with private_home() as home, closing(Cluster(home)) as cluster:
-        cluster.start_head()
+        cluster.add_node()
         worker(cluster, "b"), worker(cluster, "c")
         finish(start("resume", out, env=cluster.env | {"RAY_ADDRESS": cluster.address}))
         asked = "doctor", "--address", cluster.address, "--json", "--storage"

@@ -25,7 +25,7 @@ from eegtune.suite.cluster.local import local_ray
 before = dict(os.environ), is_token_auth_enabled()
 def init(**options):
     marker = pathlib.Path("~/ray_bootstrap_config.yaml").expanduser().exists()
-    seen = {"ip": services.get_node_ip_address() if not ray._private.ray_constants.ENABLE_RAY_CLUSTER else None}
+    seen = {"ip": None if ray._private.ray_constants.ENABLE_RAY_CLUSTER else services.get_node_ip_address()}
     print(json.dumps({**seen, "token": is_token_auth_enabled(), "marker": marker, **options, **os.environ}))
 ray.init = init
 with local_ray():
@@ -88,7 +88,7 @@ def test_a_local_run_stays_on_loopback_dies_with_its_driver_and_resumes_the_same
             members = family(first)
             first.kill()
             first.communicate()
-            wait_for(lambda: not any(map(is_alive, members)), seconds=60)
+            wait_for(lambda: not any(map(is_alive, members)), seconds=20)
         finally:
             kill_tree(first)
         second = start("resume", out, env=env, start_new_session=True)
