@@ -55,7 +55,7 @@ def make_searcher(
     """Build a searcher, for a Tuner's `search_alg` or to drive with `ask`, `observe` and `finish`.
 
     Args:
-        metric, mode: What to optimise. In a Tuner they may be left to its `TuneConfig`.
+        metric, mode: The reported value to optimise, and `min` or `max`. Needed to run trials.
         startup: Trials before it learns, the default included. They are the same for every searcher but grid.
         is_valid: Says whether a flat config may be suggested.
         default_first: Whether the first trial is the space's default, if that is valid.

@@ -43,18 +43,18 @@ class TuneAdapter(RaySearcher):
 
     @property
     def _sign(self) -> int:
-        if self._mode is None:
-            raise ValueError("give mode='min' or 'max' to the searcher or to TuneConfig")
-        return 1 if self._mode == "max" else -1
+        if self.mode is None:
+            raise ValueError("a searcher needs `mode` to take scores")
+        return 1 if self.mode == "max" else -1
 
     def set_search_properties(self, metric: str | None, mode: str | None, config: Any, **spec: Any) -> bool:
-        self._metric = self._metric or metric
-        self._mode = self._mode or mode
+        """Accept a `param_space` of constants beside the searcher's own space."""
         return True
 
     def suggest(self, trial_id: str) -> Any:
-        if self._metric is None or self._mode is None:
-            raise ValueError("give `metric` and `mode` to the searcher or to TuneConfig")
+        if self.metric is None or self.mode is None:
+            # Tune hands over its own only when there is a `param_space`, so they cannot be relied on.
+            raise ValueError("give `metric` and `mode` to make_searcher")
         suggestion = self.ask()
         if suggestion is None:
             return self.FINISHED if self.exhausted else None
@@ -94,7 +94,6 @@ class TuneAdapter(RaySearcher):
     def get_state(self) -> dict[str, Any]:
         trials = self.history.trials.values()
         return {
-            "mode": self._mode,
             "trial_ids": self._numbers.copy(),
             "suggestions": [asdict(trial.suggestion) for trial in trials],
             "scores": [[t.number, epoch, self._sign * s] for t in trials for epoch, s in t.scores.items()],
@@ -103,7 +102,6 @@ class TuneAdapter(RaySearcher):
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._reset()
-        self._mode = self._mode or state["mode"]
         self._numbers = dict(state["trial_ids"])
         self._trial_ids = {number: trial_id for trial_id, number in self._numbers.items()}
         for fields in state["suggestions"]:

@@ -1,5 +1,6 @@
 """Reading a table of results."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from eegtune.suite.replay.benchmark import Benchmark
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf"}
 _MOST_EPOCHS = 100_000
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
 
 
 def read_benchmark(path: Path, metric: str, ignore: Collection[str] = ()) -> Benchmark:
@@ -29,7 +31,7 @@ def read_benchmark(path: Path, metric: str, ignore: Collection[str] = ()) -> Ben
         frame = frame.drop(columns=[_find(frame, name, path) for name in ignore])
         epoch = next((name for name in frame if column_key(name) == "epoch"), None)
         epochs = None if epoch is None else _epochs(frame.pop(epoch), path)
-        settings = pd.DataFrame({name: _setting(frame[name]) for name in frame})
+        settings = pd.DataFrame({name: _setting(frame[name], path) for name in frame})
         with reading(path, "a table of results"):
             return Benchmark(settings, scores, epochs)
     except DataError as error:
@@ -47,6 +49,8 @@ def _read(path: Path, metric: str) -> pd.DataFrame:
     for key, heading in zip(table.columns, table.header, strict=True):
         if key and table.columns.count(key) > 1:
             raise DataError(f"{path}: has two columns named {heading!r}")
+    if table.rows and table.rows[-1][table.columns[0]].casefold() in ("total", "totals", "grand total"):
+        raise DataError(f"{path}, line {table.lines[-1]}: is a row of totals, not a result; delete it")
     # A column without a heading is the index that pandas and R write.
     named = {heading: key for heading, key in zip(table.header, table.columns, strict=True) if key}
     columns = {heading: [row[key] for row in table.rows] for heading, key in named.items()}
@@ -60,20 +64,30 @@ def _find(frame: pd.DataFrame, name: str, path: Path) -> str:
     raise DataError(f"{path}: has no column {name!r}; {spelling_hint(name, frame.columns)}")
 
 
-def _parse(column: pd.Series) -> dict[str, float | None]:
+def _place(column: pd.Series, text: str, path: Path) -> str:
+    return f"{path}, {column.index.name} {(column == text).idxmax()}: {text!r} in column {column.name!r}"
+
+
+def _parse(column: pd.Series, path: Path) -> dict[str, float | None]:
     """What each text in a column stands for: a number, NaN if it marks a gap, or None."""
     texts = column.dropna().unique().tolist()
+    others = [text for text in texts if not str(text).isdecimal()]
+    counts = any(len(str(text)) > 1 and str(text).isdecimal() for text in texts)
+    if counts and others and all(_THOUSANDS.fullmatch(str(text)) for text in others):
+        raise DataError(
+            f"{_place(column, others[0], path)} may or may not have a thousands separator; "
+            "save the table without separators, or with the same decimals in every cell"
+        )
     return {text: np.nan if str(text).casefold() in _MISSING else parse_number(str(text)) for text in texts}
 
 
 def _numbers(column: pd.Series, path: Path) -> Array:
     """A column of numbers, with NaN for all that is missing or infinite."""
     if not pd.api.types.is_numeric_dtype(column):
-        parsed = _parse(column)
+        parsed = _parse(column, path)
         for text, number in parsed.items():
             if number is None:
-                place = f"{column.index.name} {(column == text).idxmax()}"
-                raise DataError(f"{path}, {place}: {text!r} in column {column.name!r} is not a number")
+                raise DataError(f"{_place(column, text, path)} is not a number")
         column = column.map(parsed)
     numbers = column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(np.isfinite(numbers), numbers, np.nan)
@@ -91,12 +105,12 @@ def _epochs(column: pd.Series, path: Path) -> Array:
     return epochs + (epochs.min() == 0)
 
 
-def _setting(column: pd.Series) -> pd.Series:
+def _setting(column: pd.Series, path: Path) -> pd.Series:
     """Numbers if every cell is one or is missing, and otherwise text."""
     if pd.api.types.is_numeric_dtype(column):
         return column
     column = column.map(str, na_action="ignore")
-    parsed = _parse(column)
+    parsed = _parse(column, path)
     if None in parsed.values() or all(np.isnan(number or 0) for number in parsed.values()):
         return column
     return column.map(parsed).astype(float)

@@ -139,9 +139,8 @@ def test_nothing_is_printed_and_no_global_generator_moves(make, capfd, caplog):
 
 
 def test_it_speaks_ray_tunes_protocol_and_is_saved_and_restored(make, tmp_path):
-    searcher, twin = make(MIXED, metric=None, mode=None), make(MIXED, mode="min")
+    searcher, twin = make(MIXED, mode="min"), make(MIXED, mode="min")
     assert isinstance(searcher, Searcher)
-    assert searcher.set_search_properties("score", "min", {})
     for suggestion in run(twin, 7):
         config = searcher.suggest(f"t{suggestion.number}")
         assert config == nest(suggestion.config)

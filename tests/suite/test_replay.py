@@ -129,6 +129,8 @@ def test_a_budget_is_spent_exactly(tmp_path):
         ("n,loss\n1,2\n", {"trials": 0}, "at least 1"),
         ("n,loss\n1,2\n", {"trials": 1, "budget": 1}, "not both"),
         ("n,loss\n1,2\n2,high\n", {}, "line 3: 'high' in column 'loss' is not a number"),
+        ('n,loss\n64,1\n"1,024",2\n', {}, "line 3: '1,024' in column 'n' may or may not"),
+        ("n,loss\n1,2\nTotal,2\n", {}, "line 3: is a row of totals"),
         ("n,loss\n1,\n", {}, "holds no number"),
         ("n,loss\n", {}, "has no rows"),
         ("n,n,loss\n1,1,2\n", {}, "two columns named 'n'"),
