@@ -30,7 +30,7 @@ WAKE = ("Sleep-EDF, wake against stage 1", "sleep-edf-5s", "accuracy")
 EEGMAT = ("eegmat, rest against arithmetic, 4 s", "eegmat", "accuracy")
 SHORT_FRAMES = ["data.window=4", "data.stride=4"]
 CASES = {
-    "vigilance": Case(*WAKE, "0.84 → 0.93 (TPE), 0.97 (GP)", 8, [WAKE_AGAINST_STAGE_1], ["train.epochs=4"]),
+    "vigilance": Case(*WAKE, "0.84 → 0.93 (TPE), 0.97 (GP)", 6, [WAKE_AGAINST_STAGE_1], ["train.epochs=4"]),
     "ieeg-stft": Case("Bonn", "bonn", "f1", "0.9076 → 0.9419", 16, [BONN_RATE]),
     "ieeg-wst": Case("Bonn", "bonn", "f1", "0.9076 → 0.9673", 16, [BONN_RATE]),
     "ieeg-nas": Case("Bonn", "bonn", "kappa", "0.83", 14, [BONN_RATE]),

@@ -23,7 +23,7 @@ FINALISTS = 4
 # Work is counted in seconds of one ordinary core.
 SWEEP_WORK = 400
 TRIAL_WORK = 120
-TRAINED_SHARE = 0.6  # of the epochs, after ASHA has stopped the poor trials
+TRAINED_SHARE = 0.75  # of the epochs, after ASHA has stopped the poor trials
 
 
 @dataclass(frozen=True)
@@ -275,11 +275,12 @@ def _train(sizes: Sizes) -> str:
 def _search(sizes: Sizes, families: list[Family]) -> str:
     seeds = 1 if sizes.folds > 1 else 2
     trainings = SWEEP_WORK / sizes.splits / max(map(sizes.work, families))
-    trials = int(np.clip((trainings - FINALISTS * seeds) / TRAINED_SHARE, 4 + 3 * len(families), 24))
+    trials = int(np.clip((trainings - FINALISTS * seeds) / TRAINED_SHARE, 4 + 3 * len(families), 20))
     return "\n".join(
         [
             "searcher: auto",
-            f"scheduler: {{name: asha, grace: {math.ceil(sizes.epochs / 3)}, reduction: 2}}",
+            "# Poor trials stop half way. Any sooner, a high learning rate or strong augmentation looks poor.",
+            f"scheduler: {{name: asha, grace: {math.ceil(sizes.epochs / 2)}, reduction: 2}}",
             "metric: kappa",
             f"trials: {trials}",
             f"startup: {min(10, trials // 2)}",
