@@ -279,7 +279,7 @@ def _search(sizes: Sizes, families: list[Family]) -> str:
     return "\n".join(
         [
             "searcher: auto",
-            "# Poor trials stop half way. Any sooner, a high learning rate or strong augmentation looks poor.",
+            "# Poor trials stop half way. Any sooner, high learning rates and augmentation look poor.",
             f"scheduler: {{name: asha, grace: {math.ceil(sizes.epochs / 2)}, reduction: 2}}",
             "metric: kappa",
             f"trials: {trials}",
