@@ -75,7 +75,7 @@ def each_searcher(experiment, out, names, rng):
 
 
 def soak(experiment, out, kills, rng):
-    """Without ASHA, random search's trials do not depend on timing, so even parallel ones must be the same."""
+    """Without ASHA, random search does not depend on timing, so even parallel trials must be the same."""
     arguments = [experiment, "--searcher", "random", "--trials", 2 * kills, "--set", "search.scheduler=none"]
     eegtune("run", *arguments, "--out", whole := out / "soak-whole")
     struck, kept = harass(arguments, killed := out / "soak-killed", kills, 12, rng)

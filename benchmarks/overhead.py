@@ -1,7 +1,7 @@
 """What a comparison on drowsy.yaml spends beyond training and validation, and what a second worker adds.
 
-A worker's time runs from the first reported epoch to the last. From it goes the time of training and validation
-alone, which each worker measures; the rest is checkpoints, reports, the journal, setting up trials, and waiting.
+A worker's time runs from the first reported epoch to the last. Each worker measures its training and
+validation; the rest is checkpoints, reports, the journal, features, setting up trials, and waiting.
 """
 
 import time
@@ -53,9 +53,8 @@ def main():
     print("| Workers |", " | ".join(map(str, args.workers)), "|\n|" + "---|" * (1 + len(medians)))
     for key in medians[0]:
         print(f"| {key} |", " | ".join(f"{found[key]:.4g}" for found in medians), "|")
-    print(
-        f"Throughput, last against first: {medians[-1]['epochs a second'] / medians[0]['epochs a second']:.2f}×"
-    )
+    gain = medians[-1]["epochs a second"] / medians[0]["epochs a second"]
+    print(f"Throughput, last against first: {gain:.2f}×")
 
 
 if __name__ == "__main__":

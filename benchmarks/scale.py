@@ -60,9 +60,7 @@ def main():
     print(f"The driver's CPU: {1000 * (cpu[many] - cpu[few]) / (many - few):.1f} ms a trial")
     began, _ = timed("resume", run, "--trials", many + 10)
     started, ended = (times(run, kind)[many] - began for kind in ("trial", "epoch"))
-    print(
-        f"Resuming {many}: the first new trial is given out after {started:.1f} s, and ends after {ended:.1f} s"
-    )
+    print(f"Resuming {many}: the first new trial begins after {started:.1f} s, and ends after {ended:.1f} s")
 
 
 if __name__ == "__main__":

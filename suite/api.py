@@ -195,10 +195,10 @@ def _launching(
 
     launch = Launch(make_display() if progress else Progress(), Stop(time), address, callbacks)
     try:
-        with as_user_errors():
+        with as_user_errors(), launch.stop.listening():
             yield launch
     except (Interrupted, SweepFailed):
-        with suppress(OSError):
+        with suppress(OSError, UserError):  # the disk is full, or it stopped before there was a run
             Run(path).report()
         raise
     finally:

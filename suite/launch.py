@@ -41,8 +41,12 @@ class Launch:
     callbacks: Sequence[Any] = ()
 
     def read(self, experiment: Experiment) -> Windows:
+        def on_file(done: int, total: int) -> None:
+            self.stop.check_signals()  # a time limit waits for the run folder, so that there is one to resume
+            self.progress.reading(done, total)
+
         self.progress.stage("Reading the data")
-        return load_windows(experiment.data, self.progress.reading)
+        return load_windows(experiment.data, on_file)
 
     def start(self, kind: str, out: Path, experiment: Experiment, plan: Plan) -> RunFolder:
         """Begin a run in a folder that `claim` has given."""

@@ -2,13 +2,13 @@
 
 import logging
 import os
-import socket
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from eegtune.suite.cluster.local import local_ray
 from eegtune.suite.cluster.ray_internals import without_chatter
+from eegtune.suite.cluster.watchdog import answers
 from eegtune.suite.errors import UserError
 
 CONNECT_SECONDS = 5
@@ -59,7 +59,5 @@ def _check_reachable(address: str) -> None:
             f"the address {address} should be the head's HOST:PORT (6379 by default) or `auto`. "
             "eegtune runs on a node of the cluster; from outside it, use `ray job submit`."
         )
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
-    except (OSError, OverflowError) as error:
-        raise UserError(f"no Ray cluster answers at {address} ({error}). Is its head running?") from None
+    if not answers(address, CONNECT_SECONDS):
+        raise UserError(f"no Ray cluster answers at {address}. Is its head running?")

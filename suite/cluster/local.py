@@ -3,6 +3,7 @@
 import logging
 import os
 import secrets
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from eegtune.suite.cluster.ray_internals import reread_settings, without_chatter, without_unused_services
+from eegtune.suite.cluster.ray_internals import (
+    killing_at_once,
+    reread_settings,
+    without_chatter,
+    without_unused_services,
+)
 
 LONGEST_TEMP_PATH = 25  # Ray's socket paths must fit 107 bytes, and it adds most of those itself
 OBJECT_STORE_BYTES = 200 * 2**20  # windows and checkpoints are files, so only small objects pass through it
@@ -77,6 +83,19 @@ def _reaped(home: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _deaf_children() -> Iterator[None]:
+    """SLURM, `timeout` and a closing terminal signal every process. Only the driver should act on that."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def local_ray(**options: Any) -> Iterator[None]:
     """Run a private Ray for the length of the block. `options` go to `ray.init`.
 
@@ -95,13 +114,14 @@ def local_ray(**options: Any) -> Iterator[None]:
         inherited = {"HOME": str(home), "SPT_NOENV": "1"}
         with without_chatter():
             try:
-                with environment(inherited), without_unused_services():
+                with environment(inherited), without_unused_services(), _deaf_children():
                     ray.init(
                         address="local", include_dashboard=False, _temp_dir=str(home), **defaults | options
                     )
                 yield
             finally:
-                ray.shutdown()
+                with killing_at_once():
+                    ray.shutdown()
 
 
 def usable_cpus() -> int:

@@ -47,6 +47,20 @@ def without_unused_services() -> Iterator[None]:
 
 
 @contextmanager
+def killing_at_once() -> Iterator[None]:
+    """A private Ray has nothing to save, and its processes do not hear the polite request."""
+    from ray._private.node import Node
+
+    politely = Node.kill_all_processes
+
+    def kill(node: Any, **options: Any) -> None:
+        politely(node, **options | {"allow_graceful": False})
+
+    with _replaced(Node, {"kill_all_processes": kill}):
+        yield
+
+
+@contextmanager
 def without_chatter() -> Iterator[None]:
     """Ray prints the deaths of workers on stdout, where results go. The journal has what matters of them."""
     from ray._private import worker

@@ -190,7 +190,9 @@ class Coordinator:
         key = (job.arm, job.number, trial.repeat, trial.epoch)
         self._deaths[key] += node_alive
         if self._deaths[key] >= MOST_DEATHS:
-            self.on_failure(job, "failed", f"its worker died {MOST_DEATHS} times: {error}", None)
+            self.on_failure(
+                job, "failed", f"its worker died {MOST_DEATHS} times, perhaps for memory: {error}", None
+            )
         else:
             self._queue.appendleft(job if job.repair else self._job(arm, trial))
 

@@ -43,8 +43,7 @@ class Driver:
         """Raises Interrupted or SweepFailed, after which the folder can be resumed, or UserError."""
         where = self.folder.path
         try:
-            with self.stop.listening():
-                self._drive()
+            self._drive()
         except KeyboardInterrupt as error:
             raise Interrupted(f"{str(error) or 'Stopped'}. {resume_hint(where)}") from None
         except OSError as error:
@@ -63,6 +62,7 @@ class Driver:
         with (
             open_workers(self.folder, self.experiment, self.address, self.callbacks) as workers,
             self.stop.listening(),  # again, since Ray sets a SIGTERM handler of its own as it starts
+            workers.watched(self.stop.is_asked, resume_hint(self.folder.path)),
         ):
             allotment = self._check(workers)
             with self._coordinator() as coordinator:

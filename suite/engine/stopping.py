@@ -2,10 +2,11 @@
 
 import re
 import signal
+import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 
 from eegtune.suite.errors import Interrupted, UserError
@@ -43,12 +44,23 @@ class Stop:
             seconds = parse_duration(limit)
             self._deadline = time.monotonic() + seconds - min(LONGEST_MARGIN, seconds / 10)
         self._signal: str | None = None
+        self._wakeups: socket.socket | None = None
 
-    def check(self) -> None:
+    def check_signals(self) -> None:
         if self._signal:
             raise Interrupted(f"Stopped by {self._signal}")
+
+    def check(self) -> None:
+        self.check_signals()
         if time.monotonic() >= self._deadline:
             raise Interrupted("Stopped before the time limit")
+
+    def is_asked(self) -> bool:
+        """For other threads. It knows of a signal even while the main thread is stuck inside Ray."""
+        with suppress(OSError):
+            if self._wakeups and set(self._wakeups.recv(256, socket.MSG_PEEK)) & set(_signals()):
+                return True
+        return bool(self._signal) or time.monotonic() >= self._deadline
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         insists = self._signal and number == signal.SIGINT
@@ -59,17 +71,23 @@ class Stop:
     @contextmanager
     def listening(self) -> Iterator[None]:
         """A second Ctrl-C stops at once. That is safe too: it is no worse than a crash."""
-        names = (
-            ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-        )
-        before = {}
-        for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
-            if (
-                number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
-            ):  # nohup
-                before[number] = signal.signal(number, self._note)
-        try:
+        if threading.current_thread() is not threading.main_thread():
             yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler or signal.SIG_DFL)
+            return
+        with ExitStack() as undo:
+            reader, writer = map(undo.enter_context, socket.socketpair())
+            reader.setblocking(False)
+            writer.setblocking(False)
+            undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
+            undo.callback(setattr, self, "_wakeups", self._wakeups)
+            self._wakeups = reader
+            for number in _signals():
+                undo.callback(signal.signal, number, signal.signal(number, self._note) or signal.SIG_DFL)
+            yield
+
+
+def _signals() -> list[int]:
+    """SIGHUP, which a closed terminal sends, is left alone under nohup."""
+    hangup = getattr(signal, "SIGHUP", None)
+    heeded = [hangup] if hangup and signal.getsignal(hangup) != signal.SIG_IGN else []
+    return [signal.SIGINT, signal.SIGTERM, *heeded]

@@ -16,6 +16,7 @@ from eegtune.suite.cluster.transfer import WindowSource
 from eegtune.suite.imports import lasting_objects
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.training.job import EpochResult, Job
+from eegtune.suite.versions import versions
 
 if TYPE_CHECKING:
     from eegtune.datasets.splits import Split
@@ -89,6 +90,8 @@ def _runner(context: Context, node_id: str) -> Runner:
         from eegtune.suite.training.batches import FoldStore
         from eegtune.suite.training.runner import Runner
 
+        if node_id != context.windows.node_id:
+            check_node(context)
         make_importable(context.python_path)
         threadpool_limits(context.threads)
         device = torch.device("cuda" if context.use_gpu else "cpu")
@@ -96,6 +99,17 @@ def _runner(context: Context, node_id: str) -> Runner:
         _runners.clear()
         _runners[context.id] = Runner(data, context.checkpoints, context.precision, context.threads)
     return _runners[context.id]
+
+
+def check_node(context: Context) -> None:
+    """For nodes that join after the driver's checks. The driver has left its version in the storage."""
+    drivers, ours = context.checkpoints.read(context.id), versions()["eegtune"]
+    if drivers is None:
+        raise StorageError(
+            f"{context.checkpoints.location} is not shared with the driver (see `eegtune doctor`)"
+        )
+    if drivers.decode() != ours:
+        raise StorageError(f"it has eegtune {ours}, and the driver {drivers.decode()} (see `eegtune doctor`)")
 
 
 def describe_failure(error: Exception) -> dict[str, str]:

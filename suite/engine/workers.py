@@ -1,10 +1,10 @@
 """The Ray side of a driver: the nodes, the windows on them, and the Tuner."""
 
 import sys
-import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -18,11 +18,13 @@ from eegtune.suite.cluster.checks import Allotment
 from eegtune.suite.cluster.connection import connect
 from eegtune.suite.cluster.nodes import Node, survey, this_node
 from eegtune.suite.cluster.transfer import offer
+from eegtune.suite.cluster.watchdog import watching
 from eegtune.suite.engine.coordinator import Coordinator
 from eegtune.suite.engine.worker import Context, warm_up
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.store.checkpoints import Storage
 from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.versions import versions
 
 SWITCH_SECONDS = 0.0005  # at Python's default, a searcher's thread holds up each report by many times 5 ms
 
@@ -46,6 +48,11 @@ class Workers:
         count = min(fit, in_flight, resources.workers or fit)
         task = ray.remote(warm_up)
         self._warming = [task.remote(self.environment) for _ in range(count)]
+
+    def watched(self, stop_asked: Callable[[], bool], way_on: str) -> AbstractContextManager[None]:
+        import ray
+
+        return watching(ray.get_runtime_context().gcs_address, stop_asked, way_on)
 
     def nodes(self, storage: Storage) -> list[Node]:
         import ray
@@ -80,6 +87,7 @@ class Workers:
                 environment=self.environment,
             )
             if coordinator.has_work():
+                context.checkpoints.write(context.id, versions()["eegtune"].encode())  # see `check_node`
                 run_tuner(coordinator, context, capacity, tick, self.callbacks, self.folder.path / "tune")
             if sent := source.sent():
                 coordinator.record_driver({"event": "sent", "bytes": sent})
@@ -90,14 +98,14 @@ def open_workers(
     folder: RunFolder, experiment: Experiment, address: str | None, callbacks: Sequence[Any]
 ) -> Iterator[Workers]:
     environment = {"HOME": str(Path.home()), "EEGTUNE_CACHE": str(cache_root())}
-    importing = threading.Thread(target=import_module, args=("torch",))  # while Ray's processes start
-    importing.start()
-    with connect(address) as is_cluster:
-        workers = Workers(folder, experiment, is_cluster, environment, callbacks)
-        if not is_cluster:
-            workers.warm_up()
-        importing.join()
-        yield workers
+    with ThreadPoolExecutor(1) as beside:
+        importing = beside.submit(import_module, "torch")  # while Ray's processes start
+        with connect(address) as is_cluster:
+            workers = Workers(folder, experiment, is_cluster, environment, callbacks)
+            if not is_cluster:
+                workers.warm_up()
+            importing.result()
+            yield workers
 
 
 @contextmanager

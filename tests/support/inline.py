@@ -1,6 +1,6 @@
 """Real sweeps without Ray: the driver's jobs are trained one by one in the test's own process."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import torch
 
@@ -27,6 +27,9 @@ class InlineWorkers:
     def open(self, folder, experiment, address, callbacks):
         self.folder = folder
         yield self
+
+    def watched(self, stop_asked, way_on):
+        return nullcontext()
 
     def nodes(self, storage):
         return [this_node({"CPU": 1})]
