@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from eegtune.searchers.space import Space
-from eegtune.suite.replay import replay
-from eegtune.suite.replay.sweep import Problem, play
+from eegtune.suite import replay
+from eegtune.suite.tabulated.sweep import Problem, play
 
 GRIDS = {"fcnet-protein": ("val_loss", "min"), "nasbench201-cifar10": ("val_acc", "max")}
 TARGET_LOSS = 0.510  # what 100 fully trained random trials reach, in 5,000 epochs

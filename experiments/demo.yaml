@@ -18,5 +18,5 @@ train:
   lr: {float: [1e-4, 1e-1], log: true, default: 1e-3}
 search:
   metric: kappa
-  startup: 6
-  budget: 60
+  startup: 5
+  budget: 80

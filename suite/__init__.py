@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from eegtune.suite.inference.opening import load_predictor
     from eegtune.suite.inference.predictor import Predictor
     from eegtune.suite.preparing import catalogue, init, inspect
-    from eegtune.suite.replay.contest import replay
     from eegtune.suite.runs import Run
+    from eegtune.suite.tabulated.contest import replay
 
 _MODULES = {
     "Epochs": "suite.arrays",
@@ -38,7 +38,7 @@ _MODULES = {
     "inspect": "suite.preparing",
     "load_predictor": "suite.inference.opening",
     "predict": "suite.inference.files",
-    "replay": "suite.replay.contest",
+    "replay": "suite.tabulated.contest",
     "resume": "suite.api",
     "run": "suite.api",
     "train": "suite.api",

@@ -16,4 +16,11 @@ def demo(out: str | Path | None = None, **options: Unpack[Options]) -> Run:
     if out is None:
         names = (Path("runs", "demo" if number == 1 else f"demo-{number}") for number in count(1))
         out = next(path for path in names if not path.exists())
-    return compare("demo", out, simulated=True, searchers=SEARCHERS, seeds=SEEDS, **options)
+    return compare(
+        "demo",
+        out,
+        settings={"data.simulated": {"subjects": 25}},
+        searchers=SEARCHERS,
+        seeds=SEEDS,
+        **options,
+    )

@@ -80,15 +80,22 @@ def print_diagnosis(found: dict[str, Any]) -> None:
 
 
 def print_replay(found: dict[str, Any]) -> None:
-    curves = {name: each["regret"] for name, each in found["searchers"].items()}
-    longest = max(map(len, curves.values()))
-    marks = sorted({max(1, longest * quarter // 4) for quarter in (1, 2, 4)})
-    say("Mean regret (distance from the table's best), by trials")
-    rows = (
-        [name, *(f"{curve[min(mark, len(curve)) - 1]:.4f}" for mark in marks)]
-        for name, curve in curves.items()
+    nearest = "" if found["full_grid"] else ", each answering for those nearest to it"
+    say(
+        f"{counted(found['configurations'], 'configuration')}{nearest}; the best {found['metric']} is {found['best']:g}"
     )
-    table(["searcher", *map(str, marks)], rows)
+    say(f"Settings: {', '.join(found['settings'])}")
+    if found["ignored"]:
+        say(f"Ignored: {', '.join(found['ignored'])}")
+    for key, unit in (("regret", "trials"), ("regret_by_epoch", "epochs")):
+        if curves := {name: each[key] for name, each in found["searchers"].items() if key in each}:
+            longest = max(map(len, curves.values()))
+            marks = sorted({max(1, longest * quarters // 4) for quarters in (1, 2, 4)})
+            say(f"\nMean regret (distance from the best) over {counted(found['seeds'], 'seed')}")
+            table(
+                ["searcher", *(f"{mark} {unit}" for mark in marks)],
+                ([name, *(f"{curve[:mark][-1]:.4f}" for mark in marks)] for name, curve in curves.items()),
+            )
 
 
 def print_predictions(found: Predictions, file: TextIO) -> None:

@@ -115,6 +115,9 @@ def replay(
         Literal["asha", "none"], Option(help="For a table with an `epoch` column.")
     ] = "asha",
     startup: Annotated[int, Option(min=1, metavar="N", help="Random trials before a searcher learns.")] = 10,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column that is no setting. Repeatable.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Compare searchers on a table of results, with no training."""
@@ -124,6 +127,7 @@ def replay(
 
     names = [name.strip() for name in (searchers or "").split(",") if name.strip()]
     given: dict[str, Any] = {"seeds": seeds, "trials": trials, "budget": budget, "startup": startup}
+    given |= {"ignore": ignore or ()}
     with counting("Replaying") as progress:
         found = suite.replay(
             table, metric=metric, mode=mode, searchers=names, scheduler=scheduler, progress=progress, **given

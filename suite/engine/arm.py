@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import time
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 from eegtune.searchers.asha import Asha
 from eegtune.searchers.history import Suggestion
 from eegtune.suite.engine.lineage import training_of
-from eegtune.suite.engine.selection import Selection
+from eegtune.suite.engine.selection import Selection, contenders
 from eegtune.suite.experiment.experiment import Experiment, to_config, to_suggested
 from eegtune.suite.store.journal import Event
 from eegtune.suite.store.plan import Plan
@@ -76,8 +75,7 @@ class ArmSearch:
         if self.searcher and trial.state != "running":
             self._tell(partial(self.searcher.finish, trial.number, trial.state))
         if trial.state in SCORED:
-            bisect.insort(self._leaders, trial, key=lambda leader: leader.rank)
-            del self._leaders[max(1, self.selection.search.finalists) :]
+            self._leaders = contenders([*self._leaders, trial], self.selection.search.finalists)
             if trial.config == self.selection.default_config:
                 self._default = self._default or trial
 
@@ -161,8 +159,8 @@ class ArmSearch:
         """For resuming, for a winner that is or may be, and for inheritance."""
         leading = {trial.number for trial in self._leaders}
         retrained = (again for again in self.record.retrainings.values() if again.number in leading)
-        contenders = [*self._leaders, *self.running, *retrained, *filter(None, [self._default])]
-        needed = {(trial, trial.best_epoch) for trial in contenders}
+        kept = [*self._leaders, *self.running, *retrained, *filter(None, [self._default])]
+        needed = {(trial, trial.best_epoch) for trial in kept}
         needed |= {(trial, epoch) for trial in self.running for epoch in (trial.epoch - 1, trial.epoch)}
         if self.searcher and self.searcher.needs_weights:
             needed |= {(self.record.trials[n], epoch) for n, epoch in self.searcher.needed_checkpoints()}

@@ -1,12 +1,27 @@
 """Choosing an arm's winner, on validation scores alone."""
 
-import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
 from eegtune.suite.experiment.schema import SearchSettings
 from eegtune.suite.store.records import SCORED, Arm, Config, Trial
+
+CLOSE = 0.03  # in the metric's units: about the noise of a validation score
+
+
+def _pipeline_leaders(ranked: list[Trial]) -> list[Trial]:
+    leaders: dict[str | None, Trial] = {}
+    for trial in ranked:
+        leaders.setdefault(trial.config.get("pipeline"), trial)
+    return list(leaders.values())
+
+
+def contenders(trials: Iterable[Trial], finalists: int) -> list[Trial]:
+    """Those that may yet win or be finalists, best first."""
+    ranked = sorted((trial for trial in trials if trial.state in SCORED), key=lambda trial: trial.rank)
+    return list(dict.fromkeys(ranked[:finalists] + _pipeline_leaders(ranked))) if finalists else ranked[:1]
 
 
 @dataclass(frozen=True)
@@ -19,8 +34,16 @@ class Selection:
 
     @property
     def finalists(self) -> list[Trial]:
-        scored = (trial for trial in self.arm.trials if trial.state in SCORED)
-        return heapq.nsmallest(self.search.finalists, scored, key=lambda trial: trial.rank)
+        """The best trials. An ensemble gains by variety, so each pipeline that is close has a place in one."""
+        ranked = contenders(self.arm.trials, self.search.finalists)
+        if self.search.ensemble:
+            close = [
+                trial
+                for trial in _pipeline_leaders(ranked)
+                if max(trial.scores) >= max(ranked[0].scores) - CLOSE
+            ]
+            ranked = list(dict.fromkeys(close + ranked))
+        return ranked[: self.search.finalists]
 
     @property
     def _final_repeats(self) -> range:

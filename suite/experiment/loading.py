@@ -58,6 +58,10 @@ def override(
         document = merge(document, _anchored(setting("data.path", str(data), "--data"), Path.cwd()))
     elif simulated and isinstance(section, dict) and not section.get("simulated"):
         document = merge(document, setting("data.simulated", True, "--simulated"))
+    if simulated and isinstance(split := document.values.get("split"), dict):  # it has other subjects
+        named = {part for part in ("val", "test") if isinstance(split.get(part), list)}
+        for part in named - {key.removeprefix("split.") for key in settings}:
+            del split[part]
     if isinstance(section := document.values.get("data"), dict):
         if data is not None or (settings.get("data.path") and not simulated):
             section.pop("simulated", None)

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eegtune.suite import replay
 from eegtune.suite.errors import UserError
-from eegtune.suite.replay import replay
-from eegtune.suite.replay.table import read_benchmark
+from eegtune.suite.tabulated.table import read_benchmark
 
 GRID = pd.DataFrame(
     [

@@ -149,7 +149,6 @@ def test_every_preset_completes_a_short_sweep(tmp_path, inline, preset):
         "search.retrain": min(loaded.search.retrain, 1),
         "search.max_parameters": 2_000_000,
         "split.repeats": min(loaded.split.repeats, 2),
-        **{f"split.{part}": 0.2 for part in ("val", "test") if isinstance(getattr(loaded.split, part), list)},
     }
     status = suite.run(preset, tmp_path / "run", simulated=True, settings=settings, trials=2).status()
     assert status["state"] == "finished"

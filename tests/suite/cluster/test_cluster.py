@@ -67,6 +67,10 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
     def worker(cluster, name, gpus=1):
         return cluster.add_node(3, gpus, EEGTUNE_CACHE=str(tmp_path / name), **fenced)
 
+    def stored():
+        keys = [entry["Key"] for entry in client.list_objects_v2(Bucket="sweeps")["Contents"]]
+        return [key for key in keys if not key.endswith("/")]
+
     def holding():
         """The cache and the GPU of each process that has come to a trial's second epoch."""
         return (
@@ -92,7 +96,7 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
         finally:
             kill_tree(driver)
     assert suite.Run(out).status()["state"] == "interrupted"
-    assert client.list_objects_v2(Bucket="sweeps")["KeyCount"] >= 4
+    assert len(stored()) >= 4
 
     gate.write_text("99")
     with private_home() as home, closing(Cluster(home)) as cluster:
@@ -110,7 +114,7 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
         sum(file.stat().st_size for file in copy.iterdir())
     ]  # b kept its own
     assert not (out / "checkpoints").exists()
-    assert client.list_objects_v2(Bucket="sweeps")["KeyCount"] <= 2
+    assert 1 <= len(stored()) <= 2  # the winner's and the default's
     alone = suite.run(exp, tmp_path / "alone", settings={"resources": {"gpus": 0, "storage": None}})
     assert course(out) == course(alone.path)
     assert len(events(out)) == 8 * 4

@@ -7,6 +7,8 @@ from fake_training import FakeSweep, outcome
 
 from eegtune.searchers.registry import SEARCHERS
 from eegtune.suite.engine.selection import Selection
+from eegtune.suite.experiment.schema import SearchSettings
+from eegtune.suite.store.records import Arm, Trial
 
 
 def only_arm(sweep):
@@ -155,3 +157,16 @@ def test_only_a_trial_that_keeps_killing_its_workers_fails(tmp_path, node_alive,
     fake._epoch = epoch
     (trial,) = only_arm(fake.run()).trials
     assert (trial.state, len(trial.scores)) == (state, 2 if node_alive else 9)
+
+
+@pytest.mark.parametrize(("ensemble", "numbers"), [(True, [0, 3, 1]), (False, [0, 1, 2])])
+def test_an_ensemble_has_a_place_for_each_pipeline_that_is_close(ensemble, numbers):
+    scores = [("a", 0.80), ("a", 0.795), ("a", 0.79), ("b", 0.78), ("c", 0.5)]
+    trials = [
+        Trial(number, {"pipeline": name}, state="completed", scores=[score], best=score)
+        for number, (name, score) in enumerate(scores)
+    ]
+    selection = Selection(
+        Arm("arm", "random", 0, 0, trials), SearchSettings(finalists=3, ensemble=ensemble), {}
+    )
+    assert [trial.number for trial in selection.finalists] == numbers

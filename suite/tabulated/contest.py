@@ -11,7 +11,7 @@ from eegtune.searchers.asha import Asha
 from eegtune.searchers.registry import SEARCHERS
 from eegtune.searchers.space.dimension import Array
 from eegtune.suite.errors import UserError, spelling_hint
-from eegtune.suite.replay.sweep import Problem, Trace, play
+from eegtune.suite.tabulated.sweep import Problem, Trace, play
 
 _DEFAULT_TRIALS = 100
 
@@ -39,7 +39,7 @@ def replay(
         ignore: Columns that are neither settings nor the metric.
         progress: Called after each sweep with the number done and the number in all.
     """
-    from eegtune.suite.replay.table import read_benchmark  # imports pandas
+    from eegtune.suite.tabulated.table import read_benchmark  # imports pandas
 
     names = list(dict.fromkeys([searchers] if isinstance(searchers, str) else searchers))
     _check(names, mode, scheduler, {"seeds": seeds, "trials": trials, "budget": budget}, startup)

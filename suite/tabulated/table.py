@@ -12,7 +12,7 @@ from eegtune.datasets.tables import column_key, read_table
 from eegtune.datasets.text import parse_number
 from eegtune.searchers.space.dimension import Array
 from eegtune.suite.errors import UserError, spelling_hint
-from eegtune.suite.replay.benchmark import Benchmark
+from eegtune.suite.tabulated.benchmark import Benchmark
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf"}
 _MOST_EPOCHS = 100_000
