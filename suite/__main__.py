@@ -1,3 +1,3 @@
-from eegtune.suite.cli import main
+from eegtune.suite.cli import script
 
-main()
+script()

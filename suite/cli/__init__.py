@@ -5,11 +5,19 @@ import os
 import sys
 
 
+def script() -> None:
+    """The whole life of the process."""
+    gc.set_threshold(100_000)  # at the default of 700, a fifth of the time of torch's imports is collection
+    try:
+        main()
+    finally:
+        gc.freeze()  # or Python spends a second on collecting as it exits
+
+
 def main() -> None:
     from eegtune.suite.cli.app import app
     from eegtune.suite.errors import SweepFailed, UserError
 
-    gc.set_threshold(100_000)  # at the default of 700, a fifth of the time of torch's imports is collection
     try:
         app(prog_name="eegtune")
     except UserError as error:

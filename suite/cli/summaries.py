@@ -81,9 +81,8 @@ def print_diagnosis(found: dict[str, Any]) -> None:
 
 def print_replay(found: dict[str, Any]) -> None:
     nearest = "" if found["full_grid"] else ", each answering for those nearest to it"
-    say(
-        f"{counted(found['configurations'], 'configuration')}{nearest}; the best {found['metric']} is {found['best']:g}"
-    )
+    size = counted(found["configurations"], "configuration")
+    say(f"{size}{nearest}; the best {found['metric']} is {found['best']:g}")
     say(f"Settings: {', '.join(found['settings'])}")
     if found["ignored"]:
         say(f"Ignored: {', '.join(found['ignored'])}")

@@ -3,8 +3,9 @@
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from eegtune.suite.cluster.local import local_ray
 from eegtune.suite.cluster.ray_internals import without_chatter
@@ -15,7 +16,7 @@ CONNECT_SECONDS = 5
 
 
 @contextmanager
-def connect(address: str | None) -> Iterator[bool]:
+def connect(address: str | None, private_options: Callable[[], dict[str, Any]] = dict) -> Iterator[bool]:
     """Have Ray running for the length of the block. Yields whether it may have other nodes."""
     address = address or os.environ.get("RAY_ADDRESS")
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
@@ -24,7 +25,7 @@ def connect(address: str | None) -> Iterator[bool]:
         with _joined(address), without_chatter():
             yield True
     else:
-        with local_ray():
+        with local_ray(**private_options()):
             yield False
 
 

@@ -34,7 +34,7 @@ class Selection:
 
     @property
     def finalists(self) -> list[Trial]:
-        """The best trials. An ensemble gains by variety, so each pipeline that is close has a place in one."""
+        """The best trials. An ensemble gains by variety, so each close pipeline has a place in one."""
         ranked = contenders(self.arm.trials, self.search.finalists)
         if self.search.ensemble:
             close = [

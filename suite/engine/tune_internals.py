@@ -1,7 +1,9 @@
 """The one place that reaches into Tune's controller, for which Ray is held to one minor version."""
 
+from types import SimpleNamespace
 from typing import Any
 
+import ray
 from ray.tune.experiment import Trial
 
 MOST_IDLE_WORKERS = 100_000
@@ -9,11 +11,15 @@ FORGET_EVERY = 50  # trials
 
 
 class Controller:
-    def __init__(self, wrapper: Any, first_trial: Trial) -> None:
+    def __init__(self, wrapper: Any, first_trial: Trial, warmed_up: bool) -> None:
         self._controller = wrapper._tune_controller
         # Tune ends an idle worker unless a trial is waiting at that instant, and a new one costs seconds.
         self._controller._actor_cache.increase_max(first_trial.placement_group_factory, by=MOST_IDLE_WORKERS)
         self._added = 0
+        if warmed_up:
+            # Tune gives its actors variables of their own, which only a newly started process can have.
+            actor = ray.remote(first_trial.get_trainable_cls())
+            self._controller._class_cache = SimpleNamespace(get=lambda trainable: actor)
 
     def forget_ended_trials(self) -> None:
         """Tune scans and finally saves every trial that it has seen, so a long sweep would slow down."""

@@ -118,13 +118,14 @@ class _Searcher(_Adapter, Searcher):
 
 
 class _Scheduler(_Adapter, FIFOScheduler):
-    def __init__(self, dispatch: Dispatch) -> None:
+    def __init__(self, dispatch: Dispatch, warmed_up: bool) -> None:
         super().__init__()
         self.dispatch = dispatch
+        self._warmed_up = warmed_up
         self._controller: Controller | None = None
 
     def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
-        self._controller = self._controller or Controller(tune_controller, trial)
+        self._controller = self._controller or Controller(tune_controller, trial, self._warmed_up)
         self._controller.forget_ended_trials()
 
     def choose_trial_to_run(self, tune_controller: Any) -> None:
@@ -166,7 +167,7 @@ def run_tuner(
                 trainable,
                 tune_config=tune.TuneConfig(
                     search_alg=_Searcher(dispatch),
-                    scheduler=_Scheduler(dispatch),
+                    scheduler=_Scheduler(dispatch, warmed_up=not context.on_cluster),
                     num_samples=-1,
                     reuse_actors=True,
                     trial_name_creator=_trial_name,

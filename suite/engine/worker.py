@@ -27,6 +27,7 @@ JOB_KEY = "eegtune_job"
 REPORT_KEY = "eegtune_report"
 encode, decode = json.dumps, json.loads
 
+DRIVER_ENVIRONMENT = "EEGTUNE_DRIVER_ENVIRONMENT"
 LONGEST_ERROR = 1000
 
 
@@ -41,6 +42,7 @@ class Context:
     precision: str
     threads: int
     use_gpu: bool
+    on_cluster: bool
     python_path: tuple[str, ...]
     environment: dict[str, str]  # the driver's, for workers on its node
 

@@ -1,11 +1,13 @@
 """The Ray side of a driver: the nodes, the windows on them, and the Tuner."""
 
+import json
+import math
 import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,16 +18,21 @@ from eegtune.datasets.store import Windows
 from eegtune.suite.cluster.capacity import Capacity
 from eegtune.suite.cluster.checks import Allotment
 from eegtune.suite.cluster.connection import connect
+from eegtune.suite.cluster.local import environment, usable_cpus
 from eegtune.suite.cluster.nodes import Node, survey, this_node
 from eegtune.suite.cluster.transfer import offer
 from eegtune.suite.cluster.watchdog import watching
 from eegtune.suite.engine.coordinator import Coordinator
-from eegtune.suite.engine.worker import Context, warm_up
+from eegtune.suite.engine.worker import DRIVER_ENVIRONMENT, Context
 from eegtune.suite.experiment.experiment import Experiment
+from eegtune.suite.experiment.schema import ResourceSettings
 from eegtune.suite.store.checkpoints import Storage
 from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.plan import Plan
 from eegtune.suite.versions import versions
 
+PRELOAD = "eegtune.suite.engine.preload"
+MOST_PRELOADED = 8  # each takes 400 MB, and on a larger machine a GPU may leave most of them idle
 SWITCH_SECONDS = 0.0005  # at Python's default, a searcher's thread holds up each report by many times 5 ms
 
 
@@ -36,18 +43,6 @@ class Workers:
     is_cluster: bool
     environment: dict[str, str]
     callbacks: Sequence[Any]
-    _warming: list[Any] = field(default_factory=list)
-
-    def warm_up(self) -> None:
-        """Let this machine's idle workers do their imports while the driver does its own."""
-        import ray
-
-        resources, plan = self.experiment.resources, self.folder.plan
-        fit = int(ray.cluster_resources()["CPU"] / max(1, resources.cpus))
-        in_flight = len(plan.arms()) * (plan.concurrency or plan.trials or fit)
-        count = min(fit, in_flight, resources.workers or fit)
-        task = ray.remote(warm_up)
-        self._warming = [task.remote(self.environment) for _ in range(count)]
 
     def watched(self, stop_asked: Callable[[], bool], way_on: str) -> AbstractContextManager[None]:
         import ray
@@ -83,6 +78,7 @@ class Workers:
                 precision=self.folder.header["precision"],
                 threads=max(1, int(allotment.cpus)),
                 use_gpu=allotment.use_gpu,
+                on_cluster=self.is_cluster,
                 python_path=self.experiment.python_path,
                 environment=self.environment,
             )
@@ -97,15 +93,23 @@ class Workers:
 def open_workers(
     folder: RunFolder, experiment: Experiment, address: str | None, callbacks: Sequence[Any]
 ) -> Iterator[Workers]:
-    environment = {"HOME": str(Path.home()), "EEGTUNE_CACHE": str(cache_root())}
-    with ThreadPoolExecutor(1) as beside:
+    own = {"HOME": str(Path.home()), "EEGTUNE_CACHE": str(cache_root())}
+    with ThreadPoolExecutor(1) as beside, environment({DRIVER_ENVIRONMENT: json.dumps(own)}):
         importing = beside.submit(import_module, "torch")  # while Ray's processes start
-        with connect(address) as is_cluster:
-            workers = Workers(folder, experiment, is_cluster, environment, callbacks)
-            if not is_cluster:
-                workers.warm_up()
+        with connect(address, lambda: _private_options(folder.plan, experiment.resources)) as is_cluster:
             importing.result()
-            yield workers
+            yield Workers(folder, experiment, is_cluster, own, callbacks)
+
+
+def _private_options(plan: Plan, resources: ResourceSettings) -> dict[str, Any]:
+    """Ray starts a worker for each CPU, so it is told of no more than the trials can use."""
+    in_flight = len(plan.arms()) * (plan.concurrency or math.inf)
+    wanted = min(in_flight, resources.workers or math.inf) * resources.cpus
+    cpus = math.ceil(min(usable_cpus(), wanted))
+    if cpus > MOST_PRELOADED or resources.cpus > 1:
+        return {"num_cpus": cpus}
+    early = {"enable_worker_prestart": True, "worker_register_timeout_seconds": 1800}
+    return {"num_cpus": cpus, "_system_config": early | {"preload_python_modules": [PRELOAD]}}
 
 
 @contextmanager
