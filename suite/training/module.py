@@ -3,10 +3,12 @@
 import logging
 import warnings
 from collections.abc import Callable
+from unittest.mock import patch
 
 import torch
 from pytorch_lightning import LightningModule, Trainer
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.trainer.connectors import callback_connector
 
 from eegtune.suite.training.learner import Learner
 
@@ -46,11 +48,13 @@ def fit(learners: list[Learner], done: int, until: int, on_epoch: EpochEnd) -> N
     """Train epochs `done + 1` to `until`."""
     logging.getLogger("pytorch_lightning").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", module="pytorch_lightning")
-    trainer = Trainer(
-        accelerator=learners[0].device.type,
-        devices=1,
-        plugins=[LightningEnvironment()],  # or Lightning acts on SLURM's variables
-        max_epochs=until - done,
-        barebones=True,
-    )
+    # Each Trainer would search every installed package for callbacks, which takes as long as a small epoch.
+    with patch.object(callback_connector, "_load_external_callbacks", lambda group: [], create=True):
+        trainer = Trainer(
+            accelerator=learners[0].device.type,
+            devices=1,
+            plugins=[LightningEnvironment()],  # or Lightning acts on SLURM's variables
+            max_epochs=until - done,
+            barebones=True,
+        )
     trainer.fit(Folds(learners, done, on_epoch))

@@ -179,11 +179,11 @@ def test_a_live_driver_blocks_a_second_and_a_dead_one_does_not(tmp_path, inline)
 def test_a_run_of_format_version_1_opens_and_resumes(tmp_path, inline):
     out = Path(shutil.copytree(FIXTURE, tmp_path / "run"))
     before = course(out)
-    assert [row["state"] for row in before] == ["completed", "stopped", "completed", "running"]
+    assert [row["state"] for row in before] == ["completed", "completed", "stopped", "stopped", "running"]
     status = suite.resume(out).status()
     after = course(out)
-    assert after[:3] == before[:3]
-    assert after[3]["scores"][:1] == before[3]["scores"]
+    assert after[:4] == before[:4]
+    assert after[4]["scores"][:1] == before[4]["scores"]
     assert (status["state"], len(after)) == ("finished", 6)
     assert np.isfinite(status["best"]["test"]["kappa"])
 

@@ -1,0 +1,98 @@
+"""The README's and the manual's examples are run, or where they need a cluster or a download, parsed."""
+
+import re
+import shlex
+import textwrap
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+import typer
+from sweeps import SFREQ, tiny
+
+from eegtune import suite
+from eegtune.suite.cli.app import app
+from eegtune.suite.experiment.document import parse
+from eegtune.suite.experiment.loading import load_experiment
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    return list(map(textwrap.dedent, found))
+
+
+@pytest.fixture(autouse=True)
+def workplace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my_nets.py").write_text(blocks("docs/models.md", "python")[0])
+
+
+def write_edf(name, hertz, rng):
+    samples = 20 * rng.standard_normal(60 * SFREQ) + 15 * np.sin(2 * np.pi * hertz * np.arange(60 * SFREQ) / SFREQ)
+    edfio.Edf([edfio.EdfSignal(samples, SFREQ, label="EEG Cz", physical_dimension="uV")]).write(name)
+
+
+def test_from_the_readmes_manifest_to_labels_and_exports(cli, inline):
+    pytest.importorskip("onnxruntime")
+    rng = np.random.default_rng(0)
+    header, *first_subject = blocks("README.md", "csv")[0].splitlines(keepends=True)
+    rows = [row.replace("01", f"0{subject}") for subject in range(1, 6) for row in first_subject]
+    for row in rows:
+        write_edf(row.split(",")[0], 10 if "rest" in row else 20, rng)
+    write_edf("night.edf", 10, rng)
+    Path("recordings.csv").write_text(header + "".join(rows))
+    Path("test-subjects.csv").write_text(header + "".join(rows[-2:]))
+    shorter = ["--trials", 2, "--set", "train.epochs=8", "--set", "search.finalists=1", "--set", "split.folds=1"]
+    for line in (blocks("README.md", "sh")[0] + blocks("docs/predicting.md", "sh")[0]).splitlines():
+        command, _, target = line.partition(" > ")
+        arguments = shlex.split(command)[1:]
+        status, out, err = cli(*arguments, *(shorter if arguments[0] == "run" else []))
+        assert status == 0, (line, err)
+        if target:
+            Path(target).write_text(out, encoding="utf-8")
+    assert Path("labels.csv").read_text().count(",rest,") >= 13  # of 15
+    assert Path("model.onnx").exists()
+
+
+def test_the_python_example(inline):
+    names = {}
+    exec(blocks("docs/python.md", "python")[0], names)
+    assert names["run"].status()["best"]["test"]["kappa"] > 0.5
+
+
+def test_the_example_of_a_network_of_your_own(inline):
+    (example,) = (text for text in blocks("docs/models.md", "yaml") if "my_nets" in text)
+    run = suite.run(tiny() | parse(example, "models.md").values, "run")
+    assert run.trials()["model.width"].nunique() > 1
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")], ids=lambda page: page.name)
+def test_yaml_examples_are_valid(page):
+    for text in blocks(page, "yaml"):
+        example = parse(text, page.name).values
+        whole = example.keys() & {"extends", "pipelines"}
+        assert load_experiment(example if whole else tiny() | example).default
+
+
+def test_every_command_line_parses():
+    commands = typer.main.get_command(app).commands
+    lines = [line for page in PAGES for line in re.findall(r"(?m)^ *eegtune ([a-z]+ .*)$", page.read_text("utf-8"))]
+    examples = [shlex.split(line.partition(" > ")[0], comments=True) for line in lines]
+    examples = [words for words in examples if words[0] in commands]
+    assert len(examples) > 20
+    for name, *arguments in examples:
+        commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
