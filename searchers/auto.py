@@ -1,6 +1,7 @@
 """The default searcher: offspring of the best trials, screened by a model of the scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from statistics import fmean
 
 import numpy as np
 from scipy import special
@@ -20,15 +21,26 @@ from eegtune.searchers.surrogate.searcher import (
 
 _MARGIN = 0.3  # standard deviations: a smaller gain than this is not worth a trial
 _CLOSE_SHARE = 1 / 3  # of the epochs, under early stopping
-_WIDE_DRAWS = 12
+_WIDE_DRAWS = 50
+_LEAST_PATIENCE = 5  # epochs
 
 
 class Auto(SurrogateSearcher):
     """Proposes the candidate with the most expected improvement.
 
     Under early stopping a trial near the best runs to the end, while a wide shot that misses costs an epoch.
-    So the close search is held to a share of the epochs, and the rest go to the best of a few random draws.
+    So the close search is held to a share of the epochs, and the rest go to the best of some random draws.
     """
+
+    def gives_up(self, scores: Sequence[float]) -> bool:
+        """ASHA judges a trial by its best score, so one that peaked early would run on to the end.
+
+        A lucky early score can stand for long above a curve that still climbs, so the trend counts too.
+        """
+        count, best = len(scores), int(np.argmax(scores)) + 1
+        if not self.rungs or count < self.rungs[0] or count - best < max(_LEAST_PATIENCE, best):
+            return False
+        return fmean(scores[count // 2 :]) <= fmean(scores[count // 4 : count // 2])
 
     def _propose(self, rng: np.random.Generator) -> Iterator[Proposal]:
         if self._looks_wide():

@@ -110,6 +110,10 @@ class Searcher(TuneAdapter):
         if number in self.history.running:
             self.history.finish(number, state)
 
+    def gives_up(self, scores: Sequence[float]) -> bool:
+        """Whether to stop a trial that ASHA lets go on, from its scores so far (higher is better)."""
+        return False
+
     def needed_checkpoints(self) -> set[tuple[int, int]]:
         """The (trial, epoch) checkpoints that a trial in flight or a later one may start from."""
         return set()

@@ -134,12 +134,14 @@ class ArmSearch:
 
     def judge(self, trial: Trial, score: float) -> str:
         """The trial's state after one more epoch with this score."""
-        epoch = trial.epoch + 1
-        passes = trial.repeat or not self._asha or self._asha.report(epoch, max([*trial.scores, score]))
+        epoch, scores = trial.epoch + 1, [*trial.scores, score]
+        passes = trial.repeat or not self._asha or self._asha.report(epoch, max(scores))
         if epoch >= self.training(trial).epochs:
             return "completed"
         if trial.repeat or trial.origin == "default":
             return "running"
+        if self._asha and self.searcher and self.searcher.gives_up(scores):
+            return "stopped"
         return "running" if passes and self._unclaimed_epochs() > 0 else "stopped"
 
     def _unclaimed_epochs(self) -> float:

@@ -56,19 +56,20 @@ def play(
     while len(trace.by_trial) < (trials or math.inf) and len(trace.by_epoch) < (budget or math.inf):
         if (suggestion := searcher.ask()) is None:
             break
-        state, reached, own_best = "failed", 0, -math.inf
+        state, reached, scores = "failed", 0, []
         for epoch, score in problem.curve(suggestion.config):
             trace.by_epoch += [best] * (epoch - reached)
             if budget and len(trace.by_epoch) > budget:
                 del trace.by_epoch[budget:]
                 break
             searcher.observe(suggestion.number, epoch, score)
-            own_best = max(own_best, sign * score)
-            trace.by_epoch[-1] = best = max(best, own_best)
+            scores.append(sign * score)
+            trace.by_epoch[-1] = best = max(best, scores[-1])
             # A table may skip epochs: a rung is judged at the first epoch that it has from there on.
             passed = [rung for rung in rungs if reached < rung <= epoch < problem.max_epochs]
             state, reached = "completed", epoch
-            if asha and passed and not asha.report(passed[-1], sign * own_best):
+            behind = asha and passed and not asha.report(passed[-1], sign * max(scores))
+            if behind or (epoch < problem.max_epochs and searcher.gives_up(scores)):
                 state = "stopped"
                 break
         else:

@@ -52,3 +52,19 @@ def test_trials_in_flight_are_spread_out(name):
     run(searcher, 8, lambda config: np.sin(7 * config["x"]) * config["y"])
     a, b = (np.array(list(searcher.ask().config.values())) for _ in range(2))
     assert np.linalg.norm(a - b) > 0.03
+
+
+@pytest.mark.parametrize(
+    ("scores", "rungs", "expected"),
+    [
+        ([9, 5, 5, 5, 5, 5], [1, 3], True),
+        ([9, 5, 5, 5, 5], [1, 3], False),  # too soon to tell
+        ([9, 1, 2, 3, 4, 5], [1, 3], False),  # a lucky start above a rising curve
+        ([*range(8), *[0] * 7], [1, 3], False),  # it took eight epochs to get there
+        ([*range(8), *[0] * 8], [1, 3], True),
+        ([9, 5, 5, 5, 5, 5], [10], False),  # within the grace
+        ([9, 5, 5, 5, 5, 5], [], False),  # no early stopping
+    ],
+)
+def test_auto_gives_up_a_trial_that_has_peaked(scores, rungs, expected):
+    assert searcher_for("auto", {"x": {"float": [0, 1]}}, rungs=rungs).gives_up(scores) is expected

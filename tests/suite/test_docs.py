@@ -32,7 +32,9 @@ def workplace(tmp_path, monkeypatch):
 
 
 def write_edf(name, hertz, rng):
-    samples = 20 * rng.standard_normal(60 * SFREQ) + 15 * np.sin(2 * np.pi * hertz * np.arange(60 * SFREQ) / SFREQ)
+    samples = 20 * rng.standard_normal(60 * SFREQ) + 15 * np.sin(
+        2 * np.pi * hertz * np.arange(60 * SFREQ) / SFREQ
+    )
     edfio.Edf([edfio.EdfSignal(samples, SFREQ, label="EEG Cz", physical_dimension="uV")]).write(name)
 
 
@@ -46,7 +48,16 @@ def test_from_the_readmes_manifest_to_labels_and_exports(cli, inline):
     write_edf("night.edf", 10, rng)
     Path("recordings.csv").write_text(header + "".join(rows))
     Path("test-subjects.csv").write_text(header + "".join(rows[-2:]))
-    shorter = ["--trials", 2, "--set", "train.epochs=8", "--set", "search.finalists=1", "--set", "split.folds=1"]
+    shorter = [
+        "--trials",
+        2,
+        "--set",
+        "train.epochs=8",
+        "--set",
+        "search.finalists=1",
+        "--set",
+        "split.folds=1",
+    ]
     for line in (blocks("README.md", "sh")[0] + blocks("docs/predicting.md", "sh")[0]).splitlines():
         command, _, target = line.partition(" > ")
         arguments = shlex.split(command)[1:]
@@ -80,7 +91,9 @@ def test_yaml_examples_are_valid(page):
 
 def test_every_command_line_parses():
     commands = typer.main.get_command(app).commands
-    lines = [line for page in PAGES for line in re.findall(r"(?m)^ *eegtune ([a-z]+ .*)$", page.read_text("utf-8"))]
+    lines = [
+        line for page in PAGES for line in re.findall(r"(?m)^ *eegtune ([a-z]+ .*)$", page.read_text("utf-8"))
+    ]
     examples = [shlex.split(line.partition(" > ")[0], comments=True) for line in lines]
     examples = [words for words in examples if words[0] in commands]
     assert len(examples) > 20

@@ -63,6 +63,17 @@ def test_asha_stops_trials_at_its_rungs_but_never_the_default(tmp_path):
     assert {len(trial.scores) for trial in trials if trial.state == "completed"} == {9}
 
 
+@pytest.mark.parametrize(
+    ("searcher", "scheduler", "epochs"), [("auto", "asha", 6), ("auto", "none", 9), ("random", "asha", 9)]
+)
+def test_only_auto_under_asha_stops_trials_that_have_peaked(tmp_path, searcher, scheduler, epochs):
+    sweep = FakeSweep(tmp_path, searcher, trials=6, scheduler=scheduler)
+    sweep.score = lambda training, epoch: 1 / epoch
+    default, *others = only_arm(sweep.run()).trials
+    assert len(default.scores) == 9
+    assert {len(trial.scores) for trial in others if trial.state != "diverged"} == {epochs}
+
+
 def test_without_a_scheduler_nothing_is_stopped(tmp_path):
     trials = only_arm(FakeSweep(tmp_path, trials=30, scheduler="none").run()).trials
     assert {trial.state for trial in trials} == {"completed", "diverged"}
