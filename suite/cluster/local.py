@@ -34,6 +34,9 @@ OFFLINE = {
     "TUNE_DISABLE_AUTO_INIT": "1",
 }
 
+# Below the driver, which they wait for. At Ray's own 15, any other busy program would starve the workers.
+NICENESS = {"RAY_worker_niceness": "3"}
+
 
 @contextmanager
 def environment(values: dict[str, str]) -> Iterator[None]:
@@ -111,7 +114,7 @@ def local_ray(**options: Any) -> Iterator[None]:
             "log_to_driver": False,
         }
         # Without the second, a process that renames itself wipes the environment that the reaper reads.
-        inherited = {"HOME": str(home), "SPT_NOENV": "1"}
+        inherited = {"HOME": str(home), "SPT_NOENV": "1", **NICENESS}
         with without_chatter():
             try:
                 with environment(inherited), without_unused_services(), _deaf_children():

@@ -147,9 +147,15 @@ def test_every_preset_completes_a_short_sweep(tmp_path, inline, preset):
         "data.simulated": {"subjects": 5, "windows": 120},
         "train.epochs": 1,
         "search.retrain": min(loaded.search.retrain, 1),
-        "search.max_parameters": 2_000_000,
+        "search.max_parameters": 3_000_000,
         "split.repeats": min(loaded.split.repeats, 2),
     }
+    if preset.startswith("drowsiness"):
+        settings |= {"data.window": 4, "data.stride": 4}
+    if preset.startswith("ieeg"):
+        settings["data.window"] = 0.5
+    if "autoencoder" in preset:
+        settings["model.autoencoder_epochs"] = 1
     status = suite.run(preset, tmp_path / "run", simulated=True, settings=settings, trials=2).status()
     assert status["state"] == "finished"
     assert set(status["trials"]) == {"completed"}

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from eegtune.suite.cluster.local import OFFLINE
+from eegtune.suite.cluster.local import NICENESS, OFFLINE
 from eegtune.suite.store.journal import read_journal
 
 SUPPORT = str(Path(__file__).parent)
@@ -99,7 +99,7 @@ class Cluster:
     """A head with no CPUs, and workers, on loopback and under the product's offline settings."""
 
     def __init__(self, home):
-        self.env = os.environ | OFFLINE | {"HOME": str(home), "RAY_TMPDIR": str(home)}
+        self.env = os.environ | OFFLINE | NICENESS | {"HOME": str(home), "RAY_TMPDIR": str(home)}
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self._keeper = subprocess.Popen([sys.executable, "-c", NODES], env=self.env, **pipes)
 
