@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from pydantic import BaseModel
 
-from .errors import DataError, listing
+from .errors import ChannelError, DataError, listing
 from .recording import Recording
 
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o|i)(z|\d\d?)"
@@ -56,7 +56,8 @@ def match_channels(recording: Recording, channels: Sequence[Channel], by_positio
     if by_position and len(names) == len(channels):
         return list(range(len(names)))
     if by_position:
-        raise DataError(f"{recording.name}: has {len(names)} channels where {len(channels)} are expected")
+        cause = f"{recording.name}: has {len(names)} channels where {len(channels)} are expected"
+        raise ChannelError(cause, "Choose with data.channels")
     chosen: list[int] = []
     for channel in channels:
         found = [index for index in _by_name(names, channel.name, strict=True) if index not in chosen]
@@ -133,11 +134,11 @@ def _missing(recording: Recording, selector: str) -> DataError:
     advice = "Choose with data.channels, which takes patterns (EEG*) and aliases (C4-A1|C3-A2)"
     if not recording.named:
         advice = "The file names none; give their names in data.channel_names"
-    return DataError(f"{recording.name}: has no channel {selector!r}; it has {names}. {advice}")
+    return ChannelError(f"{recording.name}: has no channel {selector!r}; it has {names}", advice)
 
 
 def _ambiguous(recording: Recording, selector: str, found: list[int]) -> DataError:
     names = listing(recording.signals[index].name for index in found)
-    return DataError(
-        f"{recording.name}: channel {selector!r} could be any of {names}; name one in data.channels"
+    return ChannelError(
+        f"{recording.name}: channel {selector!r} could be any of {names}", "Name one in data.channels"
     )

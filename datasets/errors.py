@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The errors that bad input raises."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -7,6 +7,17 @@ from contextlib import contextmanager
 
 class DataError(ValueError):
     """The data or its settings cannot be used. The message names the file and the cause."""
+
+
+class ChannelError(DataError):
+    """A channel is missing or ambiguous. The remedy differs between training and prediction."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return ". ".join(self.args)
 
 
 @contextmanager

@@ -1,8 +1,11 @@
 """What must be remembered to cut new recordings as the training data were cut."""
 
+from collections.abc import Sequence
+
 from pydantic import BaseModel, ConfigDict
 
 from .channels import Channel
+from .errors import DataError, listing
 from .settings import WindowSettings
 
 
@@ -43,3 +46,21 @@ class Recipe(BaseModel):
     @property
     def stride(self) -> float:
         return self.settings.stride or self.window
+
+    def for_files(self, channels: Sequence[str] = (), sfreq: float | None = None) -> "Recipe":
+        """For new files that call the channels otherwise, or that state no rate and have another."""
+        settings: dict[str, object] = {} if sfreq is None else {"sfreq": sfreq}
+        changes: dict[str, object] = {}
+        if channels:
+            if len(channels) != self.n_chans:
+                raise DataError(
+                    f"{len(channels)} channels are named, and the model takes {self.n_chans}: "
+                    f"{listing(self.channel_names, most=64)}"
+                )
+            renamed = [
+                Channel(name=name, sfreq=channel.sfreq, selector=name)
+                for name, channel in zip(channels, self.channels, strict=True)
+            ]
+            settings["channels"] = list(channels)
+            changes = {"channels": renamed, "source_named": True}
+        return self.model_copy(update=changes | {"settings": self.settings.model_copy(update=settings)})

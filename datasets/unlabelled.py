@@ -30,17 +30,12 @@ class WindowBatch(NamedTuple):
     usable: np.ndarray  # False where training would have dropped the window for NaN or a flat line
 
 
-def recording_windows(
-    path: str | os.PathLike[str], recipe: Recipe, sfreq: float | None = None
-) -> Iterator[WindowBatch]:
-    """Cut a recording in any format. No window crosses a gap, or the border between an array's epochs.
-
-    `sfreq` serves a file that states no rate. Without it the training data's is assumed, with a warning.
-    """
+def recording_windows(path: str | os.PathLike[str], recipe: Recipe) -> Iterator[WindowBatch]:
+    """Cut a recording in any format. No window crosses a gap, or the border between an array's epochs."""
     recording = read_recording(Source(Path(path)), hints_for(recipe.settings, recipe))
-    if not (sfreq or recipe.settings.sfreq or recording.signals[0].sfreq):
+    if not (recipe.settings.sfreq or recording.signals[0].sfreq):
         _log.warning("%s: states no rate, so the training data's %g Hz is assumed", path, recipe.source_sfreq)
-    return _batches(recording, sfreq or recipe.source_sfreq, recipe)
+    return _batches(recording, recipe.source_sfreq, recipe)
 
 
 def array_windows(

@@ -62,6 +62,11 @@ def predict(
     ],
     out: Annotated[Path | None, Option(metavar="CSV", help="Default: standard output.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the labels over time.")] = None,
+    channel: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The files' name for a channel. Give one for each of the model's."),
+    ] = None,
+    sfreq: Annotated[float | None, Option(metavar="HZ", help="The rate of files that state none.")] = None,
     arm: o.Arm = None,
     as_json: o.Json = False,
 ) -> None:
@@ -69,7 +74,7 @@ def predict(
     from eegtune.suite.cli.summaries import print_predictions
     from eegtune.suite.report.tables import write_csv
 
-    found = suite.predict(run, files, out, arm=arm, plot=plot)
+    found = suite.predict(run, files, out, arm=arm, channels=channel or (), sfreq=sfreq, plot=plot)
     if as_json:
         windows = len(found.columns["label"])
         print_json({"windows": windows, "scores": found.scores, "simulated": found.about["simulated"]})

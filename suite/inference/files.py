@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from eegtune.datasets import is_manifest, labelled_windows, recording_windows
+from eegtune.datasets.errors import ChannelError, listing
+from eegtune.datasets.recipe import Recipe
 from eegtune.suite.analysis.metrics import score
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference.ensemble import Ensemble
@@ -45,12 +47,17 @@ def predict(
     out: str | Path | None = None,
     *,
     arm: str | None = None,
+    channels: str | Sequence[str] = (),
+    sfreq: float | None = None,
     plot: str | Path | None = None,
 ) -> Predictions:
     """Label recordings with a run's winner or an exported model. `out` gets the CSV, and `plot` a picture.
 
     A manifest's labelled spans are cut as in training, and scored. A flat or NaN window gets no label.
+    `channels` are the files' names for the model's channels, and `sfreq` serves files that state no rate.
     """
+    if sfreq is not None and not 0 < sfreq < np.inf:
+        raise UserError(f"--sfreq {sfreq:g} is not a sampling rate.")
     paths = [Path(file) for file in ([files] if isinstance(files, str | Path) else files)]
     for path in paths:
         if not path.exists():
@@ -58,8 +65,14 @@ def predict(
         if any(target and Path(target).resolve() == path.resolve() for target in (out, plot)):
             raise UserError(f"{path} is an input, and would be overwritten. Write to another file.")
     ensemble = open_ensemble(source, arm)
-    recipe = ensemble.recipe
-    parts = [part for path in paths for part in _label(ensemble, path)]
+    recipe = ensemble.recipe.for_files([channels] if isinstance(channels, str) else channels, sfreq)
+    try:
+        parts = [part for path in paths for part in _label(ensemble, recipe, path)]
+    except ChannelError as error:
+        own = listing(ensemble.recipe.channel_names, most=64)
+        raise UserError(
+            f"{error.cause}. Give --channel once for each of the model's, in order: {own}."
+        ) from None
     whole = _Part(
         *(np.concatenate(field) for field in zip(*(vars(part).values() for part in parts), strict=True))
     )
@@ -91,14 +104,14 @@ def predict(
     return predictions
 
 
-def _label(ensemble: Ensemble, path: Path) -> Iterator[_Part]:
+def _label(ensemble: Ensemble, recipe: Recipe, path: Path) -> Iterator[_Part]:
     if is_manifest(path):
-        windows = labelled_windows(path, ensemble.recipe)
+        windows = labelled_windows(path, recipe)
         probabilities = ensemble.probabilities(windows.x, np.arange(len(windows)))
         yield _Part(
             np.array(windows.files)[windows.file], windows.onset, windows.duration, probabilities, windows.y
         )
         return
-    for batch in recording_windows(path, ensemble.recipe):
+    for batch in recording_windows(path, recipe):
         probabilities, count = ensemble.where_usable(batch.x, batch.usable), len(batch.x)
         yield _Part(np.full(count, str(path)), batch.onset, batch.duration, probabilities, np.full(count, -1))

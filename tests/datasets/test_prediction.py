@@ -39,7 +39,7 @@ def test_new_recordings_and_arrays_are_cut_as_in_training(trained, tmp_path):
 
 def test_a_file_without_a_rate_gets_the_training_datas_with_a_warning(trained, tmp_path, caplog):
     path = save(tmp_path / "b.npy", X[1])
-    assert len(joined(recording_windows(path, trained.recipe, sfreq=50))[0]) == 10
+    assert len(joined(recording_windows(path, trained.recipe.for_files(sfreq=50)))[0]) == 10
     assert not caplog.text
     np.testing.assert_array_equal(joined(recording_windows(path, trained.recipe))[0], trained.x)
     assert "100 Hz is assumed" in caplog.text

@@ -49,6 +49,22 @@ def test_a_recording_in_another_format_rate_and_unit_gets_the_same_labels(run, t
     assert [rows_of(tmp_path / "out.csv")[7][key] for key in ("label", "p_fast")] == ["", ""]
 
 
+def test_channels_of_other_names_and_an_unstated_rate_can_be_given(tmp_path, inline, cli):
+    x, y = rhythms(np.random.default_rng(5), 150)
+    data = suite.Epochs(x, y, SFREQ, np.arange(150) // 30, ["C3", "C4"])
+    run = suite.run(tiny(), tmp_path / "run", data=data)
+    left, right = resample_poly(np.concatenate(x[:30], axis=1), 2, 1, axis=1)
+    new = tmp_path / "new.csv"
+    np.savetxt(new, np.c_[right, right[::-1], left], delimiter=",", header="B,spare,A", comments="")
+    status, _, err = cli("predict", run.path, new)
+    assert (status, "no channel 'C3'" in err, "--channel" in err) == (2, True, True)
+    assert "the model takes 2: 'C3', 'C4'" in cli("predict", run.path, new, "--channel", "A")[2]
+    given = "--channel", "A", "--channel", "B", "--sfreq", 2 * SFREQ
+    assert cli("predict", run.path, new, *given, "--out", tmp_path / "out.csv")[0] == 0
+    found = [float(row["p_fast"]) for row in rows_of(tmp_path / "out.csv")]
+    np.testing.assert_allclose(found, run.predictor().predict_proba(x[:30])[:, 0], atol=0.05)
+
+
 def test_an_export_predicts_alone_without_ray(run, manifest, tmp_path):
     suite.export(run.path, tmp_path / "model.safetensors")
     expected = suite.predict(run.path, manifest.with_name("s0.npz")).columns["p_fast"]
