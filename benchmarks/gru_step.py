@@ -10,6 +10,7 @@ Our backward pass ends where the gradient has faded below rounding, which is soo
 import argparse
 import statistics
 import time
+import timeit
 from unittest import mock
 
 import torch
@@ -18,6 +19,7 @@ from torch.nn import functional as F
 
 from eegtune.models import Shape, gru
 from eegtune.models.optimizers import make_optimizer
+from eegtune.models.products import Product
 from eegtune.models.registry import build_model
 
 CLASSES = 4
@@ -87,6 +89,19 @@ def measure(batch, rows, frames, settings, repeats, clock):
     return {key: statistics.median(values) for key, values in times.items()}
 
 
+def peak(dtype, clock, size=1024):
+    """Operations a second in one large product, by the fastest route that we know."""
+    x = torch.randn(size, size, dtype=dtype)
+    product = Product(x, None, size)
+    return 2 * size**3 / min(timeit.repeat(lambda: product(x), timer=clock, number=1, repeat=20))
+
+
+def operations(batch, rows, frames, filters, kernel, hidden, layers):
+    """In the products of an unfaded step. Each has two more going back, but the input needs no gradient."""
+    recurrent = 3 * hidden * (filters + hidden + 2 * hidden * (layers - 1))
+    return 2 * batch * frames * (2 * rows * kernel * filters + 3 * recurrent)
+
+
 def has_bf16():
     return any(torch.cpu.get_capabilities().get(flag) for flag in ("avx512_bf16", "amx_bf16", "bf16"))
 
@@ -100,6 +115,9 @@ def main():
     torch.set_num_threads(options.threads)
     clock = time.process_time if options.threads == 1 else time.perf_counter
     print(f"torch {torch.__version__}, {options.threads} thread(s), bfloat16: {has_bf16()}")
+    dtypes = {"fp32": torch.float32} | ({"bf16": torch.bfloat16} if has_bf16() else {})
+    peaks = {name: peak(dtype, clock) for name, dtype in dtypes.items()}
+    print("peak:", ", ".join(f"{name} {rate / 1e9:.0f} GFLOP/s" for name, rate in peaks.items()))
     for case in options.cases.split(","):
         for batch, rows, frames, settings in CASES[case]:
             times = measure(batch, rows, frames, settings, options.repeats, clock)
@@ -111,6 +129,9 @@ def main():
             )
             size = f"{rows}×{frames}, hidden {settings['hidden']}"
             print(f"{case} {size}: {ratios} (plain step {times['plain', 'step'] * 1e3:.1f} ms)")
+            work = operations(batch, rows, frames, **settings)
+            shares = (f"{name} {work / times[name, 'unfaded'] / rate:.0%}" for name, rate in peaks.items())
+            print("  an unfaded step's share of the peak:", ", ".join(shares))
 
 
 if __name__ == "__main__":

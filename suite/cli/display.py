@@ -117,10 +117,9 @@ class Screen(Lines):
             [] if share is None else [ProgressBar(total=1, completed=share, width=24), f"{share:.0%}"]
         )
         top.add_row(*bar, Text(harmless(caption), no_wrap=True))
-        rest = (
-            Text(harmless(line), "bold" if index == 1 else "", no_wrap=True, overflow="ellipsis")
-            for index, line in enumerate(lines)
-        )
+        rest = [Text(harmless(line), "bold" if index == 1 else "") for index, line in enumerate(lines)]
+        for text in rest:  # with room for the echo of Ctrl-C, whose wrapping would leave a line behind
+            text.truncate(self._console.width - len("^C^C"), overflow="ellipsis")
         if self._live is None:
             self._live = Live(
                 console=self._console,

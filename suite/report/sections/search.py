@@ -95,7 +95,7 @@ def _curves(study: Study, arm: Arm, scores: Axis, size: str) -> Card:
     return Card(
         title="Learning curves" if alone else study.describe(arm),
         note=(
-            "Rings mark where ASHA, or the end of the budget, stopped a trial." * (alone and study.is_search)
+            "Rings mark where ASHA, the searcher or the budget stopped a trial." * (alone and study.is_search)
             + _share(shown, trials)
         ).strip(),
         drawing=plot.html(),

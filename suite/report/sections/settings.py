@@ -23,7 +23,8 @@ def section(study: Study) -> Section | None:
     table = Card(
         title="Which settings mattered",
         note=f"How much of the ranking of {len(trials):,} trials each setting explains, beyond those above "
-        "it. This holds within the ranges searched, and misses what settings do only together.",
+        "it. This holds within the ranges searched, and misses what settings do only together. Where a "
+        "searcher learns, the settings of a good trial are passed on as one, so an idle one can get credit.",
         name="importance",
         rows=[asdict(each) for each in found],
         columns=[
