@@ -1,7 +1,7 @@
 """A GRU for CPUs that computes what torch.nn.GRU does, with a hand-written backward pass.
 
 Torch runs dozens of small operations per time step there, the weights' gradients among them. Here a step
-takes five operations forwards and three backwards. All else is done for many steps at once: element-wise work
+takes six operations forwards and three backwards. All else is done for many steps at once: element-wise work
 in chunks that fit the cache, and the gradients of weights and inputs in one product each.
 The gradient usually fades on its way back through time, and steps that would add less than rounding does are
 skipped.
@@ -73,13 +73,16 @@ class _Layer(torch.autograd.Function):
         chunk = _chunk_steps(steps, batch, hidden)
         w_nrz = w_ih.roll(hidden, 0).to(x.dtype)
         bias = torch.cat([b_ih[2 * hidden :], (b_ih + b_hh)[: 2 * hidden]]).to(x.dtype)
+        doubled = torch.ones_like(bias)  # tanh(a) = 2 σ(2a) − 1, and torch's σ is several times as fast
+        doubled[:hidden] = 2
+        minus_one = w_hh.new_full((batch, hidden), -1)
         states = x.new_empty(steps + 1, batch, hidden)
         states[0] = 0
         slopes = x.new_empty(steps if keep else 0, batch, 4 * hidden)
         leaks = w_hh.new_empty(steps if keep else 0, batch, hidden)  # 1 − z
 
         with torch.inference_mode():
-            project = Product(w_nrz, bias, chunk * batch)
+            project = Product(w_nrz * doubled[:, None], bias * doubled, chunk * batch)
             recur = _accumulator(w_hh, batch, x.dtype)
             gates = w_hh.new_empty(chunk, batch, 4 * hidden)
             candidates, new_states = w_hh.new_zeros(2, chunk, batch, hidden)
@@ -93,7 +96,7 @@ class _Layer(torch.autograd.Function):
                 for xn, r, z, hn, rz, from_state, n, new in views[:count]:
                     recur(from_state, h)
                     rz.sigmoid_()
-                    torch.addcmul(xn, r, hn, out=n).tanh_()
+                    torch.add(minus_one, torch.addcmul(xn, r, hn, value=2, out=n).sigmoid_(), alpha=2, out=n)
                     h = torch.lerp(n, h, z, out=new)
                 states[1:][span] = new_states[:count]
                 if keep:

@@ -4,9 +4,12 @@ import gc
 import os
 import sys
 
+from eegtune.suite.imports import own_this_process
+
 
 def script() -> None:
     """The whole life of the process."""
+    own_this_process()
     gc.set_threshold(100_000)  # at the default of 700, a fifth of the time of torch's imports is collection
     try:
         main()

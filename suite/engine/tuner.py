@@ -42,7 +42,10 @@ TUNE_SETTINGS = {
 class Dispatch:
     """Which job each of Tune's trials is, and why the Tuner must end early, if it must."""
 
-    def __init__(self, coordinator: Coordinator, capacity: Capacity, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, coordinator: Coordinator, capacity: Capacity, tick: Callable[[], None], watched: bool
+    ) -> None:
+        self._watched = watched
         self.coordinator, self.capacity, self.tick = coordinator, capacity, tick
         self.jobs: dict[str, Job] = {}
         self.nodes: dict[str, str] = {}  # the id of the node from which each job last reported
@@ -66,7 +69,7 @@ class Dispatch:
         if job is None:
             return None if self.jobs else Searcher.FINISHED
         self.jobs[trial_id] = job
-        return {**job.training.config, JOB_KEY: encode(asdict(job))}
+        return (job.training.config if self._watched else {}) | {JOB_KEY: encode(asdict(job))}
 
     def on_report(self, trial_id: str, report: dict[str, Any]) -> bool:
         job = self.jobs[trial_id]
@@ -153,10 +156,13 @@ def run_tuner(
 ) -> None:
     """Run jobs until none is left. `tick` is called often, and ends the Tuner by raising.
 
-    Tune's own files are kept, in `logs`, only if there are callbacks to fill them.
+    Tune's own files are kept, in `logs`, only if there are callbacks to fill them. Only then does Tune
+    see each setting and metric, since it copies and tallies every one at each report.
     """
-    dispatch = Dispatch(coordinator, capacity, tick)
-    trainable = tune.with_resources(tune.with_parameters(run_trial, context=context), capacity.request)
+    watched = bool(callbacks)
+    dispatch = Dispatch(coordinator, capacity, tick, watched)
+    function = tune.with_parameters(run_trial, context=context, watched=watched)
+    trainable = tune.with_resources(function, capacity.request)
     logger = logging.getLogger("ray.tune")
     level = logger.level
     with environment(TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegtune.suite.cluster.nodes import node_name
 from eegtune.suite.cluster.transfer import WindowSource
-from eegtune.suite.imports import lasting_objects
+from eegtune.suite.imports import import_lightning, lasting_objects, own_this_process
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.training.job import EpochResult, Job
 from eegtune.suite.versions import versions
@@ -53,12 +53,14 @@ _runners: dict[str, Runner] = {}  # the one of the current sweep, kept between t
 def warm_up(environment: dict[str, str]) -> None:
     """Do a worker's slow imports. Libraries look for their settings in HOME, so that is put right first."""
     os.environ.update(environment)
+    own_this_process()
     with lasting_objects():
         import_module("ray.tune")
+        import_lightning()
         import_module("eegtune.suite.training.runner")
 
 
-def run_trial(config: dict[str, Any], context: Context) -> None:
+def run_trial(config: dict[str, Any], context: Context, watched: bool) -> None:
     import ray
     from ray import tune
 
@@ -66,7 +68,8 @@ def run_trial(config: dict[str, Any], context: Context) -> None:
 
     def report(news: dict[str, Any], metrics: dict[str, Any]) -> None:
         place = {"node": node_name(node_id), "node_id": node_id}
-        tune.report({**metrics, REPORT_KEY: encode(news | place)})  # an early stop is a SystemExit from here
+        shown = metrics if watched else {}
+        tune.report(shown | {REPORT_KEY: encode(news | place)})  # an early stop is a SystemExit from here
 
     def report_epoch(result: EpochResult) -> None:
         loss = {} if result.loss is None else {"loss": result.loss}

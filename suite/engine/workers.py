@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from eegtune.suite.engine.coordinator import Coordinator
 from eegtune.suite.engine.worker import DRIVER_ENVIRONMENT, Context
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.schema import ResourceSettings
+from eegtune.suite.imports import import_lightning
 from eegtune.suite.store.checkpoints import Storage
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import Plan
@@ -95,7 +95,7 @@ def open_workers(
 ) -> Iterator[Workers]:
     own = {"HOME": str(Path.home()), "EEGTUNE_CACHE": str(cache_root())}
     with ThreadPoolExecutor(1) as beside, environment({DRIVER_ENVIRONMENT: json.dumps(own)}):
-        importing = beside.submit(import_module, "torch")  # while Ray's processes start
+        importing = beside.submit(import_lightning)  # while Ray's processes start
         with connect(address, lambda: _private_options(folder.plan, experiment.resources)) as is_cluster:
             importing.result()
             yield Workers(folder, experiment, is_cluster, own, callbacks)
