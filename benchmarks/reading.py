@@ -2,7 +2,8 @@
 
     python benchmarks/reading.py [--segments 20000] [--zip] [--scratch DIR]
 
-Each read is a new process. 20,000 segments need about 4 GB of scratch space.
+Each read is a new process, and the ratio of times is a median of three. 20,000 segments need about 4 GB of
+scratch space.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from scipy.io import savemat
@@ -21,6 +23,7 @@ from scipy.io import savemat
 SAMPLES = 15_000
 CATEGORIES = ("powerline", "noise", "pathology", "physiology")
 MOST_MEMORY_GB, MOST_SLOWDOWN = 1.5, 12
+ROUNDS = 3
 
 
 def write_segment(folder: Path, index: int, seed: int) -> None:
@@ -72,10 +75,16 @@ def compare(scratch: Path, count: int, zipped: bool) -> bool:
         return Path(shutil.make_archive(str(folder), "zip", folder)) if zipped else folder
 
     cache = scratch / "cache"
-    small = read(packed(write_data(scratch / "small", count // 10)), cache)
+    tenth = packed(write_data(scratch / "small", count // 10))
     folder = write_data(scratch / "large", count)
     path = packed(folder)
-    large, again = read(path, cache), read(path, cache)
+    slowdowns = []
+    for _ in range(ROUNDS):
+        shutil.rmtree(cache, ignore_errors=True)
+        small, large = read(tenth, cache), read(path, cache)
+        slowdowns.append(large["seconds"] / small["seconds"])
+        print(f"{count // 10} segments: {small['seconds']:.1f} s; {count}: {large['seconds']:.1f} s")
+    again = read(path, cache)
     write_segment(folder, count // 3, seed=count)
     path = packed(folder)
     changed = read(path, cache)
@@ -83,7 +92,7 @@ def compare(scratch: Path, count: int, zipped: bool) -> bool:
     read(path, cache, "--die-halfway")
     resumed = read(path, cache)
 
-    slowdown = large["seconds"] / small["seconds"]
+    slowdown = median(slowdowns)
     times = f"{again['seconds']:.1f} s against {large['seconds']:.1f} s"
     checks = {
         f"{count} segments take {slowdown:.1f} times as long as {count // 10}": slowdown <= MOST_SLOWDOWN,
