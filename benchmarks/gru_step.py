@@ -92,8 +92,9 @@ def measure(batch, rows, frames, settings, repeats, clock):
 def peak(dtype, clock, size=1024):
     """Operations a second in one large product, by the fastest route that we know."""
     x = torch.randn(size, size, dtype=dtype)
-    product = Product(x, None, size)
-    return 2 * size**3 / min(timeit.repeat(lambda: product(x), timer=clock, number=1, repeat=20))
+    ours = Product(x, None, size)
+    routes = (lambda: ours(x), lambda: F.linear(x, x))
+    return 2 * size**3 / min(min(timeit.repeat(run, timer=clock, number=1, repeat=20)) for run in routes)
 
 
 def operations(batch, rows, frames, filters, kernel, hidden, layers):

@@ -12,12 +12,13 @@ PACK_MIN_WEIGHTS = 100_000
 
 @functools.cache
 def prefers_onednn(dtype: torch.dtype) -> bool:
-    """Torch's float32 product is MKL's, which is at its best on Intel's CPUs only."""
+    """Torch's float32 product is MKL's, which leaves AMD's AVX-512 unused but is the faster with AVX2."""
     if not torch.backends.mkl.is_available() or not torch.backends.mkldnn.is_available():
         return False
     if dtype == torch.bfloat16:
         return torch.ops.mkldnn._is_mkldnn_bf16_supported()
-    return dtype == torch.float32 and "AMD" in torch.cpu.get_capabilities().get("cpu_name", "")
+    cpu = torch.cpu.get_capabilities()
+    return dtype == torch.float32 and "AMD" in cpu.get("cpu_name", "") and bool(cpu.get("avx512_f"))
 
 
 class Product:
