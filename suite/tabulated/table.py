@@ -29,6 +29,8 @@ def read_benchmark(path: Path, metric: str, ignore: Collection[str] = ()) -> Ben
         if np.isnan(scores).all():
             raise DataError(f"{path}: column {metric!r} holds no number")
         frame = frame.drop(columns=[_find(frame, name, path) for name in ignore])
+        for name in frame:
+            _refuse_stray_row(frame[name], scores, path)
         epoch = next((name for name in frame if column_key(name) == "epoch"), None)
         epochs = None if epoch is None else _epochs(frame.pop(epoch), path)
         settings = pd.DataFrame({name: _setting(frame[name], path) for name in frame})
@@ -54,7 +56,8 @@ def _read(path: Path, metric: str) -> pd.DataFrame:
     # A column without a heading is the index that pandas and R write.
     named = {heading: key for heading, key in zip(table.header, table.columns, strict=True) if key}
     columns = {heading: [row[key] for row in table.rows] for heading, key in named.items()}
-    return pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
+    frame = pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
+    return frame[~frame.map(lambda cell: not cell.strip("-")).all(axis=1)]  # a rule, or a row of no units
 
 
 def _find(frame: pd.DataFrame, name: str, path: Path) -> str:
@@ -91,6 +94,22 @@ def _numbers(column: pd.Series, path: Path) -> Array:
         column = column.map(parsed)
     numbers = column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _refuse_stray_row(column: pd.Series, scores: Array, path: Path) -> None:
+    """A row of units or a footnote would pass for a failed trial, and turn a column of numbers into text."""
+    ends = {row for row in (0, len(scores) - 1) if np.isnan(scores[row])}
+    if not ends or pd.api.types.is_numeric_dtype(column):
+        return
+    column = column.map(str, na_action="ignore")
+    parsed = _parse(column, path)
+    words = np.flatnonzero(column.isin([text for text, number in parsed.items() if number is None]))
+    has_numbers = any(number is not None and np.isfinite(number) for number in parsed.values())
+    if has_numbers and len(words) and set(words) <= ends:
+        raise DataError(
+            f"{_place(column, column.iloc[words[0]], path)} is text among numbers, in a row with no result; "
+            "delete the row"
+        )
 
 
 def _epochs(column: pd.Series, path: Path) -> Array:

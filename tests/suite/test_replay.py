@@ -131,6 +131,8 @@ def test_a_budget_is_spent_exactly(tmp_path):
         ("n,loss\n1,2\n2,high\n", {}, "line 3: 'high' in column 'loss' is not a number"),
         ('n,loss\n64,1\n"1,024",2\n', {}, "line 3: '1,024' in column 'n' may or may not"),
         ("n,loss\n1,2\nTotal,2\n", {}, "line 3: is a row of totals"),
+        ("n,loss\nms,-\n1,2\n2,3\n", {}, "line 2: 'ms' in column 'n' is text among numbers"),
+        ("n,loss\n1,2\n2,3\nsee notes,\n", {}, "line 4: 'see notes' in column 'n' is text among numbers"),
         ("n,loss\n1,\n", {}, "holds no number"),
         ("n,loss\n", {}, "has no rows"),
         ("n,n,loss\n1,1,2\n", {}, "two columns named 'n'"),
@@ -142,6 +144,18 @@ def test_bad_input_is_named(tmp_path, text, given, message):
     (tmp_path / "table.csv").write_text(text)
     with pytest.raises(UserError, match=message):
         play(tmp_path / "table.csv", **given)
+
+
+@pytest.mark.parametrize("rows", ["1,2\n2,3\nfull,4", "1,2\nfull,\n2,3", "a,2\nb,3\nc,", "1,2\n2,3\n3,"])
+def test_a_word_or_a_failed_trial_is_no_stray_row(tmp_path, rows):
+    (tmp_path / "table.csv").write_text(f"n,loss\n{rows}\n")
+    assert play(tmp_path / "table.csv")["configurations"] == 3
+
+
+@pytest.mark.parametrize("dashes", ["-,", "---,----"])
+def test_a_row_of_dashes_is_skipped(tmp_path, dashes):
+    (tmp_path / "table.csv").write_text(f"n,loss\n{dashes}\n1,2\n2,3\n")
+    assert play(tmp_path / "table.csv")["configurations"] == 2
 
 
 def test_a_missing_or_damaged_file_is_named(tmp_path):
