@@ -29,11 +29,9 @@ def read_benchmark(path: Path, metric: str, ignore: Collection[str] = ()) -> Ben
         if np.isnan(scores).all():
             raise DataError(f"{path}: column {metric!r} holds no number")
         frame = frame.drop(columns=[_find(frame, name, path) for name in ignore])
-        for name in frame:
-            _refuse_stray_row(frame[name], scores, path)
         epoch = next((name for name in frame if column_key(name) == "epoch"), None)
         epochs = None if epoch is None else _epochs(frame.pop(epoch), path)
-        settings = pd.DataFrame({name: _setting(frame[name], path) for name in frame})
+        settings = pd.DataFrame({name: _setting(frame[name], scores, path) for name in frame})
         with reading(path, "a table of results"):
             return Benchmark(settings, scores, epochs)
     except DataError as error:
@@ -55,9 +53,13 @@ def _read(path: Path, metric: str) -> pd.DataFrame:
         raise DataError(f"{path}, line {table.lines[-1]}: is a row of totals, not a result; delete it")
     # A column without a heading is the index that pandas and R write.
     named = {heading: key for heading, key in zip(table.header, table.columns, strict=True) if key}
-    columns = {heading: [row[key] for row in table.rows] for heading, key in named.items()}
-    frame = pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
-    return frame[~frame.map(lambda cell: not cell.strip("-")).all(axis=1)]  # a rule, or a row of no units
+    rows = {
+        line: row
+        for line, row in zip(table.lines, table.rows, strict=True)
+        if any(row[key].strip("-") for key in named.values())  # all dashes: a rule, or a row of no units
+    }
+    columns = {heading: [row[key] for row in rows.values()] for heading, key in named.items()}
+    return pd.DataFrame(columns, index=pd.Index(list(rows), name="line"))
 
 
 def _find(frame: pd.DataFrame, name: str, path: Path) -> str:
@@ -96,22 +98,6 @@ def _numbers(column: pd.Series, path: Path) -> Array:
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def _refuse_stray_row(column: pd.Series, scores: Array, path: Path) -> None:
-    """A row of units or a footnote would pass for a failed trial, and turn a column of numbers into text."""
-    ends = {row for row in (0, len(scores) - 1) if np.isnan(scores[row])}
-    if not ends or pd.api.types.is_numeric_dtype(column):
-        return
-    column = column.map(str, na_action="ignore")
-    parsed = _parse(column, path)
-    words = np.flatnonzero(column.isin([text for text, number in parsed.items() if number is None]))
-    has_numbers = any(number is not None and np.isfinite(number) for number in parsed.values())
-    if has_numbers and len(words) and set(words) <= ends:
-        raise DataError(
-            f"{_place(column, column.iloc[words[0]], path)} is text among numbers, in a row with no result; "
-            "delete the row"
-        )
-
-
 def _epochs(column: pd.Series, path: Path) -> Array:
     """Epochs counted from 1, whether the table counts from 0 or from 1."""
     epochs = _numbers(column, path)
@@ -124,12 +110,27 @@ def _epochs(column: pd.Series, path: Path) -> Array:
     return epochs + (epochs.min() == 0)
 
 
-def _setting(column: pd.Series, path: Path) -> pd.Series:
+def _setting(column: pd.Series, scores: Array, path: Path) -> pd.Series:
     """Numbers if every cell is one or is missing, and otherwise text."""
     if pd.api.types.is_numeric_dtype(column):
         return column
     column = column.map(str, na_action="ignore")
     parsed = _parse(column, path)
+    _refuse_stray_row(column, parsed, scores, path)
     if None in parsed.values() or all(np.isnan(number or 0) for number in parsed.values()):
         return column
     return column.map(parsed).astype(float)
+
+
+def _refuse_stray_row(column: pd.Series, parsed: dict[str, float | None], scores: Array, path: Path) -> None:
+    """A row of units or a footnote would pass for a failed trial, and turn a column of numbers into text."""
+    ends = {row for row in (0, len(scores) - 1) if np.isnan(scores[row])}
+    if not ends:
+        return
+    words = np.flatnonzero(column.isin([text for text, number in parsed.items() if number is None]))
+    has_numbers = any(number is not None and np.isfinite(number) for number in parsed.values())
+    if has_numbers and len(words) and set(words) <= ends:
+        raise DataError(
+            f"{_place(column, column.iloc[words[0]], path)} is text among numbers, in a row with no result; "
+            "delete the row"
+        )
