@@ -4,26 +4,21 @@ import math
 import random
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from eegtune.models.compiled.chain import can_run
-from eegtune.models.compiled.library import using
-from eegtune.models.compiled.step import Steps
 from eegtune.models.optimizers import make_optimizer
-from eegtune.models.torch_internals import quick_step
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store import estimators
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.augment import augment
 from eegtune.suite.training.batches import Fold, slices
-from eegtune.suite.training.compiling import compiled_layers
 from eegtune.suite.training.devices import keep_rnns_in_float32
 from eegtune.suite.training.job import seed_from
+from eegtune.suite.training.passes import Passes, stepper
 from eegtune.suite.training.weights import load_weights, to_arrays
 
 WARM_UP = 0.05  # the share of a cosine schedule over which the learning rate rises
@@ -49,13 +44,8 @@ class Learner:
         self.bf16 = train.precision == "bf16" or (train.precision == "auto" and gains)
         if self.bf16 and self.device.type == "cuda":
             keep_rnns_in_float32(self.model, "cuda")
-        # A user's code may hook or replace any layer, which the layers in C would not notice.
-        is_plain = not self._runs_own_code and self.model.has_compiled_form
-        self._compiled = compiled_layers() if is_plain and self.device.type == "cpu" else None
-        self._recorded: Steps | None = None
-        if self._compiled and not self.bf16 and self.model.compiled_form():
-            self._recorded = Steps(self.model.compiled_form, self.model.class_weight, train.label_smoothing)
-        self._update = quick_step(self.optimizer)
+        self.passes = Passes(self.model, self.bf16, may_be_hooked=self._runs_own_code)
+        self._update = stepper(self.optimizer)
         self._losses: list[Tensor] = []
         self._step = self._steps = 0
         self.epoch_began = 0.0
@@ -96,9 +86,8 @@ class Learner:
         per_epoch = len(slices(len(order), self.settings.batch_size))
         self._step, self._steps = epoch * per_epoch, self.settings.epochs * per_epoch
         self._losses = []
-        with using(self._compiled):
-            for block in self.fold.blocks(order, self.settings.batch_size):
-                self._train_on(block)
+        for block in self.fold.blocks(order, self.settings.batch_size):
+            self._train_on(block)
         self.model.end_epoch(self._batches)
         return float(torch.stack(self._losses).mean()) if self._losses else None
 
@@ -106,24 +95,15 @@ class Learner:
         settings = self.settings
         x, y = self.fold.take(block)
         x = augment(x, settings.augment, signal=self.pipeline.feature.name == "raw")
-        find_gradients = self._recorded if self._recorded and can_run(x) else self._find_gradients
         for part in slices(len(y), settings.batch_size):
-            if (loss := find_gradients(x[part], y[part])) is not None:
+            if (loss := self.passes.backward(x[part], y[part], self._step)) is not None:
                 self._descend(loss)
             self._step += 1
 
-    def _find_gradients(self, x: Tensor, y: Tensor) -> Tensor | None:
-        with torch.autocast(self.device.type, torch.bfloat16) if self.bf16 else nullcontext():
-            loss = self.model.training_step((x, y), self._step)
-        if loss is not None:
-            for parameter in self._parameters:
-                parameter.grad = None
-            loss.backward()
-        return loss
-
     def _descend(self, loss: Tensor) -> None:
         if self.settings.clip:
-            torch.nn.utils.clip_grad_norm_(self._parameters, self.settings.clip, foreach=True)
+            foreach = self.device.type == "cpu" or None  # not every GPU has it, so there torch chooses
+            torch.nn.utils.clip_grad_norm_(self._parameters, self.settings.clip, foreach=foreach)
         if self.settings.schedule == "cosine":
             self.optimizer.param_groups[0]["lr"] = self.settings.lr * cosine(self._step, self._steps)
         self._update()
@@ -135,8 +115,7 @@ class Learner:
         self.model.eval()
         fold = self.fold
         asked = np.setdiff1d(list(fold.around.values()), -1) if fold.around else fold.val
-        with using(self._compiled):
-            logits = [self.model(x) for x, _ in fold.batches(asked, self.pipeline.inference_batch)]
+        logits = [self.passes.logits(x) for x, _ in fold.batches(asked, self.pipeline.inference_batch)]
         probabilities = torch.cat(logits).softmax(1).cpu().numpy()
         if fold.chain and fold.around:
             around = {
@@ -169,8 +148,7 @@ class Learner:
 
     def close(self) -> None:
         """Release what it holds between epochs."""
-        if self._recorded:
-            self._recorded.forget()
+        self.passes.close()
 
     def restore(self, arrays: Arrays) -> None:
         """Take the weights, and the moments of the same kind of optimizer. Its settings stay this trial's."""
@@ -180,7 +158,7 @@ class Learner:
             index, key = name.split("/")
             moments.setdefault(int(index), {})[key] = torch.tensor(array)
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
-        self._update = quick_step(self.optimizer)
+        self._update = stepper(self.optimizer)
 
 
 class EstimatorLearner(Learner):
