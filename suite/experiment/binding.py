@@ -1,6 +1,5 @@
 """Step 4, bind: check the experiment against the data that it names, before any trial starts."""
 
-import re
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,11 +9,12 @@ from eegtune.datasets import Recipe
 from eegtune.datasets.splits import Split, make_splits
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.views import aligned_units, has_one_label
+from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.searchers.space import Config
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.metrics import metric_names, score
-from eegtune.suite.experiment.objective import REPORTED_METRIC, Objective
+from eegtune.suite.experiment.objective import REPORTED_METRIC, Objective, direction_of
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 
 
@@ -51,18 +51,28 @@ def check_logged_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> 
             raise bound.experiment.document.error(
                 ("search", "metric"), reason + spelling_hint(search.metric, [*names, *known])
             )
-    is_loss = re.search(
-        r"loss|err|mse|mae|nll|entropy|brier|(^|[\W_])(e?ce|bce)$", search.metric, re.IGNORECASE
-    )
-    if not (
-        search.mode
-        or is_loss
-        or re.search(r"acc|f1|auc|auroc|kappa|score|precision|recall", search.metric, re.IGNORECASE)
-    ):
+    if (mode := search.mode or direction_of(search.metric)) is None:
         raise bound.experiment.document.error(
             ("search", "mode"), f"say whether {search.metric} is best at its `min` or `max`"
         )
-    return {"name": search.metric, "mode": search.mode or ("min" if is_loss else "max")}
+    return {"name": search.metric, "mode": mode}
+
+
+def scheduler_warnings(experiment: Experiment) -> list[str]:
+    """Settings of the scheduler that cannot stop any trial."""
+    scheduler = experiment.search.scheduler
+    epochs = max(probe["train.epochs"] for probe in experiment.probes)
+    usual = SchedulerSettings(name=scheduler.name)
+    changed = [key for key, value in scheduler if value != getattr(usual, key) and value is not False]
+    if scheduler.rungs(epochs) or not changed:
+        return []
+    keys = ", ".join(f"search.scheduler.{key}" for key in changed)
+    if scheduler.name == "none":
+        return [f"the scheduler is `none`, which stops no trial, so these have no effect: {keys}"]
+    return [
+        f"no trial can be stopped early: the first look comes after {scheduler.grace} epochs "
+        f"(search.scheduler.grace), and train.epochs is at most {epochs}"
+    ]
 
 
 def metric_warnings(bound: BoundExperiment) -> list[str]:

@@ -126,9 +126,14 @@ class RunFolder:
         except OSError:  # someone else's folder, or an archived one
             return False
 
-    def model_path(self, arm: Arm, trial: int | None = None) -> Path:
-        """Of the arm's winner, or of a trial on its front."""
+    def model_path(self, arm: Arm, trial: int | str | None = None) -> Path:
+        """Of the arm's winner, of its "default", or of a trial on its front."""
         return self.path / "models" / f"{arm.name}{'' if trial is None else f'.trial-{trial}'}.safetensors"
+
+    def lacks_default(self, arm: Arm) -> bool:
+        """Whether the arm's default was scored, but its model is not stored. A resume stores it."""
+        result = self.result(arm)
+        return bool(result and result["default"]) and not self.model_path(arm, "default").exists()
 
     def front(self, arm: Arm) -> list[Trial]:
         return front_of(arm.trials, self.header["experiment"]["search"].get("also"))

@@ -23,6 +23,7 @@ from eegtune.suite.experiment.binding import (
     may_log,
     metric_warnings,
     preprocessing_warnings,
+    scheduler_warnings,
 )
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.experiment.code.trust import refuse_system_calls
@@ -30,6 +31,7 @@ from eegtune.suite.experiment.document import dump
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.faults import checked
 from eegtune.suite.experiment.merging import Overrides, merge
+from eegtune.suite.experiment.objective import direction_note, direction_of
 from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings
 from eegtune.suite.store.atomic import write_whole
@@ -96,8 +98,11 @@ class Launch:
             *metric_warnings(bound),
             *preprocessing_warnings(bound),
             *unused,
+            *([] if plan.schedule else scheduler_warnings(experiment)),
             *warnings,
         ]
+        if plan.objective:
+            description["notes"].append(direction_note(plan.objective))
         for note in description["notes"]:
             self.progress.note(note)
         for warning in (*description["leaks"], *description["warnings"]):
@@ -113,7 +118,9 @@ class Launch:
     def go_on(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
         """Continue a run whose lock is held, to the end of `plan`."""
         sweep = folder.sweep()
-        scored = (folder.is_scored(arm) for arm in sweep.arms.values() if arm.best)
+        scored = (
+            folder.is_scored(arm) and not folder.lacks_default(arm) for arm in sweep.arms.values() if arm.best
+        )
         retries = self.retry_failed and any(trial.state in RETRIED for _, trial in sweep.trainings())
         if self.retry_failed and not retries:
             self.progress.note("no trial has failed, so there is none to try again")
@@ -121,6 +128,11 @@ class Launch:
             return _concluded(folder)
         if (path := experiment.data.path) and not path.exists():
             raise UserError(f"the run's data are no longer at {path}. Say where they are with --data.")
+        if plan.objective and not (experiment.search.mode or direction_of(plan.objective["name"])):
+            self.progress.warn(
+                f"{direction_note(plan.objective)}, which was a guess. The run goes on as it began; if the "
+                "guess is wrong, start a new run"
+            )
         windows = self.read(experiment)
         check_same_data(folder, windows)
         check_searchers(experiment, plan, self.objects)

@@ -18,9 +18,9 @@ from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.metrics import reported, validation_scores
-from eegtune.suite.inference.ensemble import MEMBER_PARTS, About, Ensemble, Member
+from eegtune.suite.inference.ensemble import MEMBER_PARTS, Ensemble, Member
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
-from eegtune.suite.store.contents import ArmResult, Assessment, KohonenMap, Tested, TestScores
+from eegtune.suite.store.contents import ArmResult, Assessment, KohonenMap, Reported, Tested, TestScores
 from eegtune.suite.store.folder import RunFolder, basis_of
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Trial
@@ -54,6 +54,8 @@ class Scorer:
             if arm.record.best and not self._is_current(arm):
                 check()
                 self._store(arm)
+            if self.folder.lacks_default(arm.record):
+                self._store_default(arm)
 
     def _is_current(self, arm: ArmSearch) -> bool:
         result = self.folder.result(arm.record)
@@ -126,31 +128,31 @@ class Scorer:
             result["outer"] = self._bases(self._outer_folds(arm))
         if is_final and split.subject and len(self.windows.subjects) > 1:
             result["everyone"] = self._everyone(arm)
-        header = self.folder.header
-        models["winner"].about = {
-            "metric": metric,
-            "test": found["winner"]["test"],
-            **flags(header),
-            "caveats": caveats(header),
-            "warnings": data_warnings(header),
-            "training": profile_of(
-                self.windows.variant(models["winner"].recipe), np.flatnonzero(split.parts >= 0)
-            ),
-            "versions": header["versions"],
-        }
-        models["winner"].save(self.folder.model_path(arm.record))
-        self._store_front(arm, models["winner"].about)
+        self._save(models["winner"], arm, found["winner"]["test"])
+        for stale in self.folder.model_path(arm.record).parent.glob(f"{arm.record.name}.trial-*"):
+            stale.unlink()
+        for trial in selection.front:  # with no test scores, so that nobody chooses among them on test
+            self._save(self._ensemble(arm, [trial]), arm, {}, trial.number)
         predictions.save(self.folder.predictions_path(arm.record), self.windows)
         self.folder.save_result(arm.record, result)
 
-    def _store_front(self, arm: ArmSearch, about: About) -> None:
-        """These get no test scores, so that a user's choice among them cannot be made on test."""
-        for stale in self.folder.model_path(arm.record).parent.glob(f"{arm.record.name}.trial-*"):
-            stale.unlink()
-        for trial in arm.selection.front:
-            model = self._ensemble(arm, [trial])
-            model.about = {**about, "test": {}}
-            model.save(self.folder.model_path(arm.record, trial.number))
+    def _store_default(self, arm: ArmSearch) -> None:
+        result, trial = self.folder.result(arm.record), arm.selection.default
+        if result and result["default"] and trial:
+            self._save(self._ensemble(arm, [trial]), arm, result["default"]["test"], "default")
+
+    def _save(self, model: Ensemble, arm: ArmSearch, test: Reported, trial: int | str | None = None) -> None:
+        header, trained_on = self.folder.header, np.flatnonzero(self.splits[arm.record.split].parts >= 0)
+        model.about = {
+            "metric": self.folder.metric,
+            "test": test,
+            **flags(header),
+            "caveats": caveats(header),
+            "warnings": data_warnings(header),
+            "training": profile_of(self.windows.variant(model.recipe), trained_on),
+            "versions": header["versions"],
+        }
+        model.save(self.folder.model_path(arm.record, trial))
 
     def _everyone(self, arm: ArmSearch) -> Assessment:
         key = arm.record.searcher, arm.record.seed

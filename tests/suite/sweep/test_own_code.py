@@ -65,6 +65,7 @@ def test_what_a_module_logs_is_journalled_and_can_rank_the_trials_across_folds_a
     assert all(logged["focal"] > 0 for each in trials(whole) for logged in each.logged)
     status = whole.status()
     assert (status["ranked_by"], status["metric"]) == ("-val_loss", "kappa")
+    assert "the trial that logs the lowest val_loss wins" in (whole.path / "run.json").read_text()
     assert "val_loss" in whole.report().read_text()
     inline.die_after(2)
     with pytest.raises(Killed):
@@ -119,6 +120,8 @@ def test_a_wrong_estimator_is_refused_with_the_cause(tmp_path, last, settings, c
 def test_a_metric_that_is_not_logged_is_refused_with_those_that_are(tmp_path):
     with pytest.raises(suite.UserError, match=r"does not log it.*val_loss"):
         run(experiment(FOCAL), tmp_path / "run", settings={"search.metric": "val_los"})
+    with pytest.raises(suite.UserError, match="say whether focal is best at its `min` or `max`"):
+        run(experiment(FOCAL), tmp_path / "run", settings={"search.metric": "focal"})
 
 
 @pytest.mark.parametrize("model", [FOCAL, "mlp"])
