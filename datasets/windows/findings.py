@@ -22,6 +22,7 @@ class Findings:
     unusable: Mapping[str, Role] | None = None  # the channels that any file rules out, once all were asked
     has_microvolts: bool = False  # so a file that states no unit and is a million times smaller is in volts
     epoch_samples: int | None = None  # its matrices hold epochs of this length
+    lead: int = 0  # the recording that sets the order of the channels, and the rate
     settings: Mapping[str, object] = field(default_factory=dict)  # which the user left open
     notes: Sequence[str] = ()
 

@@ -14,6 +14,7 @@ class Needs:
     reach: tuple[float, float] | None = None  # the seconds around an event that any option reads
     track: bool = False  # the windows without a class too, as neighbours or for a mean covariance
     variants: bool = False  # other preprocessing will be asked for
+    as_listed: bool = False  # recordings rank as the manifest lists them, for a run that began so
 
     @classmethod
     def of(cls, default: WindowSettings, options: Iterable[Mapping[str, Any]], context: bool) -> "Needs":

@@ -30,7 +30,7 @@ class NewRecording:
     """`anchors` are those of the windows to label. `usual` are spans that an array's epochs may cover."""
 
     def __init__(self, recording: Recording, recipe: Recipe, sfreq: float, usual: Sequence[Seconds]) -> None:
-        self._recording, self.recipe = recording, recipe
+        self._recording, self.recipe, self.start = recording, recipe, recording.start
         self._timeline = timeline = Timeline.of(recording, set_rates(recording, sfreq))
         screen(recording, recipe.settings, {})
         signals = pick_signals(recording, recipe)

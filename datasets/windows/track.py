@@ -57,6 +57,19 @@ class Track(NamedTuple):
         found = runs(np.lexsort((self.anchor, self.file)), self.file, self.chain, parts_of_all)
         return [rows for rows in found if parts_of_all[rows[0]] != NOWHERE]
 
+    def across_files(self, rows: np.ndarray, starts: Sequence[float | None]) -> list[np.ndarray]:
+        """These rows in order of time: as one stretch if their files' start times give that, or file by file.
+
+        Start times give no order if one is missing, or if files overlap, as those with a made-up date do.
+        """
+        by_file = runs(rows[np.lexsort((self.anchor[rows], self.file[rows]))], self.file)
+        start = np.array([starts[self.file[own[0]]] for own in by_file], float)  # None becomes NaN
+        order = np.argsort(start)
+        first, last = (start[order] + self.anchor[[by_file[i][end] for i in order]] for end in (0, -1))
+        if (np.diff(start[order]) > 0).all() and (last[:-1] < first[1:]).all():
+            return [np.concatenate([by_file[index] for index in order])]
+        return by_file
+
 
 def runs(order: np.ndarray, *keys: np.ndarray) -> list[np.ndarray]:
     """`order`, cut wherever a key changes."""

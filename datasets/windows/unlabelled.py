@@ -121,6 +121,7 @@ class NewWindows:
         self, recordings: Sequence[NewRecording], owners: Sequence[tuple[str, str | None]], with_spares: bool
     ) -> None:
         self._recordings, self.owners, self.recipe = recordings, owners, recordings[0].recipe
+        self.starts = [new.start for new in recordings]
         tracks = [new.track(file, with_spares) for file, new in enumerate(recordings)]
         every = Track.joined(tracks)
         is_asked = np.concatenate(
