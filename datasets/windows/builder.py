@@ -27,6 +27,7 @@ from eegtune.datasets.windows.findings import (
 from eegtune.datasets.windows.inputs import pick_signals, screen
 from eegtune.datasets.windows.labelling import NO_DURATION, corrections, labelled_spans, plan_windows
 from eegtune.datasets.windows.needs import Needs
+from eegtune.datasets.windows.ordering import recording_ranks
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.spans import Timeline, usual_interval
@@ -42,7 +43,7 @@ MARKERS = (
 
 
 class Builder:
-    """Given a recipe it follows it. Otherwise the first recording sets the channels and the rate.
+    """Given a recipe it follows it. Otherwise the leading recording sets the channels and the rate.
 
     It raises `StartAgain` when a later recording shows that earlier ones must be read otherwise.
     """
@@ -62,6 +63,7 @@ class Builder:
         self._findings, self._needs = findings, needs
         self._entries: list[ManifestRow] = []
         self._setups: list[Setup] = []
+        self._montages: list[object] = []  # what each recording would set, if it led; None if it cannot
         self._classes: list[str] = []
         self._tracks: list[Track] = []
         self._spares: list[Track] = []
@@ -77,7 +79,7 @@ class Builder:
         for name in (SAMPLES, SPARES):
             (folder / name).unlink(missing_ok=True)
 
-    def add(self, entry: ManifestRow, recording: Recording, labels: str | LabelFile | None) -> None:
+    def _prepare(self, entry: ManifestRow, recording: Recording) -> tuple[Timeline, Recipe]:
         settings = self._settings
         sfreq = entry.sfreq or settings.sfreq
         if self.recipe and not self._is_training and not (sfreq or recording.signals[0].sfreq):
@@ -87,7 +89,15 @@ class Builder:
         screen(recording, settings, self._findings.unusable or {})
         if self.recipe is None:  # a rate given by the manifest or the layout also serves for prediction
             self.recipe = start_recipe(recording, settings.model_copy(update={"sfreq": sfreq}), self._needs)
-        recipe = self.recipe
+        return timeline, self.recipe
+
+    def lead_with(self, entry: ManifestRow, recording: Recording) -> None:
+        """Let this recording set the channels and the rate, in place of the first that is added."""
+        self._prepare(entry, recording)
+
+    def add(self, entry: ManifestRow, recording: Recording, labels: str | LabelFile | None) -> None:
+        settings = self._settings
+        timeline, recipe = self._prepare(entry, recording)
         recipe.sfreq_is_firm |= recording.times_overruled
         signals = pick_signals(recording, recipe)
         others = match_channels(recording, recipe.all_channels[recipe.n_chans :])  # fails before the sweep
@@ -95,7 +105,13 @@ class Builder:
         if self._findings.unusable is None and self._entries and any(s.role in FAULTS for s in read):
             raise StartAgain(unusable={})
         rate = max(signal.sfreq or 0 for signal in signals)
-        self._setups.append(Setup(entry.session, entry.site, rate, entry.source.suffix, signals[0].unit))
+        self._setups.append(
+            Setup(entry.session, entry.site, rate, entry.source.suffix, signals[0].unit, recording.start)
+        )
+        has_others = recipe.takes_any and len(signals) < len(recording.inputs)
+        names = {signal.name for signal in signals}
+        montage = [(signal.name, signal.sfreq) for signal in recording.signals if signal.name in names]
+        self._montages.append(None if has_others else montage)
         signals = self._with_units(recording, signals)
 
         has_events = bool(settings.events and event_sources(recording, timeline, settings.events))
@@ -182,6 +198,14 @@ class Builder:
     def corrections(self) -> list[str]:
         """Where release 0.1.0 made other windows of the files so far."""
         return _by_file(self._corrected)
+
+    def rank(self, digests: Sequence[Sequence[str]]) -> None:
+        """Order the recordings, given their files' digests. Start again if another should have led."""
+        ranks = recording_ranks(self._entries, [setup.start for setup in self._setups], digests)
+        self._setups = [setup._replace(rank=rank) for setup, rank in zip(self._setups, ranks, strict=True)]
+        lead = min(range(len(ranks)), key=lambda index: (self._montages[index] is None, ranks[index]))
+        if self._is_training and not self._findings.lead and self._montages[lead] != self._montages[0]:
+            raise StartAgain(lead=lead)
 
     def reconsider(self) -> None:
         """Start again if all files together show what a setting that was left open must be."""

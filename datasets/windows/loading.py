@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -114,13 +115,11 @@ def _read(
 
     def build(folder: Path) -> None:
         builder = _build(folder, files, needs, progress)
-        sources, digests = {manifest.path.name: rows}, []
-        for entry, group in zip(entries, files.groups, strict=True):
-            for file in group:
-                digests.append(file.digest())
-                sources[_relative_name(file, entry)] = digests[-1]
+        sources = {manifest.path.name: rows}
+        for entry, group, digests in zip(entries, files.groups, files.digests, strict=True):
+            sources |= {_relative_name(file, entry): own for file, own in zip(group, digests, strict=True)}
         # Data that release 0.1.0 read rightly keep the fingerprint that it gave them, so its runs resume.
-        fingerprint = make_key(method, digests)
+        fingerprint = make_key(method, list(chain(*files.digests)))
         if corrected := manifest.corrections + builder.corrections:
             assert builder.recipe is not None
             sources |= {_relative_name(table, entry): table.digest() for table, entry in files.tables.items()}
@@ -129,7 +128,7 @@ def _read(
         builder.finish(key, fingerprint, sources, manifest.notes, False, manifest.people_unknown, corrected)
 
     # Sessions and sites change no window, so they are in the cache's key but not in the fingerprint.
-    places = [(entry.name, entry.session, entry.site) for entry in entries]
+    places = [Setup._fields, *((entry.name, entry.session, entry.site) for entry in entries)]
     key = make_key(
         method, READER, manifest.notes, manifest.people_unknown, places, files.stamps, asdict(needs)
     )
@@ -151,6 +150,19 @@ class _Files:
 
     def _stamps(self) -> list[object]:
         return [file.stamp() for group in [*self.groups, self.tables] for file in group]
+
+    @cached_property
+    def digests(self) -> list[list[str]]:
+        return [[file.digest() for file in group] for group in self.groups]
+
+    @property
+    def contents(self) -> list[list[str]]:
+        """Each recording's digests, with that of its largest file first: a header may hold a file's name."""
+        sizes = ([file.path.stat().st_size for file in group] for group in self.groups)
+        return [
+            [digest for _, digest in sorted(zip(*own, strict=True), reverse=True)]
+            for own in zip(sizes, self.digests, strict=True)
+        ]
 
     def check_unchanged(self) -> None:
         if self._stamps() != self.stamps:
@@ -192,6 +204,8 @@ def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | Non
     findings = Findings(unusable={}, has_microvolts=recipe.source_microvolts) if recipe else Findings()
 
     def read_all(builder: Builder) -> None:
+        if findings.lead:
+            builder.lead_with(entries[findings.lead], files.read(entries[findings.lead], findings)[0])
         for done, entry in enumerate(entries, 1):
             recording, labels = files.read(entry, findings, builder.recipe)
             if findings.epoch_samples:
@@ -210,6 +224,8 @@ def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | Non
             if progress:
                 progress(done, len(entries))
         builder.reconsider()
+        if not needs.as_listed:
+            builder.rank(files.contents)
 
     while True:
         builder = Builder(folder, str(files.manifest.path), settings, recipe, findings, needs)

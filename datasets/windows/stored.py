@@ -28,6 +28,8 @@ class Setup(NamedTuple):
     sfreq: float  # of its fastest chosen channel
     format: str  # its extension
     unit: str  # as the file states it for its first chosen channel
+    start: float | None = None  # the clock time of its first sample, in seconds, if it states one
+    rank: int = 0  # its place in an order of the files that owes nothing to their rows or names
 
 
 class Rows(Protocol):
@@ -185,6 +187,20 @@ class Windows:
             (self.subjects[subject[file]] if file in subject else "", setup.session)
             for file, setup in enumerate(self.setups)
         ]
+
+    @property
+    def starts(self) -> list[float | None]:
+        """The clock time at which each file starts, if it says."""
+        return [setup.start for setup in self.setups]
+
+    @property
+    def file_rank(self) -> np.ndarray:
+        """Each window's file, numbered by person, session, start time and contents."""
+        return np.argsort(np.argsort([setup.rank for setup in self.setups], kind="stable"))[self.file]
+
+    def in_order(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, in an order that is the same however the files are listed or named."""
+        return rows[np.lexsort((rows, self.file_rank[rows]))]
 
     @cached_property
     def sources(self) -> dict[str, str]:
