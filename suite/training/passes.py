@@ -25,6 +25,7 @@ class Passes:
         self._parameters = list(model.parameters())
         is_plain = not may_be_hooked and model.has_compiled_form and self._parameters[0].is_cpu
         self._library = compiled_layers() if is_plain else None
+        self.layers = "compiled" if self._library else "torch"  # as `analysis/compiled.py` explains
         self._recorded: Steps | None = None
         if self._library and not bf16 and model.compiled_form():
             self._recorded = Steps(model.compiled_form, model.class_weight, model.label_smoothing)
