@@ -1,0 +1,128 @@
+"""A model's answers for some rows, beside the truth."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from eegtune.datasets.targets.base import Target
+
+T = TypeVar("T")
+COLUMNS = ("outputs", "truth", "person", "recording", "onset")
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Outputs and truth, for rows that know their person, recording and onset.
+
+    Validation, the test and `predict` all give this, and every score, interval and plot starts from it.
+
+    Attributes:
+        outputs: Rows × `target.n_outputs`. A row of NaN is one that could not be predicted.
+        truth: As `target.encode` gives it, with `target.unknown` where there is none.
+        person, recording: Their names. Arrays of objects are the quickest to take rows from.
+        onset: Seconds from the start of the recording.
+
+    Example:
+        >>> from eegtune.datasets.targets.classes import Classes
+        >>> outputs = np.array([[0.9, 0.1], [0.4, 0.6], [0.2, 0.8], [0.3, 0.7]])
+        >>> people = np.array(["a", "a", "b", "b"])
+        >>> found = Predictions.of(Classes(("rest", "task")), outputs, np.array([0, 0, 1, 1]), person=people)
+        >>> found.scores()["accuracy"], found.pooled("person").scores()["accuracy"]
+        (0.75, 1.0)
+    """
+
+    target: Target
+    outputs: np.ndarray
+    truth: np.ndarray
+    person: np.ndarray
+    recording: np.ndarray
+    onset: np.ndarray
+    _kept: dict[Callable[..., Any], Any] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls, target: Target, outputs: np.ndarray, truth: np.ndarray | None = None, **known: np.ndarray
+    ) -> Predictions:
+        """For rows of which some columns are not known, as for bare arrays."""
+        rows = len(outputs)
+        nameless = np.full(rows, "", object)
+        columns = {"person": nameless, "recording": nameless, "onset": np.full(rows, np.nan)} | known
+        return cls(target, outputs, np.full(rows, target.unknown) if truth is None else truth, **columns)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Predictions]) -> Predictions:
+        """The rows of all, in the order given."""
+        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS)
+        return parts[0] if len(parts) == 1 else cls(parts[0].target, *columns)
+
+    def __len__(self) -> int:
+        return len(self.outputs)
+
+    def take(self, rows: np.ndarray | slice) -> Predictions:
+        return Predictions(self.target, *(getattr(self, name)[rows] for name in COLUMNS))
+
+    def with_outputs(self, outputs: np.ndarray) -> Predictions:
+        """What another model says of the same rows."""
+        return replace(self, outputs=outputs)
+
+    def with_truth(self, truth: np.ndarray) -> Predictions:
+        """The same answers against other labels, such as shuffled ones."""
+        other = replace(self, truth=truth)
+        vars(other)["decisions"] = self.decisions
+        return other
+
+    @cached_property
+    def decisions(self) -> np.ndarray:
+        return self.target.decide(self.outputs)
+
+    def labelled(self) -> Predictions:
+        """The rows that can be scored: those with both a truth and outputs."""
+        return self.take(self.target.is_known(self.truth) & ~np.isnan(self.outputs[:, 0]))
+
+    def groups(self, by: Literal["person", "recording"]) -> dict[str, np.ndarray]:
+        """The rows of each person or recording, in the order in which they first appear."""
+        found: dict[str, list[int]] = {}
+        for row, name in enumerate(getattr(self, by).tolist()):
+            found.setdefault(name, []).append(row)
+        return {name: np.array(rows) for name, rows in found.items()}
+
+    def pooled(self, by: Literal["person", "recording"]) -> Predictions:
+        """One row for each of `groups`, as the target pools them. It has its first row's names and onset."""
+        groups = self.groups(by).values()
+        outputs, truth = zip(
+            *(self.target.pool(self.outputs[rows], self.truth[rows]) for rows in groups), strict=True
+        )
+        firsts = self.take(np.array([rows[0] for rows in groups]))
+        return replace(firsts, outputs=np.array(outputs), truth=np.array(truth))
+
+    def once(self, compute: Callable[[Predictions], T]) -> T:
+        """Work that several metrics share, such as a confusion matrix, is done for the first and kept."""
+        if compute not in self._kept:
+            self._kept[compute] = compute(self)
+        return self._kept[compute]
+
+    def scores(self) -> dict[str, float]:
+        """Every metric by which these rows could rank a trial."""
+        found = ((name, metric.score(self)) for name, metric in self.target.metrics.items())
+        return {name: score for name, score in found if score is not None}
+
+    def reported(self) -> tuple[dict[str, float | None], dict[str, str]]:
+        """The scores to show, with None for each that means nothing here, and the reasons for those."""
+        metrics, scores = self.target.metrics, self.scores()
+        names = dict.fromkeys([*scores, *(name for name, metric in metrics.items() if metric.is_overall)])
+        reasons = {name: reason for name in names if (reason := metrics[name].why_undefined(self))}
+        return {name: None if name in reasons else scores.get(name) for name in names}, reasons
+
+
+def validation_scores(folds: Sequence[Predictions], pooled: bool) -> dict[str, float]:
+    """Each metric's mean over the folds or, if they are `pooled`, the score of all their rows together."""
+    scores = [fold.scores() for fold in ([Predictions.joined(folds)] if pooled else folds)]
+    names = dict.fromkeys(name for fold in scores for name in fold)
+    values = {name: [fold[name] for fold in scores if name in fold] for name in names}
+    return {name: sum(found) / len(found) for name, found in values.items()}
