@@ -187,6 +187,8 @@ class Coordinator:
         }
         if result.val_loss is not None:
             found["val_loss"] = round(result.val_loss, 5)
+        if result.layers:
+            found["layers"] = result.layers
         if result.logged:
             found["logged"] = result.logged
         if result.is_last and result.epoch < job.training.epochs:

@@ -97,6 +97,7 @@ class Event(TypedDict, total=False):
     val: Scores
     logged: Scores
     is_last: bool
+    layers: str
     shared: bool
     node: str
     state: str
@@ -128,6 +129,7 @@ class Chance(TypedDict):
 
     p: float
     shuffles: int
+    arrangements: NotRequired[int]  # how many of the shuffles differ
 
 
 class Gain(TypedDict):
@@ -141,7 +143,7 @@ class Evidence(TypedDict, total=False):
     """What stands behind a test score. Results that release 0.1.0 stored have none of it."""
 
     undefined: dict[str, str]  # by metric: why it has no score
-    unit: str  # what the interval and the tests count: subject, session or block
+    unit: str  # what the interval and the tests count: subject, session, recording or block
     units: int
     by_person: Reported  # this and the next two only where each person has one label
     by_person_intervals: dict[str, list[float]]

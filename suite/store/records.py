@@ -131,6 +131,7 @@ class Sweep:
         self.arms = {name: Arm(name, *parts) for name, parts in plan.arms().items()}
         self.outcome: str | None = None  # how the last driver ended, if it lived to say so
         self.seconds = 0.0  # on the clock, over all drivers
+        self.layers: dict[str, str] = {}  # each value that epochs give for it, with its first node
         self._last_time = 0.0
         for event in events:
             self.apply(event)
@@ -140,6 +141,8 @@ class Sweep:
             self.seconds += event["time"] - (self._last_time or event["time"])
         self._last_time = event["time"]
         self.outcome = event["state"] if event["event"] == "stop" else None
+        if "layers" in event:
+            self.layers.setdefault(event["layers"], event["node"])
         return self.arms[event["arm"]].apply(event) if "arm" in event else None
 
     def trials(self) -> Iterator[tuple[Arm, Trial]]:

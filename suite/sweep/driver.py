@@ -6,9 +6,11 @@ import socket
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from eegtune.suite.analysis.compiled import layer_notes, layer_warnings
 from eegtune.suite.cluster.checks import gpu_problems, problems_of
 from eegtune.suite.cluster.machine import Node
 from eegtune.suite.cluster.starting import open_workers
@@ -23,7 +25,7 @@ from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import Journal
-from eegtune.suite.store.records import RETRIED
+from eegtune.suite.store.records import RETRIED, Sweep
 from eegtune.suite.store.versions import versions
 from eegtune.suite.sweep import hardware
 from eegtune.suite.sweep.stopping import Stop
@@ -45,6 +47,7 @@ class Driver:
     objects: Objects = field(default_factory=Objects)
     trust_code: bool = False
     retry_failed: bool = False
+    _said: set[str] = field(default_factory=set, init=False)
 
     def drive(self) -> None:
         """Raises Interrupted or SweepFailed, after which the folder can be resumed, or UserError."""
@@ -83,13 +86,24 @@ class Driver:
                     if trial.state in RETRIED:
                         coordinator.retry(arm.name, trial.number, trial.repeat)
                 self.progress.begin(self.folder, coordinator.sweep, self.bound.experiment.search)
-                workers.run(coordinator, self.bound, allotment, self._tick, self.progress.warn)
+                tick = partial(self._tick, coordinator.sweep)
+                workers.run(coordinator, self.bound, allotment, tick, self.progress.warn)
+                self._tell_of_layers(coordinator.sweep)
                 coordinator.keeper.sweep_up()
                 self._store_results(coordinator, allotment.device)
 
-    def _tick(self) -> None:
+    def _tick(self, sweep: Sweep) -> None:
+        self._tell_of_layers(sweep)
         self.stop.check()
         self.progress.update()
+
+    def _tell_of_layers(self, sweep: Sweep) -> None:
+        """Say each thing once, after the first epoch that shows it."""
+        for say, find in ((self.progress.note, layer_notes), (self.progress.warn, layer_warnings)):
+            for text in find(sweep.layers):
+                if text not in self._said:
+                    self._said.add(text)
+                    say(text)
 
     def _check(self, workers: "Workers") -> list[Node]:
         try:

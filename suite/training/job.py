@@ -103,6 +103,7 @@ class EpochResult:
     logged: Scores = field(default_factory=dict)  # by the model's own code
     is_last: bool = False  # the model has ended its training early
     val_loss: float | None = None  # the plain cross-entropy on the validation windows
+    layers: str | None = None  # in C or torch's, as `analysis/compiled.py` explains
 
 
 class Diverged(ArithmeticError):

@@ -72,7 +72,8 @@ class Runner:
             seconds = time.perf_counter() - learners[0].epoch_began
             self.checkpoints.save(training.checkpoint(epoch), _state(learners))
             is_last = all(learner.is_finished for learner in learners)
-            report(EpochResult(epoch, val, loss, seconds, _logged(learners), is_last, val_loss))
+            layers = learners[0].passes.layers
+            report(EpochResult(epoch, val, loss, seconds, _logged(learners), is_last, val_loss, layers))
 
         while epoch < last:
             index = training.stage_of(epoch + 1)
