@@ -16,10 +16,13 @@ class Capacity:
         self._least, self._most = least, most
         self._fit = self._places = 0
         self._counted = -REFRESH_SECONDS
+        self.node_ids: set[str] = set()  # of those that were alive at the last count
 
     def fit(self) -> int:
         if time.monotonic() - self._counted >= REFRESH_SECONDS:
-            nodes = [node["Resources"] for node in live_nodes()]
+            alive = live_nodes()
+            self.node_ids = {node["NodeID"] for node in alive}
+            nodes = [node["Resources"] for node in alive]
             fits = [trials_that_fit(node, *self.request.values()) for node in nodes]
             self._fit, self._counted = sum(fits), time.monotonic()
             cards = [int(node.get("GPU", 0)) if self.request["gpu"] else 1 for node in nodes]
@@ -36,6 +39,5 @@ class Capacity:
         self.fit()
         return self._places
 
-    def is_alive(self, node_id: str | None) -> bool:
-        """An unknown node counts as alive."""
-        return node_id is None or any(node["NodeID"] == node_id for node in live_nodes())
+    def are_alive(self, node_ids: set[str]) -> bool:
+        return node_ids <= {node["NodeID"] for node in live_nodes()}

@@ -22,12 +22,14 @@ from eegtune.suite.cluster.ray_internals import TuneController
 from eegtune.suite.cluster.worker import JOB_KEY, ORDERS_KEY, REPORT_KEY, Context, decode, encode, run_trial
 from eegtune.suite.engine.coordinator import Coordinator
 from eegtune.suite.engine.triage import Triage
+from eegtune.suite.errors import Paused
 from eegtune.suite.store.checkpoints import StorageError
 from eegtune.suite.training.failures import Failure
 from eegtune.suite.training.job import EpochResult, Job
 
 PATIENCE_SECONDS = 0.05  # a longer wait for a searcher would stall the trials that want to report
 ROUND_SECONDS = 2.0  # between looks for silent trials
+MOST_FALSE_STARTS = 10  # in a row, beyond one for each worker that may have died while it was idle
 
 TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_INIT": "1",
@@ -47,7 +49,8 @@ TUNE_SETTINGS = {
 class _Flight:
     job: Job
     trial: Trial | None = None
-    node_id: str | None = None  # from which it last reported
+    has_started: bool = False
+    node_ids: set[str] = field(default_factory=set)  # it is on one of these; its first report says which
     heard: float = field(default_factory=time.monotonic)
 
 
@@ -69,6 +72,7 @@ class Dispatch:
         self.flights: dict[str, _Flight] = {}
         self._occupiers: set[str] = set()  # Tune's trials that keep others off a barred place
         self._next_round = 0.0
+        self._most_in_flight = self._false_starts = 0
         self.is_over = False
         self.error: BaseException | None = None
 
@@ -93,6 +97,11 @@ class Dispatch:
                 flight.heard = now
 
     def suggest(self, trial_id: str) -> dict[str, Any] | str | None:
+        # Tune tells nobody when it ends a trial because a worker was not ready in time to be reused.
+        for trial in [
+            each.trial for each in self.flights.values() if each.trial and each.trial.is_finished()
+        ]:
+            self.on_error(trial)
         if len(self.flights) >= self.capacity.slots(len(self._occupiers)):
             self.coordinator.look_ahead()
             return None
@@ -103,9 +112,16 @@ class Dispatch:
             return Searcher.FINISHED if self.is_over else None
         self._triage.on_start(job)
         self.flights[trial_id] = _Flight(job)
+        self._most_in_flight = max(self._most_in_flight, len(self.flights))
         orders = {"alone": self._triage.must_be_alone(job), "barred": self._triage.barred}
         shown = job.training.config if self._watched else {}
         return shown | {JOB_KEY: encode(asdict(job)), ORDERS_KEY: encode(orders)}
+
+    def on_start(self, trial_id: str) -> None:
+        """A live worker has taken the trial."""
+        flight = self.flights[trial_id]
+        flight.has_started, flight.node_ids = True, self.capacity.node_ids
+        self._false_starts = 0
 
     def on_report(self, trial_id: str, report: dict[str, Any]) -> bool:
         """Says whether Tune's trial goes on."""
@@ -114,7 +130,7 @@ class Dispatch:
         if "declined" in report:
             return self._on_declined(trial_id, report["place"])
         flight, where = self.flights[trial_id], (report["node"], report["place"])
-        flight.node_id, flight.heard = report["node_id"], time.monotonic()
+        flight.node_ids, flight.heard = {report["node_id"]}, time.monotonic()
         if "state" in report:
             self._tick()  # a signal that reached every process is no fault of the trial's
             self._triage.on_failure(flight.job, cast(Failure, report), *where, self.capacity.slots() > 1)
@@ -140,15 +156,24 @@ class Dispatch:
         if (flight := self.flights.pop(trial.trial_id, None)) is None:
             return
         error = trial.get_pickled_error() or trial.get_error()
+        reason = (str(error or "").strip() or "Ray gave no reason").splitlines()[-1][:300]
+        if not flight.has_started:
+            return self._on_false_start(flight.job, reason)
         failure: Failure
         if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
             failure = {"state": "out-of-memory", "error": "Ray ended it: its node was short of memory"}
-        elif self.capacity.is_alive(flight.node_id):
-            lines = str(error or "Ray gave no reason").strip().splitlines() or [""]
-            failure = {"state": "failed", "error": f"its worker died: {lines[-1][:300]}", "died": True}
+        elif self.capacity.are_alive(flight.node_ids):
+            failure = {"state": "failed", "error": f"its worker died: {reason}", "died": True}
         else:
             return self.coordinator.give_back(flight.job)
         self._triage.on_failure(flight.job, failure, None, None, self.capacity.slots() > 1)
+
+    def _on_false_start(self, job: Job, reason: str) -> None:
+        """The worker was gone or of no use before it saw the job, so the job cannot be the cause."""
+        self.coordinator.give_back(job)
+        self._false_starts += 1
+        if self._false_starts >= self._most_in_flight + MOST_FALSE_STARTS:
+            raise Paused(f"{self._false_starts} workers in a row could not start a trial: {reason}")
 
 
 class _Adapter:
@@ -198,6 +223,11 @@ class _Scheduler(_Adapter, FIFOScheduler):
         self.dispatch.guarded(lambda: self.dispatch.on_error(trial))
 
 
+class _Starts(_Adapter, tune.Callback):
+    def on_trial_start(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
+        self.dispatch.guarded(lambda: self.dispatch.on_start(trial.trial_id))
+
+
 class _Stopper(_Adapter, tune.Stopper):
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
         return False  # the scheduler decides about single trials
@@ -245,7 +275,7 @@ def run_tuner(
                 run_config=tune.RunConfig(
                     name=logs.name,
                     storage_path=str(logs.parent) if callbacks else scratch,
-                    callbacks=list(callbacks),
+                    callbacks=[_Starts(dispatch), *callbacks],
                     stop=_Stopper(dispatch),
                     verbose=0,
                 ),

@@ -1,0 +1,87 @@
+"""A trial is not blamed for a worker that it never reached, or for a node that was lost."""
+
+import os
+import signal
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+from processes import finish, start
+from sweeps import course, tiny
+
+from eegtune import suite
+from eegtune.suite.cluster import capacity, tuner
+from eegtune.suite.errors import Paused
+from eegtune.suite.experiment.document import dump
+from eegtune.suite.training.job import Job, Stage, Training
+
+JOB = Job("arm", 0, Training((Stage({}),), seed=0, split=0), done=0)
+
+
+@pytest.fixture
+def nodes(monkeypatch):
+    alive = [{"NodeID": name, "Resources": {"CPU": 20}} for name in "ab"]
+    monkeypatch.setattr(capacity, "live_nodes", lambda: alive)
+    return alive
+
+
+@pytest.fixture
+def dispatch(nodes):
+    coordinator = Mock(**{"next_job.return_value": JOB})
+    context = SimpleNamespace(timeout=None)
+    return tuner.Dispatch(coordinator, context, capacity.Capacity(1, 0), Mock(), Mock(), watched=False)
+
+
+def lose_worker(dispatch, trial_id="t"):
+    dispatch.on_error(SimpleNamespace(trial_id=trial_id, get_pickled_error=lambda: OSError("it is gone")))
+
+
+@pytest.mark.parametrize("node_is_lost", [False, True])
+def test_a_death_in_the_first_epoch_counts_against_the_trial_unless_a_node_went(
+    dispatch, nodes, node_is_lost
+):
+    dispatch.suggest("t")
+    dispatch.on_start("t")
+    if node_is_lost:
+        nodes.pop()
+    lose_worker(dispatch)
+    assert dispatch.coordinator.give_back.called == node_is_lost
+    assert dispatch.coordinator.on_worker_lost.called != node_is_lost
+
+
+@pytest.mark.parametrize("workers", [1, 30])
+def test_only_more_false_starts_than_there_were_workers_pause_the_sweep(dispatch, workers):
+    for number in range(workers):
+        dispatch.suggest(str(number))
+    dispatch.flights.clear()
+    with pytest.raises(Paused, match="could not start a trial: it is gone"):
+        for _ in range(100):
+            dispatch.suggest("t")
+            lose_worker(dispatch)
+    assert dispatch.coordinator.give_back.call_count == workers + tuner.MOST_FALSE_STARTS
+    assert not dispatch.coordinator.on_worker_lost.called
+
+
+@pytest.mark.ray
+def test_idle_workers_that_have_died_are_not_held_against_the_next_trial(tmp_path, local_ray, monkeypatch):
+    from ray import tune
+
+    class Killer(tune.Callback):
+        def on_trial_complete(self, iteration, trials, trial, **info):
+            if not killed:
+                killed.append(trial.last_result["pid"])
+                os.kill(killed[0], signal.SIGKILL)
+
+    killed = []
+    monkeypatch.setattr("eegtune.suite.engine.coordinator.MOST_DEATHS", 1)
+    run = suite.run(tiny(trials=2, scheduler="none"), tmp_path / "run", callbacks=[Killer()])
+    assert killed
+    assert run.status()["trials"] == {"completed": 2}
+
+
+@pytest.mark.ray
+def test_a_sweep_goes_on_when_a_worker_cannot_be_reused_in_time(tmp_path, inline):
+    (exp := tmp_path / "exp.yaml").write_text(dump(tiny(trials=2)))
+    impatient = os.environ | {"TUNE_FUNCTION_THREAD_TIMEOUT_S": "0"}
+    finish(start("run", exp, "--out", tmp_path / "run", env=impatient))
+    assert course(tmp_path / "run") == course(suite.run(exp, tmp_path / "whole").path)
