@@ -27,6 +27,7 @@ from eegtune.suite.errors import UserError
 LONGEST_TEMP_PATH = 25 if sys.platform == "linux" else 21
 SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 OBJECT_STORE_BYTES = 200 * 2**20  # windows and checkpoints are files, so only small objects pass through it
+BOOTSTRAP_FILE = "ray_bootstrap_config.yaml"
 
 # One for the process: parts of Ray keep the first token that they see.
 _TOKEN = secrets.token_hex(32)
@@ -73,8 +74,18 @@ def private_home() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(
         prefix="eegtune", dir=_short_folder(), ignore_cleanup_errors=True
     ) as home:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+        Path(home, BOOTSTRAP_FILE).write_text("{}\n")
         yield Path(home)
+
+
+def _check_bootstrap_file() -> None:
+    """Look for it as Ray will. On Windows, `~` does not follow HOME."""
+    found = Path("~", BOOTSTRAP_FILE).expanduser()
+    if not found.is_file():
+        raise UserError(
+            "Ray was not started, since eegtune cannot keep it from contacting cloud metadata services on "
+            f"this system. Use Linux, macOS or WSL, or create the file {found} with the content {{}}"
+        )
 
 
 def _short_folder() -> str:
@@ -144,6 +155,7 @@ def local_ray(variables: Mapping[str, str] | None = None, **options: Any) -> Ite
         with without_chatter():
             try:
                 with environment(inherited), without_unused_services(), _deaf_children():
+                    _check_bootstrap_file()
                     ray.init(
                         address="local", include_dashboard=False, _temp_dir=str(home), **defaults | options
                     )

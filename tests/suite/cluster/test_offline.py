@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -33,6 +34,18 @@ with local_ray():
 assert (dict(os.environ), is_token_auth_enabled()) == before
 """
 
+# As on Windows, where `~` is USERPROFILE whatever HOME says.
+AS_ON_WINDOWS = """
+import ntpath, os, ray
+from eegtune.suite.cluster.local import local_ray
+
+os.environ["USERPROFILE"] = os.environ["HOME"]
+os.path.expanduser = ntpath.expanduser
+ray.init = lambda **options: print("started")
+with local_ray():
+    pass
+"""
+
 
 @pytest.fixture
 def bare(tmp_path):
@@ -55,6 +68,18 @@ def check_settings(env):
 
 def test_the_settings_are_in_force_at_the_start_even_if_ray_was_imported_first(bare):
     check_settings(bare)
+
+
+def test_ray_is_not_started_where_it_would_miss_the_file_that_keeps_it_offline(bare):
+    def attempt():
+        return subprocess.run([sys.executable, "-c", AS_ON_WINDOWS], env=bare, capture_output=True, text=True)
+
+    wanted = Path(bare["HOME"], "ray_bootstrap_config.yaml")
+    refused = attempt()
+    assert refused.stdout == ""
+    assert f"create the file {wanted}" in refused.stderr
+    wanted.write_text("{}")
+    assert attempt().stdout == "started\n"
 
 
 def addresses(process):
