@@ -34,10 +34,24 @@ def augment(x: Tensor, strength: float, signal: bool) -> Tensor:
 
 
 def _rotate(x: Tensor, strength: float) -> Tensor:
-    """A new tensor. Each of its rows is copied in one piece from the old row written twice."""
+    """A new tensor."""
     n_windows, n_frames = x.shape[0], x.shape[-1]
     reach = round(strength * n_frames / 2)
     shifts = torch.randint(-reach, reach + 1, (n_windows,), device=x.device) % n_frames
+    return _copy_rows(x, shifts) if x.is_cpu else _gather_frames(x, shifts)
+
+
+def _gather_frames(x: Tensor, shifts: Tensor) -> Tensor:
+    frames = (torch.arange(x.shape[-1], device=x.device) + shifts.view(-1, 1, 1, 1)) % x.shape[-1]
+    return x.gather(-1, frames.expand_as(x))
+
+
+def _copy_rows(x: Tensor, shifts: Tensor) -> Tensor:
+    """As `_gather_frames`, but each row is copied in one piece from the old row written twice.
+
+    That is quicker for long rows on a CPU. Apple's GPU would first write out the view of all possible rows.
+    """
+    n_windows, n_frames = x.shape[0], x.shape[-1]
     twice = torch.cat([x, x], dim=-1).flatten()
     starts = torch.arange(0, len(twice), 2 * n_frames, device=x.device).view(n_windows, -1) + shifts[:, None]
     return twice.unfold(0, n_frames, 1).index_select(0, starts.flatten()).view(x.shape)

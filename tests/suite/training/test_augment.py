@@ -1,6 +1,8 @@
 import pytest
 import torch
+from torch.overrides import TorchFunctionMode
 
+from eegtune.suite.training import augment as module
 from eegtune.suite.training.augment import augment
 
 SHAPES = [((8, 1, 1, 100), True), ((8, 6, 1, 2), True), ((8, 2, 20, 1), False), ((8, 5, 9, 7), False)]
@@ -38,6 +40,29 @@ def test_a_signal_is_rotated_scaled_and_masked_alike_in_all_channels():
         (shift,) = ((window / gain).round() - ramp)[kept].remainder(100).unique().tolist()
         shifts.add((shift + 50) % 100 - 50)
     assert (min(shifts), max(shifts)) == (-20, 20)
+
+
+@pytest.mark.parametrize("way", ["_copy_rows", "_gather_frames"])
+def test_each_way_of_rotating_gives_torchs_roll(way):
+    x, shifts = torch.randn(4, 3, 2, 9), torch.tensor([0, 1, 5, 8])
+    expected = torch.stack([window.roll(-int(shift), -1) for window, shift in zip(x, shifts, strict=True)])
+    assert torch.equal(getattr(module, way)(x, shifts), expected)
+
+
+def test_off_the_cpu_no_view_is_larger_than_the_batch():
+    """Apple's GPU writes a view out before it selects from it."""
+    sizes = []
+
+    class Sizes(TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            sizes.append(result.numel() if isinstance(result, torch.Tensor) else 0)
+            return result
+
+    x = torch.empty(64, 4, 1, 3000, device="meta")
+    with Sizes():
+        augment(x, 1, True)
+    assert max(sizes) == x.numel()
 
 
 def test_only_many_channels_are_dropped():
