@@ -147,7 +147,7 @@ class Methods:
             learner.close()
             random.setstate(states[0])
             np.random.set_state(states[1])
-        self.logged[key] |= learner.logged.keys()
+        self.logged[key] |= learner.logged_names
         return None
 
 

@@ -80,6 +80,7 @@ class TrainerLearner(Learner):
         self._orders: SimpleQueue[bool] = SimpleQueue()  # to the thread: whether to go on
         self._news: SimpleQueue[BaseException | None] = SimpleQueue()  # from it: how an epoch ended
         self._has_trained = False
+        self.logged_names: set[str] = set()  # also those that `logged` lacks for not being finite
         self._as_built = plain_attributes(self.model)
         self._changed: Attributes = {}  # not the rest, which a child with other settings must keep
         self._complete(own_hooks(self._module) if own_code else {"training_step"})
@@ -216,6 +217,7 @@ class TrainerLearner(Learner):
         values = {
             name: float(value) for name, value in trainer.callback_metrics.items() if value.numel() == 1
         }
+        self.logged_names |= values.keys()
         self.logged = {name: value for name, value in values.items() if math.isfinite(value)}
         self._note_attributes()
         trainer.save_checkpoint(IN_MEMORY)
@@ -268,16 +270,20 @@ class TrainerLearner(Learner):
             def remove_checkpoint(self, *place: Any) -> None:
                 pass
 
+        class Bfloat16(lightning.plugins.MixedPrecision):  # type: ignore[name-defined]
+            # Its parent refuses to clip for a fused optimizer, which matters only to float16's scaled loss.
+            clip_gradients = lightning.plugins.Precision.clip_gradients
+
+        precision = Bfloat16("bf16-mixed", self.device.type) if self.bf16 else lightning.plugins.Precision()
         environments = import_module(f"{lightning.__name__}.plugins.environments")
         with without_plugin_search():
             return lightning.Trainer(
                 accelerator=self.device.type,
                 devices=1,
                 # With no environment of its own, it would act on SLURM's variables.
-                plugins=[environments.LightningEnvironment(), InMemory()],
+                plugins=[environments.LightningEnvironment(), InMemory(), precision],
                 callbacks=[Turns(), *self._callbacks],
                 max_epochs=self.settings.epochs,
-                precision="bf16-mixed" if self.bf16 else "32-true",
                 gradient_clip_val=(self.settings.clip or None)
                 if self._module.automatic_optimization
                 else None,

@@ -124,6 +124,23 @@ def test_the_quick_loop_trains_a_built_in_model_as_a_stock_trainer_does(data, na
     assert any(not torch.equal(value, before[key]) for key, value in quick.model.state_dict().items())
 
 
+@pytest.mark.parametrize("optimizer", ["adam", "adamw", "sgd"])
+def test_a_stock_trainer_clips_in_bfloat16_as_the_quick_loop_does(data, optimizer, monkeypatch):
+    monkeypatch.setenv("EEGTUNE_SHORTCUTS_OFF", "compiled")
+
+    def weights(kind, *own_code, **train):
+        settings = config({"name": "mlp", "hidden": 8}, optimizer=optimizer, precision="bf16", **train)
+        pipeline = Pipeline.of(settings, data.windows.recipe)
+        learner = kind(pipeline, data.folds(0, pipeline)[0], 0, "fp32", *own_code)
+        learner.train_epoch(0)
+        learner.close()
+        return torch.nn.utils.parameters_to_vector(learner.model.parameters())
+
+    clipped = weights(TrainerLearner, False, clip=0.01)
+    torch.testing.assert_close(clipped, weights(Learner, clip=0.01), rtol=0, atol=1e-7)
+    assert (clipped - weights(TrainerLearner, False)).abs().max() > 1e-6
+
+
 def test_a_checkpoint_comes_back_whole_without_a_pickle():
     state = {"a": [1, (2.5, None)], 3: {"t": torch.arange(3.0)}, "best": float("inf"), "s": {"x"}}
     back = from_flat(to_flat(state))
