@@ -20,9 +20,11 @@ fi
 
 export RAY_AUTH_MODE=token
 # The script goes as text, so the job needs no working folder on any node.
+# It is encoded with its arguments, since Ray 2.55 quotes a command for Windows, and the head's shell would expand it.
 sweep=$(<"$(dirname -- "${BASH_SOURCE[0]}")/sweep.sh")
+encoded=$(printf 'set --%s\n%s\n' "$(printf ' %q' "$@")" "$sweep" | base64 | tr -d '\n')
 # `ray job stop` would kill the driver 3 s after asking it to stop.
 exec ray job submit \
   --address="${RAY_API_SERVER_ADDRESS:-http://127.0.0.1:8265}" \
   --runtime-env-json='{"env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": "60"}}' \
-  ${options[@]+"${options[@]}"} -- bash -c "$sweep" sweep.sh "$@"
+  ${options[@]+"${options[@]}"} -- bash -c "exec bash <(base64 -d <<<$encoded)"

@@ -1,5 +1,7 @@
 """node.sh, sweep.sh and submit.sh, against stand-in commands."""
 
+import sys
+
 import pytest
 
 
@@ -33,9 +35,16 @@ def test_a_head_keeps_the_users_bootstrap_file(shell):
     assert own.read_text() == "cluster_name: lab\n"
 
 
-def test_a_job_gets_its_arguments_unchanged(shell, run):
-    assert shell.run("submit.sh", run, "run", "my sweep.yaml")[0] == 0
-    assert shell.calls("eegtune", "run") == [["my sweep.yaml", "--out", run]]
+@pytest.mark.parametrize("join", ["subprocess.list2cmdline", "shlex.join"], ids=["ray-2.55", "ray-2.61"])
+def test_a_job_gets_its_arguments_unchanged(shell, run, join):
+    """`ray job submit` joins the words of its command, and the head gives them to a shell."""
+    program = f"import shlex, subprocess, sys; sys.exit(subprocess.call({join}(sys.argv[2:]), shell=True))"
+    shell.add(
+        "ray", f"""until [[ $1 == -- ]]; do shift; done; exec '{sys.executable}' -c '{program}' "$@" """
+    )
+    given = ["my sweep.yaml", "--set", "a={b: [1, 2]}", "$HOME `true` µ", "it's", 'a"b\\', "*;", "%s"]
+    assert shell.run("submit.sh", run, "run", *given)[0] == 0
+    assert shell.calls("eegtune", "run") == [[*given, "--out", run]]
     assert shell.ray_variables("ray")[0][0] == "token"
 
 
