@@ -69,7 +69,6 @@ class Searcher(TuneAdapter):
         self.seed = seed
         self.startup = startup
         self.default_first = default_first
-        self.first_looks = default_first  # whether each pipeline's defaults follow the default
         self.max_epochs = max_epochs
         self.rungs = tuple(rungs)
         self.options = options
@@ -177,7 +176,7 @@ class Searcher(TuneAdapter):
 
     def _openings(self) -> Iterator[Proposal]:
         """Each pipeline at its defaults, then the best trials of a warm start."""
-        looks = self.space.pipeline_defaults() if self.first_looks else []
+        looks = self.space.pipeline_defaults() if self.default_first else []
         if self.history.next_number < self.default_first + len(looks) + _WARM_TRIALS:
             yield from (Proposal(point, "first-look") for point in looks)
             yield from (Proposal(trial.point, "warm") for trial in self.earlier.leaders[:_WARM_TRIALS])

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Entry:
+class SearcherEntry:
     target: str
     summary: str
     options: type[Options] = Options
@@ -36,57 +36,72 @@ class Entry:
 
 
 SEARCHERS = {
-    "auto": Entry("auto:Auto", "offspring of the best trials, screened by a model of the curves"),
-    "random": Entry("random_search:RandomSearch", "independent random draws"),
-    "grid": Entry("grid:Grid", "every combination, with a few points per continuous range", GridOptions),
-    "optuna-tpe": Entry("optuna_tpe:OptunaTpe", "Optuna's tree-structured Parzen estimator"),
-    "hyperopt-tpe": Entry("hyperopt_tpe:HyperoptTpe", "hyperopt's tree-structured Parzen estimator"),
-    "skopt-gp": Entry(
+    "auto": SearcherEntry("auto:Auto", "offspring of the best trials, screened by a model of the curves"),
+    "random": SearcherEntry("random_search:RandomSearch", "independent random draws"),
+    "grid": SearcherEntry(
+        "grid:Grid", "every combination, with a few points per continuous range", GridOptions
+    ),
+    "optuna-tpe": SearcherEntry("optuna_tpe:OptunaTpe", "Optuna's tree-structured Parzen estimator"),
+    "hyperopt-tpe": SearcherEntry("hyperopt_tpe:HyperoptTpe", "hyperopt's tree-structured Parzen estimator"),
+    "skopt-gp": SearcherEntry(
         "skopt_gp:SkoptGp", "scikit-optimize's Gaussian process with expected improvement", SkoptOptions
     ),
-    "optuna": Entry(
+    "optuna": SearcherEntry(
         "optuna_sampler:OptunaSampler", "any of Optuna's samplers, named in `sampler`", OptunaOptions
     ),
-    "ga": Entry("genetic.ga:Ga", "a genetic algorithm, asynchronous or by generations", GaOptions),
-    "pbt": Entry("genetic.pbt:Pbt", "the genetic algorithm with children that inherit weights", PbtOptions),
-    "nas": Entry("genetic.nas:Nas", "the genetic algorithm with an architecture mutator", NasOptions),
+    "ga": SearcherEntry("genetic.ga:Ga", "a genetic algorithm, asynchronous or by generations", GaOptions),
+    "pbt": SearcherEntry(
+        "genetic.pbt:Pbt", "the genetic algorithm with children that inherit weights", PbtOptions
+    ),
+    "nas": SearcherEntry("genetic.nas:Nas", "the genetic algorithm with an architecture mutator", NasOptions),
 }
 
-# For resuming the runs that release 0.1.0 began.
-RELEASED = {
-    "auto": Entry("released.auto:ReleasedAuto", ""),
-    "pbt": Entry("released.genetic:ReleasedPbt", "", PbtOptions),
-    "nas": Entry("released.genetic:ReleasedNas", "", NasOptions),
-}
-
-_STOCK_SKOPT = Entry("skopt_stock:StockSkopt", "", SkoptOptions)
-_SAMPLER = Entry("optuna_sampler:OptunaSampler", "", ExternalOptions)
-_TUNE = Entry("tune_searcher:TuneSearcher", "", ExternalOptions)
+_STOCK_SKOPT = SearcherEntry("skopt_stock:StockSkopt", "", SkoptOptions)
+_SAMPLER = SearcherEntry("optuna_sampler:OptunaSampler", "", ExternalOptions)
+_TUNE = SearcherEntry("tune_searcher:TuneSearcher", "", ExternalOptions)
 
 
-def searcher_class(name: Any, options: Mapping[str, Any]) -> tuple[Entry, Any]:
+def searcher_class(name: Any, options: Mapping[str, Any]) -> tuple[SearcherEntry, Any]:
     """The entry that serves a name, an import path or an object, and the other library's class or object."""
-    if isinstance(name, Entry):
-        return name, None
-    if isinstance(name, str) and name in SEARCHERS and name != "optuna":
+    if name == "optuna":
+        sampler = _imported(OptunaOptions(**options).sampler)
+        if not _is_a(sampler, "optuna.BaseSampler"):
+            raise _neither(sampler)
+        return SEARCHERS["optuna"], sampler
+    if isinstance(name, str) and ":" not in name:
+        if name not in SEARCHERS:
+            raise ValueError(f"unknown searcher {name!r}; use one of {', '.join(SEARCHERS)}")
         return _STOCK_SKOPT if name == "skopt-gp" and options.get("stock") else SEARCHERS[name], None
-    if isinstance(name, str) and name != "optuna" and ":" not in name:
-        raise ValueError(f"unknown searcher {name!r}; use one of {', '.join(SEARCHERS)}")
-    library = OptunaOptions(**options).sampler if name == "optuna" else name
-    if isinstance(library, str):
-        try:
-            library = pkgutil.resolve_name(
-                library if ":" in library or "." in library else f"optuna.samplers:{library}"
-            )
-        except Exception as error:
-            raise SpaceError("", f"{library} cannot be imported ({type(error).__name__}: {error})") from error
-    kind = library if isinstance(library, type) else type(library)
-    bases = {f"{base.__module__.partition('.')[0]}.{base.__name__}" for base in kind.__mro__}
-    if "optuna.BaseSampler" in bases:
-        return SEARCHERS["optuna"] if name == "optuna" else _SAMPLER, library
-    if "ray.Searcher" not in bases or name == "optuna":
-        raise SpaceError("", f"{kind.__name__} is neither an Optuna sampler nor a ray.tune.search.Searcher")
-    return _TUNE, library
+    library = _imported(name) if isinstance(name, str) else name
+    for base, entry in (("optuna.BaseSampler", _SAMPLER), ("ray.Searcher", _TUNE)):
+        if _is_a(library, base):
+            return entry, library
+    raise _neither(library)
+
+
+def _imported(path: str) -> Any:
+    """A bare name is one of Optuna's samplers."""
+    try:
+        return pkgutil.resolve_name(path if ":" in path or "." in path else f"optuna.samplers:{path}")
+    except Exception as error:
+        raise SpaceError("", f"{path} cannot be imported ({type(error).__name__}: {error})") from error
+
+
+def _kind(library: Any) -> type:
+    return library if isinstance(library, type) else type(library)
+
+
+def _is_a(library: Any, base: str) -> bool:
+    """By name, so that neither Optuna nor Ray is imported to tell."""
+    return any(
+        f"{each.__module__.partition('.')[0]}.{each.__name__}" == base for each in _kind(library).__mro__
+    )
+
+
+def _neither(library: Any) -> SpaceError:
+    return SpaceError(
+        "", f"{_kind(library).__name__} is neither an Optuna sampler nor a ray.tune.search.Searcher"
+    )
 
 
 def make_searcher(

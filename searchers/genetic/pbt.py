@@ -40,7 +40,7 @@ class Pbt(Ga):
         trial = self.history.active(number)
         if trial and epoch in self._kept and math.isfinite(score):
             rivals = {trial, *self._kept[epoch]}
-            ranked = sorted(rivals, key=lambda rival: (-self._merit_at(rival, epoch), rival.number))
+            ranked = sorted(rivals, key=lambda rival: (-rival.level(epoch), rival.number))
             self._kept[epoch] = ranked[: self.options.keep]
 
     def finish(self, number: int, state: str) -> None:
@@ -57,24 +57,18 @@ class Pbt(Ga):
     def _merit(self, trial: ObservedTrial) -> float:
         return trial.steady_value
 
-    def _merit_at(self, trial: ObservedTrial, rung: int) -> float:
-        return trial.level(rung)
-
-    def _draw_rung(self, rungs: list[int], rng: np.random.Generator) -> int:
-        """An heir saves the epochs that it inherits, so an early checkpoint is hardly worth having."""
-        return int(rng.choice(rungs, p=np.divide(rungs, sum(rungs))))
-
     def _propose(self, rng: np.random.Generator) -> Iterator[Proposal]:
         if rng.random() < self.options.exploit:
-            yield from self._heirs(rng)
+            yield from self._inheriting_children(rng)
         for proposal in super()._propose(rng):
             yield self._with_inheritance(proposal)
 
-    def _heirs(self, rng: np.random.Generator) -> Iterator[Proposal]:
+    def _inheriting_children(self, rng: np.random.Generator) -> Iterator[Proposal]:
         """Copies of a trial that did well at a rung, with only settings that keep its weights changed."""
         rungs = [rung for rung, kept in self._kept.items() if kept]
         for _ in range(_ATTEMPTS if rungs else 0):
-            rung = self._draw_rung(rungs, rng)
+            # A child saves the epochs that it inherits, so an early checkpoint is hardly worth having.
+            rung = int(rng.choice(rungs, p=np.divide(rungs, sum(rungs))))
             # The better of two draws from a list that is sorted best first.
             parent = self._kept[rung][rng.integers(len(self._kept[rung]), size=2).min()]
             mild = np.flatnonzero(self._mild_genes & ~np.isnan(parent.point))

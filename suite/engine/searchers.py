@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from eegtune.models.registry import settings_class
-from eegtune.searchers.registry import RELEASED, make_searcher
+from eegtune.searchers.registry import make_searcher
 from eegtune.searchers.space import Config
 from eegtune.suite.engine.sizes import Measure
 from eegtune.suite.experiment.experiment import Experiment, config_key, to_config
@@ -54,9 +54,6 @@ def searcher_factory(
         if plan.schedule:
             return None
         searcher, options = live_searcher(plan.searchers[arm.searcher], objects or Objects())
-        is_added = "inherit" in options  # a `nas` that joined the comparison after that release
-        if plan.rules == 1 and isinstance(searcher, str) and not is_added:
-            searcher = RELEASED.get(searcher, searcher)
         made = make_searcher(
             searcher,
             experiment.space,
@@ -70,7 +67,6 @@ def searcher_factory(
             keeps_weights=keeps_weights,
             options=options,
         )
-        made.first_looks = plan.rules > 1
         if plan.warm_start:
             made.warm_start(plan.warm_start["trials"])
         return made

@@ -36,8 +36,8 @@ class SplitRecord(TypedDict):
     optimistic: bool
     folds: int
     subject: str | None
-    outer: NotRequired[int | None]
-    pooled: NotRequired[bool]
+    outer: int | None
+    pooled: bool
     parts: str
 
 
@@ -46,10 +46,11 @@ class Header(TypedDict):
     id: str
     created: str
     kind: str
+    workload: str
     source: str
     experiment: dict[str, Any]
     python_path: list[str]
-    code: NotRequired[CodeRecord]
+    code: CodeRecord
     searched: list[str]
     default: Config
     data: DataRecord
@@ -140,7 +141,7 @@ class Gain(TypedDict):
 
 
 class Evidence(TypedDict, total=False):
-    """What stands behind a test score. Results that release 0.1.0 stored have none of it."""
+    """What stands behind a test score. The oldest stored results have none of it."""
 
     undefined: dict[str, str]  # by metric: why it has no score
     unit: str  # what the interval and the tests count: subject, session, recording or block

@@ -17,7 +17,7 @@ from eegtune.suite.store.front import front_of
 from eegtune.suite.store.journal import read_journal
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import Arm, Sweep, Trial
-from eegtune.suite.store.upgrades import upgraded
+from eegtune.suite.store.upgrades import upgraded_header, upgraded_result
 
 FORMAT = 1
 LOCK_WAIT_SECONDS = 2.0  # `status` takes the lock for an instant to see whether it is free
@@ -68,7 +68,7 @@ class RunFolder:
             self.header: Header = json.loads(file.read_bytes())
             newer = self.header["format"] > FORMAT
             if not newer:
-                self.plan = Plan(**self.header["plan"])
+                self.plan = Plan(**upgraded_header(self.header)["plan"])
         except (ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is damaged ({error}). Restore it from a copy.") from None
         if newer:
@@ -143,7 +143,7 @@ class RunFolder:
 
     def is_outer_fold(self, arm: Arm) -> bool:
         """Such an arm only tests the search. The arm that pools it with the others has the winner."""
-        return self.header["splits"][arm.split].get("outer") is not None
+        return self.header["splits"][arm.split]["outer"] is not None
 
     def result(self, arm: Arm) -> ArmResult | None:
         """The arm's winner with its test scores, unless the arm is unfinished or has since been extended."""
@@ -151,7 +151,7 @@ class RunFolder:
             result = json.loads((self.path / "results" / f"{arm.name}.json").read_bytes())
         except (FileNotFoundError, ValueError):
             return None
-        return upgraded(result) if result["basis"] == basis_of(arm) else None
+        return upgraded_result(result) if result["basis"] == basis_of(arm) else None
 
     def is_scored(self, arm: Arm) -> bool:
         """Whether the arm has a current result, and its predictor is whole."""

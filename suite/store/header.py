@@ -31,6 +31,7 @@ def make_header(kind: str, out: Path, bound: BoundExperiment, description: Inspe
         "id": uuid.uuid4().hex[:12],
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "kind": kind,
+        "workload": "eeg",
         "source": experiment.document.source,
         "experiment": experiment.values,
         "python_path": list(experiment.python_path),
@@ -81,8 +82,8 @@ def stored_splits(folder: RunFolder) -> list[Split]:
             s["by"],
             np.frombuffer(zlib.decompress(base64.b64decode(s["parts"])), "<i2"),
             s["subject"],
-            s.get("outer"),
-            s.get("pooled", False),
+            s["outer"],
+            s["pooled"],
         )
         for s in folder.header["splits"]
     ]

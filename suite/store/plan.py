@@ -17,7 +17,7 @@ NETWORK, OWN_CODE, ESTIMATOR = "network", "own-code", "estimator"
 
 BLIND_SEARCHERS = {"random", "grid"}  # whose suggestions do not depend on any score
 
-RULES = 2  # of new searches. It rises when a seed would give other trials, and the old rules are kept.
+RULES = 2  # the searchers' version, which rises when a seed would give other trials
 
 
 def model_key(config: Config) -> str:
@@ -54,7 +54,7 @@ class Plan:
     methods: dict[str, str] = field(default_factory=dict)  # by `model_key`, where it is not NETWORK
     objective: Objective | None = None  # in place of `search.metric`, if the model logs that
     warm_start: WarmStart | None = None
-    rules: int = 1  # by which it searches, for good. Release 0.1.0 stored none.
+    rules: int = RULES
 
     def method_of(self, config: Config) -> str:
         return self.methods.get(model_key(config), NETWORK) if self.methods else NETWORK

@@ -28,7 +28,7 @@ class Trial:
     state: str = "running"
     scores: list[float] = field(default_factory=list)  # of its own epochs, from `start + 1` on
     losses: list[float | None] = field(default_factory=list)
-    val_losses: list[float | None] = field(default_factory=list)  # release 0.1.0 recorded none
+    val_losses: list[float | None] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     logged: list[Scores] = field(default_factory=list)  # by the model's own code
     val: Scores = field(default_factory=dict)  # every metric, at the best epoch

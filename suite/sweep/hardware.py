@@ -12,6 +12,7 @@ from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import BLIND_SEARCHERS
+from eegtune.suite.store.upgrades import began_off_apples_gpu
 
 if TYPE_CHECKING:
     from eegtune.suite.cluster.pool import Workers
@@ -29,9 +30,8 @@ def settle(
 ) -> Allotment:
     header, resources = folder.header, bound.experiment.resources
     began_on = header.get("device")
-    is_older = header["precision"] is not None and began_on is None
-    if is_older and resources.gpus is None and any(node.mps for node in nodes):
-        resources = resources.model_copy(update={"gpus": 0})  # as its release did on a Mac
+    if began_off_apples_gpu(header) and resources.gpus is None and any(node.mps for node in nodes):
+        resources = resources.model_copy(update={"gpus": 0})
     demand = _demand(folder, bound)
     allotment = allot(resources, nodes, workers.is_cluster, demand)
     if allotment.may_pack:

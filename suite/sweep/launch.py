@@ -47,6 +47,7 @@ from eegtune.suite.store.header import (
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import RETRIED
 from eegtune.suite.store.same_data import check_same_data
+from eegtune.suite.store.upgrades import OTHER_SEARCHER, began_with_other_searcher
 from eegtune.suite.sweep.driver import Driver
 from eegtune.suite.sweep.stopping import Stop
 from eegtune.suite.training.compiling import build_layers
@@ -141,6 +142,8 @@ class Launch:
         if len(plan.searchers) > 1 or len(plan.seeds) > 1:
             folder.header["kind"] = "compare"
         folder.plan = plan  # the driver saves it once its checks have passed
+        if began_with_other_searcher(plan):
+            self.progress.note(OTHER_SEARCHER)
         splits = stored_splits(folder)
         if any(
             len(set(windows.y[val])) < 2 for split in splits if not split.pooled for _, val in split.folds

@@ -18,7 +18,7 @@ from eegtune.suite.experiment.schema import SearcherSection
 from eegtune.suite.experiment.validation import named_searchers
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.header import stored_code, stored_experiment
-from eegtune.suite.store.plan import NETWORK, RULES, Plan, StageRecord
+from eegtune.suite.store.plan import NETWORK, Plan, StageRecord
 
 DEFAULT_TRIALS = 30
 DEFAULT_SEEDS = 10
@@ -45,7 +45,7 @@ def sweep_plan(
     if search.budget is not None and search.budget < epochs:
         raise UserError(f"a budget of {search.budget} epochs is less than one whole trial of {epochs}.")
     concurrency = search.concurrency or concurrency
-    return Plan(searchers, _seeds(search.seed, seeds), [], trials, search.budget, concurrency, rules=RULES)
+    return Plan(searchers, _seeds(search.seed, seeds), [], trials, search.budget, concurrency)
 
 
 def _seeds(first: int, count: int) -> list[int]:

@@ -176,11 +176,12 @@ def test_a_live_driver_blocks_a_second_and_a_dead_one_does_not(tmp_path, inline)
         assert suite.Run(out).status()["state"] == "running"
 
 
-def test_a_run_of_format_version_1_opens_and_resumes(tmp_path, inline):
+def test_a_run_of_format_version_1_opens_and_resumes(tmp_path, inline, capsys):
     out = Path(shutil.copytree(FIXTURE, tmp_path / "run"))
     before = course(out)
     assert [row["state"] for row in before] == ["completed", "completed", "stopped", "stopped", "running"]
     status = suite.resume(out).status()
+    assert "began under an earlier version of its searcher" in capsys.readouterr().err
     after = course(out)
     assert after[:4] == before[:4]
     assert after[4]["scores"][:1] == before[4]["scores"]
