@@ -10,7 +10,8 @@ from eegtune.datasets.errors import DataError, listing, suggestion
 from eegtune.datasets.signals.labels import is_continuous
 from eegtune.datasets.splits import between, within
 from eegtune.datasets.splits.dealing import Seed
-from eegtune.datasets.splits.groups import has_sessions, stated
+from eegtune.datasets.splits.groups import files_to_hold_out, has_sessions, stated
+from eegtune.datasets.splits.leaks import WITHIN_PEOPLE
 from eegtune.datasets.splits.outer import outer_folds
 from eegtune.datasets.splits.parts import TEST, TRAIN, UNUSED, VAL, Split
 from eegtune.datasets.splits.settings import SplitSettings
@@ -21,6 +22,7 @@ METHODS: dict[str, Callable[[Windows, SplitSettings, Seed, np.ndarray, bool], np
     "subject": between.by_subject,
     "site": between.by_site,
     "session": within.by_session,
+    "recording": within.by_recording,
     "block": within.by_block,
     "window": within.by_window,
 }
@@ -65,7 +67,7 @@ def make_splits(windows: Windows, settings: SplitSettings) -> list[Split]:
             own = list(_draw(windows, settings, by, seed, outer, name, subject))
             splits += own if all(_serves_one_person(windows, split, settings) for split in own) else []
     if not splits:
-        what = "sessions" if by == "session" else "windows"
+        what = f"{by}s" if by in ("session", "recording") else "windows"
         raise DataError(f"split.per_subject: no subject has enough {what} of two classes to fill every part")
     notes = _notes(windows, settings, by)
     return [
@@ -84,13 +86,22 @@ def _method(windows: Windows, settings: SplitSettings) -> str:
     if settings.by == "manifest" and not has_column:
         raise DataError("split.by is manifest, but the data have no `split` column")
     if settings.per_subject:
-        return settings.by if settings.by in ("session", "block") else "window"
+        return settings.by if settings.by in WITHIN_PEOPLE else files_to_hold_out(windows) or "window"
     if settings.by and not (settings.by == "manifest" and settings.outer):
         return settings.by
     is_listed = isinstance(settings.val, list) or isinstance(settings.test, list)
     if has_column and not (settings.repeats > 1 or settings.outer or is_listed):
         return "manifest"
-    return "session" if len(windows.subjects) == 1 and has_sessions(windows) else "subject"
+    return _largest_group(windows) or "subject"
+
+
+def _largest_group(windows: Windows) -> str | None:
+    """What is held out whole if the settings do not say."""
+    if len(windows.subjects) > 1:
+        return "subject"
+    if not has_sessions(windows):
+        return files_to_hold_out(windows)
+    return "session" if len(stated(windows, "session").names) > 1 else files_to_hold_out(windows) or "session"
 
 
 def _notes(windows: Windows, settings: SplitSettings, by: str) -> tuple[str, ...]:
@@ -101,7 +112,7 @@ def _notes(windows: Windows, settings: SplitSettings, by: str) -> tuple[str, ...
         notes.append("split.outer tests everyone in turn, so split.test is not used")
     if settings.folds > 1 and isinstance(settings.val, float) and "val" in settings.model_fields_set:
         notes.append("each of split.folds is validated on in turn, so split.val is not used")
-    if settings.gap is not None and by not in ("block", "session") and len(windows.subjects) > 1:
+    if settings.gap is not None and by not in ("block", "session", "recording") and len(windows.subjects) > 1:
         notes.append(f"split.gap is not used, since the split is by {by} and has no blocks")
     return tuple(notes)
 
@@ -117,7 +128,8 @@ def _draw(
 ) -> Iterator[Split]:
     """One split, or each outer fold's and then the final one, of everyone's windows or of one subject's."""
     parts = _by_column(windows) if by == "manifest" else _listed(windows, settings, by)
-    method = METHODS[_within_column(windows) if by == "manifest" else by]
+    # A part that the manifest lacks is carved out of its training part.
+    method = METHODS[(_largest_group(windows) or "block") if by == "manifest" else by]
     if subject is not None:
         parts[windows.subject != windows.subjects.index(subject)] = UNUSED
 
@@ -142,19 +154,12 @@ def _by_column(windows: Windows) -> np.ndarray:
     return parts
 
 
-def _within_column(windows: Windows) -> str:
-    """How a part that the manifest lacks is carved out of its training part."""
-    if len(windows.subjects) > 1:
-        return "subject"
-    return "session" if has_sessions(windows) else "block"
-
-
 def _checked(windows: Windows, split: Split, settings: SplitSettings) -> Split:
     where = f"the split by {split.by}" + (f" (outer fold {split.outer})" if split.outer else "")
     if not _is_filled(split, settings):
         cause = f"{len(windows)} windows are too few"
-        if split.by == "session" and not len(split.test):
-            cause = "nobody has a second session to test on. Try split.by: block"
+        if split.by in ("session", "recording") and not len(split.test):
+            cause = f"nobody has a second {split.by} to test on. Try split.by: block"
         raise DataError(f"{where} leaves a part empty: {cause}")
     for train, _ in split.folds:
         if absent := sorted(set(range(len(windows.classes))) - set(windows.y[train].tolist())):

@@ -1,12 +1,18 @@
-"""The groups of windows that belong together: those of a person, a session, a site or a span."""
+"""The groups of windows that belong together, and which of them a label belongs to.
 
-from collections.abc import Iterator, Sequence
+That group is the label's *owner*: a person, a session, a recording, a span of time or one event. An owner's
+windows are alike in more than their label, so a model that was trained on some of them can get the others
+right by recognising the owner. Splits therefore hold out whole owners, and tests shuffle whole owners.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.signals.labels import natural_order
+from eegtune.datasets.splits.parts import TEST, TRAIN, Split
 from eegtune.datasets.windows.stored import Windows
 
 FEWEST_UNITS = 5  # for an interval
@@ -31,6 +37,10 @@ def people(windows: Windows) -> Groups:
     return Groups("subject", windows.subject, windows.subjects)
 
 
+def recordings(windows: Windows) -> Groups:
+    return Groups("recording", windows.file, windows.files)
+
+
 def has_sessions(windows: Windows) -> bool:
     return all(windows.setups[file].session for file in np.unique(windows.file))
 
@@ -49,16 +59,99 @@ def stated(windows: Windows, column: str) -> Groups:
     return Groups(column, np.array([number.get(value, -1) for value in values])[windows.file], names)
 
 
+def grouped(windows: Windows, by: str) -> Groups:
+    """The groups that `split.by` names."""
+    if by in ("session", "site"):
+        return stated(windows, by)
+    return people(windows) if by == "subject" else recordings(windows)
+
+
 def in_time_order(windows: Windows, rows: np.ndarray) -> np.ndarray:
     """The positions that sort these rows by recording, and then by time."""
     return np.lexsort((windows.onset[rows], windows.file[rows]))
 
 
+def one_label_each(windows: Windows) -> bool:
+    """Whether the label is a property of the person, as a diagnosis is."""
+    return bool(_has_one_label(windows, windows.subject).all())
+
+
+@dataclass(frozen=True)
+class Owners:
+    """Each window's owner: the largest group around it that has one label."""
+
+    noun: str  # what owns most windows: subject, session, recording, span or event
+    index: np.ndarray  # equal for the windows of one owner
+    peers: np.ndarray  # equal for owners in the same larger group, such as the spans of one recording
+
+    @classmethod
+    def of(cls, windows: Windows) -> "Owners":
+        levels = _levels(windows)
+        groups = np.array([np.zeros(len(windows), dtype=int), *levels.values()])
+        depth = np.argmax([_has_one_label(windows, level) for level in levels.values()], axis=0)
+        rows = np.arange(len(windows))
+        return cls(
+            list(levels)[np.bincount(depth).argmax()],
+            groups[depth + 1, rows] * len(levels) + depth,
+            groups[depth, rows] * len(levels) + depth,
+        )
+
+    @property
+    def are_files(self) -> bool:
+        return self.noun in ("session", "recording")
+
+    def trained_on(self, splits: Iterable[Split]) -> np.ndarray:
+        """Whether each window is tested by a split that also trains or validates on its owner."""
+        found = np.zeros(len(self.index), dtype=bool)
+        for split in splits:
+            found |= (split.parts == TEST) & np.isin(self.index, self.index[split.parts >= TRAIN])
+        return found
+
+    def leak_in(self, split: Split) -> bool:
+        """Whether that is so of most test windows."""
+        return bool(self.trained_on([split]).sum() > len(split.test) / 2)
+
+
+def _levels(windows: Windows) -> dict[str, np.ndarray]:
+    """Each window's group at each level, from the largest. The last level's groups all have one label."""
+    levels = {"subject": windows.subject.astype(int)}
+    if has_sessions(windows):
+        levels["session"] = stated(windows, "session").index * len(windows.subjects) + windows.subject
+    levels["recording"] = windows.file.astype(int)
+    order = in_time_order(windows, np.arange(len(windows)))
+    is_new_file, is_new_label = np.diff(windows.file[order]) != 0, np.diff(windows.y[order]) != 0
+    by_luck = _changes_in_a_random_order(windows)
+    if (is_new_label & ~is_new_file).sum() >= by_luck - np.sqrt(by_luck):  # a runs test
+        return levels | {"event": np.arange(len(windows))}
+    return levels | {"span": np.cumsum(np.r_[0, is_new_file | is_new_label])[np.argsort(order)]}
+
+
+def _changes_in_a_random_order(windows: Windows) -> float:
+    """How often the label would change within recordings, on average, if their windows were shuffled."""
+    counts = recordings(windows).class_counts(windows, np.arange(len(windows)))
+    sizes = counts.sum(axis=1)
+    return float((sizes - np.square(counts).sum(axis=1) / np.maximum(sizes, 1)).sum())
+
+
+def _has_one_label(windows: Windows, group: np.ndarray) -> np.ndarray:
+    """Whether each window's group does."""
+    _, first, group = np.unique(group, return_index=True, return_inverse=True)
+    return (np.bincount(group, windows.y != windows.y[first][group]) == 0)[group]
+
+
+def files_to_hold_out(windows: Windows) -> str | None:
+    """`session` or `recording`, if those own the labels and someone has two for each of two classes."""
+    owners = Owners.of(windows)
+    firsts = np.unique(owners.index, return_index=True)[1]
+    counts = people(windows).class_counts(windows, firsts)
+    return owners.noun if owners.are_files and ((counts > 1).sum(axis=1) > 1).any() else None
+
+
 def independent_units(windows: Windows, rows: np.ndarray, of_one_person: bool) -> tuple[str, np.ndarray]:
-    """What an interval or a test on these rows must count, and each row's unit, numbered from 0.
+    """What an interval or a test of tuning on these rows must count, and each row's unit, numbered from 0.
 
     That is the person, whose windows are alike. A study of one person has sessions or, if those are too few,
-    blocks of consecutive windows.
+    the recordings that own the labels, or else blocks of consecutive windows. No unit divides an owner.
     """
     if not of_one_person:
         return "subject", np.unique(windows.subject[rows], return_inverse=True)[1]
@@ -66,33 +159,30 @@ def independent_units(windows: Windows, rows: np.ndarray, of_one_person: bool) -
         found, session = np.unique(stated(windows, "session").index[rows], return_inverse=True)
         if len(found) >= FEWEST_UNITS:
             return "session", session
-    count = int(np.clip(len(rows) // SHORTEST_BLOCK, 1, BLOCKS))
-    return "block", np.argsort(in_time_order(windows, rows)) * count // len(rows)
+    owners, order = Owners.of(windows), in_time_order(windows, rows)
+    _, first, owner = np.unique(owners.index[rows][order], return_index=True, return_inverse=True)
+    if owners.are_files:
+        noun, unit = owners.noun, owner
+    else:
+        count = int(np.clip(len(rows) // SHORTEST_BLOCK, 1, BLOCKS))
+        noun, unit = "block", np.unique(first[owner] * count // len(rows), return_inverse=True)[1]
+    return noun, unit[np.argsort(order)]
 
 
-def one_label_each(windows: Windows) -> bool:
-    """Whether the label is a property of the person, as a diagnosis is."""
-    return bool(((people(windows).class_counts(windows, np.arange(len(windows))) > 0).sum(axis=1) == 1).all())
+def shuffled_labels(
+    windows: Windows, rows: np.ndarray, count: int, splits: Iterable[Split] = ()
+) -> Iterator[np.ndarray]:
+    """So many shuffles of these rows' labels, in which each owner swaps its label with its peers.
 
-
-def shuffled_labels(windows: Windows, rows: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    """So many shuffles of these rows' labels, each of which keeps together what the real labels do.
-
-    A span, which is a recording's run of windows with one label, keeps one label. It swaps with the same
-    person's other spans. People who have only one label swap it with each other, whole.
+    An owner that the `splits` train on keeps its label, since a model may know that label by heart.
     """
-    everything = np.arange(len(windows))
-    order = in_time_order(windows, everything)
-    span = np.empty(len(windows), dtype=int)
-    span[order] = np.cumsum(np.r_[0, (np.diff(windows.file[order]) != 0) | (np.diff(windows.y[order]) != 0)])
-    person = windows.subject[rows]
-    is_pure = ((people(windows).class_counts(windows, rows) > 0).sum(axis=1) == 1)[person]
-    _, first, piece = np.unique(
-        np.where(is_pure, -1 - person, span[rows]), return_index=True, return_inverse=True
-    )
-    labels, pool = windows.y[rows][first], np.where(is_pure, -1, person)[first]
-    places, rng = np.argsort(pool, kind="stable"), np.random.default_rng(0)
+    owners = Owners.of(windows)
+    _, first, owner = np.unique(owners.index[rows], return_index=True, return_inverse=True)
+    is_known = np.bincount(owner, owners.trained_on(splits)[rows]) > 0
+    labels = windows.y[rows][first]
+    peers = np.where(is_known, -1 - np.arange(len(first)), owners.peers[rows][first])
+    places, rng = np.argsort(peers, kind="stable"), np.random.default_rng(0)
     for _ in range(count):
         drawn = np.empty_like(labels)
-        drawn[places] = labels[np.argsort(pool + rng.random(len(pool)))]
-        yield drawn[piece]
+        drawn[places] = labels[np.argsort(peers + rng.random(len(peers)))]
+        yield drawn[owner]

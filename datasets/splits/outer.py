@@ -4,7 +4,7 @@ import numpy as np
 
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.splits.dealing import Seed, deal, even_sizes
-from eegtune.datasets.splits.groups import BLOCKS, people, stated
+from eegtune.datasets.splits.groups import BLOCKS, grouped
 from eegtune.datasets.splits.settings import SplitSettings
 from eegtune.datasets.splits.within import stretches
 from eegtune.datasets.windows.stored import Windows
@@ -21,15 +21,13 @@ def outer_folds(windows: Windows, settings: SplitSettings, by: str, seed: Seed) 
             raise DataError("split.outer: all needs split.by: session or block, to go with per_subject")
         order = np.lexsort((np.random.default_rng(seed).random(len(windows)), windows.y, windows.subject))
         return np.argsort(order) % count
-    groups = people(windows) if by == "subject" else stated(windows, by)
+    groups, is_within = grouped(windows, by), by in ("session", "recording")
     scopes = (
-        [windows.subject == person for person in range(len(windows.subjects))]
-        if by == "session"
-        else [everything]
+        [windows.subject == person for person in range(len(windows.subjects))] if is_within else [everything]
     )
     most = max(len(np.unique(groups.index[scope])) for scope in scopes)
     if most < (count or 2):
-        have = "nobody has more than" if by == "session" else "there are only"
+        have = "nobody has more than" if is_within else "there are only"
         raise DataError(f"split.outer needs {count or 2} {by}s to hold out in turn, and {have} {most}")
     fold = np.empty(len(windows), dtype=int)
     for scope in scopes:

@@ -19,7 +19,7 @@ class SplitSettings(StrictSettings):
         >>> SplitSettings(test=["s01", "s02"], folds=5)
     """
 
-    by: Literal["subject", "session", "block", "site", "window", "manifest"] | None = Field(
+    by: Literal["subject", "session", "recording", "block", "site", "window", "manifest"] | None = Field(
         default=None, description="Default: the manifest's column if it has one, else subject"
     )
     val: float | list[Name] = Field(default=0.2, description="A share, or a list of subjects or records")
@@ -50,22 +50,29 @@ class SplitSettings(StrictSettings):
             return value
         raise ValueError(f"must be a number of folds from 2 to 1000, or `all`, not {value!r}")
 
+    @property
+    def _has_list(self) -> bool:
+        return isinstance(self.val, list) or isinstance(self.test, list)
+
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        shares = [part for part in (self.val, self.test) if isinstance(part, float)]
-        if sum(shares) >= 1 and not self.outer:
+    def _check_test_part(self) -> Self:
+        if not self.outer and sum(part for part in (self.val, self.test) if isinstance(part, float)) >= 1:
             raise ValueError("`val` and `test` leave nothing to train on")
-        if self.outer and (len(shares) < 2 or self.repeats > 1):
+        if self.outer and (self._has_list or self.repeats > 1):
             raise ValueError(
                 "`outer` tests everyone once, so it takes no `repeats`, and no list in `val` or `test`"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
         if self.outer == "all" and self.by == "window":
             raise ValueError("`outer: all` would leave out one window at a time; give a number of folds")
         if self.per_subject and self.by == "site":
             raise ValueError("`per_subject` splits within each person, so it cannot be by site")
         if self.gap is not None and self.by in ("subject", "site", "window"):
             raise ValueError(f"`gap` lies between blocks, and `by: {self.by}` makes none")
-        if len(shares) < 2 and ((self.per_subject and self.by != "session") or self.by == "manifest"):
+        if self._has_list and ((self.per_subject and self.by != "session") or self.by == "manifest"):
             raise ValueError("a list in `val` or `test` goes with neither `per_subject` nor `by: manifest`")
         if self.by == "manifest" and (self.repeats > 1 or self.per_subject):
             raise ValueError("`by: manifest` is one fixed split, so it takes no `repeats` or `per_subject`")

@@ -1,11 +1,11 @@
-"""Splits within people: by session, by blocks of time, or by single windows."""
+"""Splits within people: by session, by recording, by blocks of time, or by single windows."""
 
 from itertools import pairwise
 
 import numpy as np
 
 from eegtune.datasets.splits.dealing import Seed, absent_classes, deal, even_sizes, how_many
-from eegtune.datasets.splits.groups import in_time_order, stated
+from eegtune.datasets.splits.groups import Groups, Owners, in_time_order, recordings, stated
 from eegtune.datasets.splits.parts import TEST, TRAIN, UNUSED, VAL
 from eegtune.datasets.splits.settings import SplitSettings
 from eegtune.datasets.windows.stored import Windows
@@ -14,33 +14,48 @@ from eegtune.datasets.windows.stored import Windows
 def by_session(
     windows: Windows, settings: SplitSettings, seed: Seed, parts: np.ndarray, needs_test: bool
 ) -> np.ndarray:
-    """Each person's sessions are dealt whole. Where too few are left to validate on, blocks of them serve."""
-    sessions = stated(windows, "session")
+    return _by_whole(stated(windows, "session"), windows, settings, seed, parts, needs_test)
+
+
+def by_recording(
+    windows: Windows, settings: SplitSettings, seed: Seed, parts: np.ndarray, needs_test: bool
+) -> np.ndarray:
+    return _by_whole(recordings(windows), windows, settings, seed, parts, needs_test)
+
+
+def _by_whole(
+    groups: Groups, windows: Windows, settings: SplitSettings, seed: Seed, parts: np.ndarray, needs_test: bool
+) -> np.ndarray:
+    """Each person's groups are dealt whole. Where too few are left to validate on, blocks of them serve."""
     needs_val = settings.folds > 1 or not (parts == VAL).any()
+    # Blocks would give away labels that belong to whole files. Folds of one class are scored together.
+    may_pool = settings.folds > 1 and Owners.of(windows).are_files
     for person in np.unique(windows.subject[parts >= TRAIN]).tolist():
         own = windows.subject == person
-        total = len(np.unique(sessions.index[own]))
+        total = len(np.unique(groups.index[own]))
 
         def carve(free: np.ndarray, sizes: dict[int, int], person: int = person) -> None:
             parts[free] = np.array(list(sizes))[
-                deal(windows, sessions, free, list(sizes.values()), (*seed, person))
+                deal(windows, groups, free, list(sizes.values()), (*seed, person))
             ]
 
-        if needs_test and (count := len(np.unique(sessions.index[own & (parts == TRAIN)]))) > 1:
+        if needs_test and (count := len(np.unique(groups.index[own & (parts == TRAIN)]))) > 1:
             n_test = how_many(settings.test, total, count - 1)
             carve(own & (parts == TRAIN), {TRAIN: count - n_test, TEST: n_test})
         free = own & (parts >= TRAIN)
         if not needs_val or not free.any():
             continue
-        count = len(np.unique(sessions.index[free]))
+        count = len(np.unique(groups.index[free]))
         if count >= max(settings.folds, 2):
             n_val = how_many(settings.val, total, count - 1)
             one = {TRAIN: count - n_val, VAL: n_val}
             carve(
                 free, one if settings.folds == 1 else dict(enumerate(even_sizes(count, settings.folds), VAL))
             )
-        if count < max(settings.folds, 2) or any(absent_classes(windows.y[free], parts[free])):
-            parts[free] = by_block(windows, settings, seed, np.where(free, TRAIN, UNUSED), False)[free]
+            untrained, _, unvalidated = absent_classes(windows.y[free], parts[free])
+            if not untrained and (may_pool or not unvalidated):
+                continue
+        parts[free] = by_block(windows, settings, seed, np.where(free, TRAIN, UNUSED), False)[free]
     return parts
 
 

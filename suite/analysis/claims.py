@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.summary import counted, mean_of, named, p_value
-from eegtune.suite.store.contents import ArmResult, Reported, TestScores
+from eegtune.suite.store.contents import ArmResult, Chance, Reported, TestScores
 
 NESTED_ALPHA = 0.01  # outer folds train on each other's labels, which makes the permutation test too lenient
 NO_BETTER = 0.005  # a lead over the commonest class that is no lead
@@ -147,17 +147,22 @@ def evidence(result: ArmResult, metric: str, positive: str | None) -> list[str]:
     if baselines := winner.get("baselines"):
         sentences += baseline_sentence(baselines["commonest"].get(metric), baselines["linear"].get(metric))
     if chance := winner.get("chance"):
-        outcome = (
-            "is above chance"
-            if chance["p"] <= (NESTED_ALPHA if "outer" in result else ALPHA)
-            else "cannot be told from chance"
-        )
-        sentences.append(
-            f"The score {outcome}: p {_equals(chance['p'])} in {chance['shuffles']} shuffles of the labels."
-        )
+        sentences.append(_against_chance(chance, NESTED_ALPHA if "outer" in result else ALPHA))
     if "by_person" in winner:
         sentences.append(_people(winner, positive))
     return sentences
+
+
+def _against_chance(chance: Chance, alpha: float) -> str:
+    needed = round(1 / alpha)
+    if (found := chance.get("arrangements", needed)) < needed and chance["p"] > alpha:
+        return (
+            "The score cannot be told from chance: too few people, recordings or spans of one label were "
+            f"held out whole. Their labels can be arranged in {counted(found, 'way')}, "
+            f"and a test takes {needed}."
+        )
+    outcome = "is above chance" if chance["p"] <= alpha else "cannot be told from chance"
+    return f"The score {outcome}: p {_equals(chance['p'])} in {chance['shuffles']} shuffles of the labels."
 
 
 def _nesting(result: ArmResult) -> list[str]:

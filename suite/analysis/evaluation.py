@@ -1,5 +1,6 @@
 """From predictions on test windows to all that is said of them: scores, intervals, baselines and tests."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import scipy
 from eegtune.datasets.inspection.linear import Discriminant, plain_features
 from eegtune.datasets.inspection.spectra import affordable, thinned
 from eegtune.datasets.splits.groups import independent_units, one_label_each, shuffled_labels
+from eegtune.datasets.splits.parts import Split
 from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.analysis import uncertainty
 from eegtune.suite.analysis.diagnoses import by_person
@@ -44,6 +46,7 @@ class Evaluation:
     predictions: TestPredictions
     metric: str
     of_one_person: bool
+    splits: Sequence[Split] = ()  # whose test parts were predicted
 
     def assess(self, with_chance: bool = True) -> Assessment:
         rows, metric = self.predictions.rows, self.metric
@@ -57,7 +60,7 @@ class Evaluation:
         shuffles = int(np.clip(SHUFFLED_WINDOWS // len(rows), FEWEST_SHUFFLES, MOST_SHUFFLES))
         winner["baselines"] = {name: self.scores(name) for name in BASELINES}
         winner["chance"] = (
-            uncertainty.chance(outcomes, metric, shuffled_labels(self.windows, rows, shuffles))
+            uncertainty.chance(outcomes, metric, shuffled_labels(self.windows, rows, shuffles, self.splits))
             if with_chance
             else None
         )

@@ -129,8 +129,13 @@ def chance(outcomes: Outcomes, metric: str, shuffles: Iterable[np.ndarray]) -> C
     value = outcomes.value(metric)
     if value is None:
         return None
-    scores = [found for y in shuffles if (found := outcomes.value(metric, y)) is not None]
+    scores, arrangements = [], set()
+    for y in shuffles:
+        if (found := outcomes.value(metric, y)) is not None:
+            scores.append(found)
+            arrangements.add(hash(y.tobytes()))
     return {
         "p": (1 + sum(found >= value - 1e-12 for found in scores)) / (1 + len(scores)),
         "shuffles": len(scores),
+        "arrangements": len(arrangements),
     }

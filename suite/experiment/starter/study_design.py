@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from eegtune.datasets import DataError, SplitSettings, Windows, make_splits
+from eegtune.datasets import DataError, Split, SplitSettings, Windows, make_splits
 from eegtune.datasets.inspection.confounds import Sample, telling_mains
-from eegtune.datasets.splits.groups import FEWEST_UNITS, has_sessions
+from eegtune.datasets.splits.groups import FEWEST_UNITS, Owners
 from eegtune.suite.experiment.starter.families import FEW_WINDOWS, TRIAL_WORK, DataSize, families_for
 
 FEW_SUBJECTS = 20  # up to here, one validation split says more about its subjects than about a trial
@@ -19,6 +19,13 @@ CONTROL = re.compile(
     r"standard|sham|placebo|neg(ative)?|interictal|alert|a?wake|w|no|not|none|non\w*|false|0)($|[\W_])",
     re.IGNORECASE,
 )
+
+_WITHIN = {
+    "session": "Other sessions of the same people are tested, so scores do not hold for new people.",
+    "recording": "Other recordings of the same people are tested, so scores do not hold for new people.",
+    "block": "A stretch of each recording is tested, so scores do not hold for new sessions or people.",
+    "window": "No stretch of the recordings can be held out, so windows are mixed and scores are optimistic.",
+}
 
 Values = dict[str, Any]
 
@@ -32,9 +39,9 @@ def choose_data(windows: Windows, given: Values, split: Values) -> tuple[Values,
         comments.append(
             f"data.positive is {data['positive']!r}: sensitivity is the share of that class that is found."
         )
-    if not _works(windows, split):
+    if not (splits := _drawn(windows, split)):
         return data, comments  # `run` says why
-    found = telling_mains(Sample.of(windows, make_splits(windows, SplitSettings(**split))))
+    found = telling_mains(Sample.of(windows, splits))
     if found and "notch" not in given:
         data["notch"], how_well = next(iter(found.items()))
         comments.append(
@@ -47,48 +54,52 @@ def choose_split(windows: Windows, given: Values) -> tuple[Values, list[str]]:
     """The `split` section, and sentences about it."""
     split, comments = dict(given), []
     has_column = windows.manifest_part[0] >= 0 and not given.get("outer")
-    if "by" not in given and (given.get("per_subject") or (len(windows.subjects) < 3 and not has_column)):
-        for by, comment in _WITHIN.items():
-            if (by != "session" or has_sessions(windows)) and _works(windows, {"by": by, **given}):
-                split, comments = {"by": by, **given}, [comment]
-                break
+    is_within = given.get("per_subject") or (len(windows.subjects) < 3 and not has_column)
+    if "by" not in given and is_within and (by := _within_people(windows, given)):
+        split, comments = {"by": by, **given}, [_WITHIN[by]]
     is_drawn = not has_column and not isinstance(given.get("test"), list) and not given.get("per_subject")
     if is_drawn and split.get("by", "subject") in ("subject", "site") and "stratify" not in given:
         split["stratify"] = True
         comments.append("stratify gives each part the classes in the same proportions.")
-    if "folds" in given or "val" in given:
-        return split, comments
-    if len(windows.subjects) <= FEW_SUBJECTS or len(windows) < 2 * FEW_WINDOWS:
-        for folds in (5, 4, 3, 2) if len(windows) < FEW_WINDOWS else (3, 2):
-            if _works(windows, split | {"folds": folds}):
-                sizes = DataSize.of(windows, split | {"folds": folds})
-                if min(map(sizes.work, families_for(sizes))) <= TRIAL_WORK / 2:
-                    comment = (
-                        "Each trial is cross-validated outside the test part: one split is easy to overfit."
-                    )
-                    return split | {"folds": folds}, [*comments, comment]
-    return split | {"folds": 1}, [
-        *comments,
-        "One validation part. More folds give steadier scores, more slowly.",
-    ]
+    if "folds" not in given and "val" not in given:
+        split["folds"] = _affordable_folds(windows, split)
+        comments.append(
+            "Each trial is cross-validated outside the test part: one split is easy to overfit."
+            if split["folds"] > 1
+            else "One validation part. More folds give steadier scores, more slowly."
+        )
+    return split, comments
 
 
-_WITHIN = {
-    "session": "Other sessions of the same people are tested, so scores do not hold for new people.",
-    "block": "A stretch of each recording is tested, so scores do not hold for new sessions or people.",
-    "window": "No stretch of the recordings can be held out, so windows are mixed and scores are optimistic.",
-}
+def _within_people(windows: Windows, given: Values) -> str | None:
+    """The first method that works and holds out what the labels belong to, or else the first that works."""
+    owners = Owners.of(windows)
+    methods = ["session", "recording", "block"] if owners.are_files else ["session", "block", "recording"]
+    drawn = {by: splits for by in methods if (splits := _drawn(windows, {"by": by, **given}))}
+    if drawn:
+        return min(drawn, key=lambda by: any(map(owners.leak_in, drawn[by])))
+    return "window" if _drawn(windows, {"by": "window", **given}) else None
 
 
-def _works(windows: Windows, split: Values) -> bool:
-    """It may not: there may be too few subjects for so many folds, or a part may lack a class."""
+def _affordable_folds(windows: Windows, split: Values) -> int:
+    if len(windows.subjects) > FEW_SUBJECTS and len(windows) >= 2 * FEW_WINDOWS:
+        return 1
+    for folds in (5, 4, 3, 2) if len(windows) < FEW_WINDOWS else (3, 2):
+        if _drawn(windows, split | {"folds": folds}):
+            sizes = DataSize.of(windows, split | {"folds": folds})
+            if min(map(sizes.work, families_for(sizes))) <= TRIAL_WORK / 2:
+                return folds
+    return 1
+
+
+def _drawn(windows: Windows, split: Values) -> list[Split]:
+    """The splits, or none if there are too few subjects for so many folds, or a part lacks a class."""
     try:
         splits = make_splits(windows, SplitSettings(**split))
     except (DataError, ValidationError):
-        return False
-    return split.get("by") not in ("session", "block") or all(
-        len(set(windows.y[each.test])) != 1 or each.outer for each in splits
-    )
+        return []
+    tests_one_class = any(len(set(windows.y[each.test])) == 1 and not each.outer for each in splits)
+    return [] if tests_one_class and split.get("by") in ("session", "recording", "block") else splits
 
 
 def outer_offer(windows: Windows, split: Values) -> str:
@@ -102,7 +113,7 @@ def outer_offer(windows: Windows, split: Values) -> str:
         return ""
     tested = len(np.unique(windows.subject[make_splits(windows, SplitSettings(**split))[0].test]))
     outer, folds = ("all", everyone) if everyone <= ONE_AT_A_TIME else (5, 5)
-    if tested >= FEW_TESTED or everyone < 3 or not _works(windows, split | {"outer": outer}):
+    if tested >= FEW_TESTED or everyone < 3 or not _drawn(windows, split | {"outer": outer}):
         return ""
     lack = "too few for an interval" if tested < FEWEST_UNITS else "so the interval will be wide"
     return (
