@@ -56,29 +56,9 @@ def compare_searchers(folder: RunFolder, sweep: Sweep) -> Comparison:
     that validation found, or there would be two chances of a false alarm.
     """
     plan = sweep.plan
-    arms: dict[tuple[str, int], list[Arm]] = {}
-    for arm in sweep.arms.values():
-        arms.setdefault((arm.searcher, arm.seed), []).append(arm)
-    searchers: Entrants = {
-        label: {
-            "val": [_over_splits([_val(arm) for arm in arms[label, seed]]) for seed in plan.seeds],
-            "test": [
-                _over_splits(
-                    [_test(folder, arm) for arm in arms[label, seed] if not folder.is_outer_fold(arm)]
-                )
-                for seed in plan.seeds
-            ],
-            "mean_val": None,
-            "mean_test": None,
-            "rank": None,
-        }
-        for label in plan.searchers
-    }
-    finished = [
-        index
-        for index, seed in enumerate(plan.seeds)
-        if all(_search_is_over(arm, sweep) for label in searchers for arm in arms[label, seed])
-    ]
+    searchers = {label: _by_seed(folder, sweep, label) for label in plan.searchers}
+    unfinished = {arm.seed for arm in sweep.arms.values() if not _search_is_over(arm, sweep)}
+    finished = [index for index, seed in enumerate(plan.seeds) if seed not in unfinished]
     # One searcher that never works must not cost the others their comparison.
     entrants = {label: each for label, each in searchers.items() if mean_of(each["val"]) is not None}
     random = next((label for label in entrants if plan.searchers[label]["name"] == "random"), None)
@@ -110,15 +90,26 @@ def compare_searchers(folder: RunFolder, sweep: Sweep) -> Comparison:
     scheduler = folder.header["experiment"]["search"].get("scheduler", {})
     comparison["verdict"] += unequal_stopping(scheduler, plan.searchers)
     if on_val:
-        own = (
-            arm
-            for seed in plan.seeds
-            for arm in arms[on_val["leader"], seed]
-            if not folder.is_outer_fold(arm)
-        )
-        winners = [result["winner"] for arm in own if (result := folder.result(arm))]
-        comparison["verdict"] += over_winners(winners, folder.metric, f"{on_val['leader']}'s")
+        comparison["verdict"] += _of_winners(folder, sweep, on_val["leader"])
     return comparison
+
+
+def _by_seed(folder: RunFolder, sweep: Sweep, label: str) -> SearcherScores:
+    scores: SearcherScores = {"val": [], "test": [], "mean_val": None, "mean_test": None, "rank": None}
+    for seed in sweep.plan.seeds:
+        arms = [arm for arm in sweep.arms.values() if (arm.searcher, arm.seed) == (label, seed)]
+        scores["val"].append(_over_splits([_val(arm) for arm in arms]))
+        scores["test"].append(
+            _over_splits([_test(folder, arm) for arm in arms if not folder.is_outer_fold(arm)])
+        )
+    return scores
+
+
+def _of_winners(folder: RunFolder, sweep: Sweep, label: str) -> list[str]:
+    """What the test scores of one searcher's winners allow to be said."""
+    own = (arm for arm in sweep.arms.values() if arm.searcher == label and not folder.is_outer_fold(arm))
+    winners = [result["winner"] for result in map(folder.result, own) if result]
+    return over_winners(winners, folder.metric, f"{label}'s")
 
 
 def unequal_stopping(
@@ -185,11 +176,11 @@ def _verdict(comparison: Comparison, caveat: str) -> list[str]:
     leader = searchers[on_val["leader"]]
     lead = (
         f"Over {counted(seeds, 'seed')}, {on_val['leader']} has the highest mean validation {metric}, "
-        f"{leader['mean_val']:.3f}"
+        f"{leader['mean_val']:z.3f}"
         + (
             ""
             if leader["mean_test"] is None
-            else f", and its winners average {leader['mean_test']:.3f} on test"
+            else f", and its winners average {leader['mean_test']:z.3f} on test"
         )
         + f"{caveat}."
     )
@@ -221,14 +212,18 @@ def _findings(comparison: Comparison, caveat: str) -> list[str]:
         sentences.append(f"Worse than random search: {listed(worse)}.")
     if comparison["test"]:
         confirmed = len(set(found) & set(_differences(comparison["test"])))
-        if len(found) == 1:
-            outcome = "confirm it" if confirmed else "do not confirm it"
-        elif confirmed == len(found):
-            outcome = f"confirm all {confirmed} differences"
-        else:
-            outcome = f"confirm {confirmed or 'none'} of these {len(found)} differences"
-        sentences.append(f"That is on validation. The winners' test scores {outcome}.")
+        sentences.append(
+            f"That is on validation. The winners' test scores {_confirm(confirmed, len(found))}."
+        )
     return sentences
+
+
+def _confirm(confirmed: int, found: int) -> str:
+    if found == 1:
+        return "confirm it" if confirmed else "do not confirm it"
+    if confirmed == found:
+        return f"confirm all {found} differences"
+    return f"confirm {confirmed or 'none'} of these {found} differences"
 
 
 def _differences(judgement: Judgement) -> list[tuple[str, str]]:

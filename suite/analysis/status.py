@@ -9,6 +9,7 @@ from eegtune.suite.analysis.comparison import SearcherScores, compare_searchers
 from eegtune.suite.analysis.summary import Flags, caveats, data_warnings, flags, mean_of, qualifier
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.store.contents import (
+    ArmResult,
     Evidence,
     Finalist,
     McNemar,
@@ -157,25 +158,25 @@ def arm_summary(folder: RunFolder, arm: Arm) -> Winner | None:
 
 def _brief(tested: Tested, metric: str) -> Brief:
     brief = cast(Brief, {key: value for key, value in tested.items() if key in Brief.__annotations__})
-    brief["subjects"] = {
-        name: {key: value for key, value in own.items() if key not in ("windows", "score")}
-        | {metric: own["score"]}
-        for name, own in tested["subjects"].items()
-    }
+    brief["subjects"] = {name: own | {metric: own["score"]} for name, own in tested["subjects"].items()}
     return brief
 
 
-def _default(folder: RunFolder, arm: Arm) -> Brief | None:
-    result = folder.result(arm)
-    return _brief(result["default"], folder.metric) if result and result["default"] else None
+def _default(result: ArmResult | None, metric: str) -> Brief | None:
+    return _brief(result["default"], metric) if result and result["default"] else None
+
+
+def _best(folder: RunFolder, arms: list[Arm]) -> Winner | None:
+    winners = filter(None, (arm_summary(folder, arm) for arm in arms))
+    return max(winners, key=lambda winner: winner["val"][folder.metric], default=None)
 
 
 def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
     """`best` is the winner of the arm with the best validation score."""
     sweep = sweep or folder.sweep()
     plan, metric = folder.plan, folder.metric
-    winners = list(filter(None, (arm_summary(folder, arm) for arm in _contenders(folder, sweep))))
-    best = max(winners, key=lambda winner: winner["val"][metric], default=None)
+    best = _best(folder, _contenders(folder, sweep))
+    result = folder.result(sweep.arms[best["arm"]]) if best else None
     found: Status = {
         "state": folder.state(sweep),
         "kind": folder.header["kind"],
@@ -194,32 +195,28 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         "epochs": sum(arm.spent for arm in sweep.arms.values()),
         "seconds": round(sweep.seconds, 1),
         "best": best,
-        "default": _default(folder, sweep.arms[best["arm"]]) if best else None,
+        "default": _default(result, metric),
     }
     if folder.header["experiment"]["search"].get("also"):
         found["front"] = front_points(folder, sweep.arms[best["arm"]]) if best else []
-    if folder.header["kind"] == "compare":
+    is_pooled = result is not None and "everyone" in result
+    if best and result and is_pooled:
+        result = overall(result)
+        found["best"] = {**best, **_brief(result["winner"], metric), "mcnemar": result["mcnemar"]}
+        found["default"] = _default(result, metric)
+    if found["kind"] == "compare":
         comparison = compare_searchers(folder, sweep)
         found |= {"seeds": plan.seeds, "searchers": comparison["searchers"], "verdict": comparison["verdict"]}
-    elif len(_contenders(folder, sweep)) > 1:
-        found["splits"] = {
-            winner["split"]: _scores(winner, _default(folder, sweep.arms[winner["arm"]]), metric)
-            for winner in winners
-        }
-        columns = ("default_val", "default_test", "val", "test")
-        found["mean"] = {key: mean_of(row[key] for row in found["splits"].values()) for key in columns}
-    if best and (result := folder.result(sweep.arms[best["arm"]])):
-        if "everyone" in result:
-            result = overall(result)
-            found["best"] = {**best, **_brief(result["winner"], metric), "mcnemar": result["mcnemar"]}
-            found["default"] = _brief(result["default"], metric) if result["default"] else None
-        if "splits" in found and "everyone" not in result:
-            results = filter(None, (folder.result(arm) for arm in _contenders(folder, sweep)))
-            found["findings"] = over_winners([each["winner"] for each in results], metric)
-        elif "searchers" not in found:
-            found["findings"] = findings(
-                result, metric, found["positive"], found["kind"] != "train", qualifier(folder.header)
-            )
+        return found
+    if len(arms := _contenders(folder, sweep)) > 1:
+        found["splits"], found["mean"] = _scores_by_split(folder, arms)
+    if result and len(arms) > 1 and not is_pooled:
+        winners = [each["winner"] for each in map(folder.result, arms) if each]
+        found["findings"] = over_winners(winners, metric)
+    elif result:
+        found["findings"] = findings(
+            result, metric, found["positive"], found["kind"] != "train", qualifier(folder.header)
+        )
     return found
 
 
@@ -235,22 +232,28 @@ def _contenders(folder: RunFolder, sweep: Sweep) -> list[Arm]:
     return [arm for arm in sweep.arms.values() if not folder.is_outer_fold(arm)]
 
 
-def _scores(winner: Winner, default: Brief | None, metric: str) -> SplitScores:
-    return {
-        "default_val": default["val"].get(metric) if default else None,
-        "default_test": default["test"].get(metric) if default else None,
-        "val": winner["val"].get(metric),
-        "test": winner["test"].get(metric),
-    }
+def _scores_by_split(folder: RunFolder, arms: list[Arm]) -> tuple[dict[str, SplitScores], SplitScores]:
+    """Those of each split that has a score, and their means."""
+    metric = folder.metric
+    rows: dict[str, SplitScores] = {}
+    for arm in arms:
+        if winner := arm_summary(folder, arm):
+            default = _default(folder.result(arm), metric)
+            rows[winner["split"]] = {
+                "default_val": default["val"].get(metric) if default else None,
+                "default_test": default["test"].get(metric) if default else None,
+                "val": winner["val"].get(metric),
+                "test": winner["test"].get(metric),
+            }
+    columns = ("default_val", "default_test", "val", "test")
+    return rows, {key: mean_of(row[key] for row in rows.values()) for key in columns}
 
 
 def choose_arm(folder: RunFolder, sweep: Sweep, name: str | None) -> Arm:
     """The arm of that name, or else the one that `status` calls best."""
     if name is not None and name not in sweep.arms:
         raise UserError(f"{folder.path} has no arm '{name}'; {spelling_hint(name, sweep.arms)}")
-    arms = [sweep.arms[name]] if name else _contenders(folder, sweep)
-    winners = filter(None, (arm_summary(folder, arm) for arm in arms))
-    best = max(winners, key=lambda winner: winner["val"][folder.metric], default=None)
+    best = _best(folder, [sweep.arms[name]] if name else _contenders(folder, sweep))
     if best is None:
         raise UserError(f"{folder.path} has no winner: no trial has a score.")
     return sweep.arms[best["arm"]]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegtune.suite.analysis.claims import findings, over_winners, overall
-from eegtune.suite.analysis.scores import arm_scores
+from eegtune.suite.analysis.scores import ArmScores, arm_scores
 from eegtune.suite.analysis.seeds import seeds_needed
 from eegtune.suite.analysis.sign_flips import sign_flip_p
 from eegtune.suite.analysis.study import Study
@@ -48,7 +48,7 @@ def _so_far(study: Study) -> list[str]:
     scores = arm_scores(study, study.focus)
     where = f" ({study.describe(study.focus)})" if len(study.arms) > 1 else ""
     return [
-        f"The best validation {study.metric} so far is {scores['winner_val']:.3f}{qualifier(study.header)}.",
+        f"The best validation {study.metric} so far is {scores['winner_val']:z.3f}{qualifier(study.header)}.",
         f"That is trial {scores['winner']}{where}. Nothing is scored on test until the search is over.",
     ]
 
@@ -79,28 +79,32 @@ def _over_splits(study: Study) -> list[str]:
     unit, name = study.unit, named(study.metric, study.positive)
     extent = counted(len(rows), unit) if len(scores) == len(rows) else f"{len(scores)} of {len(rows)} {unit}s"
     sentences = [f"Over {extent}, the mean test {name} is {_spread(scores)}{qualifier(study.header)}."]
-    if study.is_search and (paired := [row for row in rows if row["gain"] is not None]):
-        sentences.append(
-            f"Untuned it is {_spread([row['default_test'] for row in paired])}. Tuning raised the score on "
-            f"{counted(sum((row['gain'] or 0) > 0 for row in paired), unit)} and lowered it on "
-            f"{sum((row['gain'] or 0) < 0 for row in paired)}."
-        )
-        if unit == "subject" and len(paired) >= seeds_needed(
-            2
-        ):  # other splits share people, and allow no test
-            p = sign_flip_p(np.array([row["gain"] for row in paired]))
-            sentences.append(f"A paired test of the mean gain over the subjects gives p: {p_value(p)}.")
-    results = [study.results[arm] for arm in study.siblings if arm in study.results]
-    sentences += over_winners([result["winner"] for result in results], study.metric)
+    if study.is_search:
+        sentences += _gains([row for row in rows if row["gain"] is not None], unit)
+    sentences += over_winners([study.results[arm]["winner"] for arm in study.tested], study.metric)
     retrained = [row["retrained_test"] for row in rows]
     if mean_of(retrained) is not None:
         sentences.append(f"Retrained on fresh seeds, the winners average {_spread(retrained)} on test.")
     return sentences
 
 
+def _gains(paired: list[ArmScores], unit: str) -> list[str]:
+    if not paired:
+        return []
+    gains = np.array([row["gain"] for row in paired])
+    sentences = [
+        f"Untuned it is {_spread([row['default_test'] for row in paired])}. Tuning raised the score on "
+        f"{counted(int(np.sum(gains > 0)), unit)} and lowered it on {np.sum(gains < 0)}."
+    ]
+    if unit == "subject" and len(gains) >= seeds_needed(2):  # other splits share people, and allow no test
+        p = sign_flip_p(gains)
+        sentences.append(f"A paired test of the mean gain over the subjects gives p: {p_value(p)}.")
+    return sentences
+
+
 def _spread(scores: Sequence[float | None]) -> str:
     deviation = deviation_of(scores)
-    return f"{mean_of(scores):.3f}" + ("" if deviation is None else f" ± {deviation:.3f} SD")
+    return f"{mean_of(scores):z.3f}" + ("" if deviation is None else f" ± {deviation:.3f} SD")
 
 
 def _failures(study: Study) -> list[str]:
