@@ -53,8 +53,8 @@ def suspicions(measured: Sequence[Reliance]) -> list[str]:
     lead, windows = full_fall(found), sum(each["windows"] for each in measured)
     return [
         f"the winner leans on {'the band of ' if each.kind == 'mains' else 'the '}{each.name}: without that, "
-        f"its validation {measured[0]['metric']} falls from {each.score + each.fall:.3f} to "
-        f"{each.score:.3f}. {SUSPECTS[each.kind]}"
+        f"its validation {measured[0]['metric']} falls from {each.score + each.fall:z.3f} to "
+        f"{each.score:z.3f}. {SUSPECTS[each.kind]}"
         for each in found
         if each.kind in SUSPECTS
         and lead >= SMALLEST_LEAD

@@ -151,7 +151,7 @@ def print_replay(found: Replay) -> None:
             say(f"\nMean regret (distance from the best) over {counted(found['seeds'], 'seed')}")
             table(
                 ["searcher", *(f"{mark} {unit}" for mark in marks)],
-                ([name, *(f"{curve[:mark][-1]:.4f}" for mark in marks)] for name, curve in curves.items()),
+                ([name, *(f"{curve[:mark][-1]:z.4f}" for mark in marks)] for name, curve in curves.items()),
             )
 
 
@@ -173,7 +173,7 @@ def print_predictions(found: Predictions, with_rows: bool) -> None:
             (
                 [
                     named(name, found.positive),
-                    f"undefined: {found.undefined[name]}" if value is None else f"{value:.4f}",
+                    f"undefined: {found.undefined[name]}" if value is None else f"{value:z.4f}",
                 ]
                 for name, value in found.scores.items()
                 if "/" not in name

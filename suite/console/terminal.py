@@ -45,7 +45,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], file: TextIO | N
 
 
 def figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}"
+    return "-" if value is None else f"{value:z.3f}"
 
 
 def setting(value: Any) -> str:

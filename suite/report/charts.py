@@ -34,7 +34,7 @@ class Axis:
         step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
         margin, decimals = MARGIN * (high - low), max(0, -math.floor(math.log10(step) + 1e-9))
         steps = range(math.ceil((low - margin) / step), math.floor((high + margin) / step) + 1)
-        ticks = {n * step: f"{n * step:,.{decimals}f}".replace("-", "−") for n in steps}
+        ticks = {n * step: f"{n * step:z,.{decimals}f}".replace("-", "−") for n in steps}
         return cls(title, low - margin, high + margin, ticks)
 
     @classmethod

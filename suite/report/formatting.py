@@ -25,7 +25,7 @@ def tooltip(text: str) -> str:
 
 
 def score(value: float | None) -> str:
-    return MISSING if value is None else f"{value:.3f}".replace("-", "−")
+    return MISSING if value is None else f"{value:z.3f}".replace("-", "−")
 
 
 def signed(value: float, decimals: int = 3) -> str:
@@ -40,7 +40,7 @@ def duration(seconds: float) -> str:
     for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.1f} s" if seconds >= 1 else f"{seconds:.2f} s"
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{seconds:z.2f} s"
 
 
 def setting(value: Any) -> str:

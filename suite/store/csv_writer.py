@@ -35,6 +35,6 @@ def write_csv(target: Path | str | TextIO, columns: Sequence[str], rows: Rows) -
 
 def _cell(value: Any) -> Any:
     if value is None or isinstance(value, int | float):
-        return value
+        return abs(value) if value == 0 and isinstance(value, float) else value  # never -0.0
     text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | tuple | dict) else str(value)
     return f"'{text}" if FORMULA.match(text) and not NUMBER.fullmatch(text) else text

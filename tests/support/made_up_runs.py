@@ -39,6 +39,7 @@ class MadeUpRun:
     error: str = "RuntimeError: boom"
     finished_seeds: int | None = None  # later seeds are cut off half-way
     extras: bool = False  # an architecture, a map, finalists and retrainings
+    idle: dict[str, float] = field(default_factory=dict)  # more settings, which all trials have alike
 
     def write(self, path: Path) -> RunFolder:
         self.rng = np.random.default_rng(0)
@@ -86,7 +87,7 @@ class MadeUpRun:
                 "train": {"lr": {"float": [1e-4, 3e-2], "log": True}},
                 "search": {"metric": "kappa"},
             },
-            "searched": [*DEFAULT, *["model.architecture"] * self.extras],
+            "searched": [*DEFAULT, *["model.architecture"] * self.extras, *self.idle],
             "default": DEFAULT,
             "data": {
                 "from_run": None,
@@ -114,6 +115,7 @@ class MadeUpRun:
             "train.lr": 10 ** rng.uniform(-4, -1.5),
         }
         config = (drawn if number else DEFAULT) | ({"model.architecture": NETWORK} if self.extras else {})
+        config |= self.idle
         begun = {
             "event": "trial",
             "config": config,

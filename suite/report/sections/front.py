@@ -4,6 +4,7 @@ from typing import Literal
 
 from eegtune.suite.analysis.importance import thinned
 from eegtune.suite.analysis.study import Study
+from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Section
 from eegtune.suite.report.charts import Axis, Plot
 from eegtune.suite.store.records import SCORED, Trial
@@ -27,7 +28,7 @@ def section(study: Study) -> Section | None:
     plot = Plot(Axis.logarithmic(SIZES[also], sizes), Axis.linear(score, scores))
 
     def tip(trial: Trial) -> str:
-        return f"Trial {trial.number}: {places[trial][1]:.3f} with {places[trial][0]:,} {also}"
+        return f"Trial {trial.number}: {places[trial][1]:z.3f} with {places[trial][0]:,} {also}"
 
     for trial in thinned([trial for trial in places if trial not in front], MOST_DOTS):
         plot.dot(places[trial], "plain hollow", tip(trial), 3)
@@ -52,7 +53,7 @@ def section(study: Study) -> Section | None:
         ],
         columns=[
             Column("number", "Trial"),
-            Column("score", score, "{:.3f}".format),
+            Column("score", score, formatting.score),
             *(Column(key, title, "{:,}".format) for key, title in SIZES.items()),
         ],
     )

@@ -67,7 +67,7 @@ def _scatter(study: Study, trials: list[Observation], key: str) -> Card:
         whole = all(isinstance(value, int) for value in values)
         plot = Plot(Axis.logarithmic(key, values) if log else Axis.linear(key, values, whole=whole), y, 170)
         for value, score in points:
-            plot.dot((value, score), "c0 soft", f"{formatting.setting(value)}: {score:.3f}", 3)
+            plot.dot((value, score), "c0 soft", f"{formatting.setting(value)}: {score:z.3f}", 3)
     else:
         plot = _by_level(key, points, y)
     return Card(title=key, figure=f"setting_{key}", drawing=plot, size="third")
@@ -92,7 +92,7 @@ def _by_level(key: str, points: list[tuple[Any, float]], y: Axis) -> Plot:
     )
     for place, (name, scores) in enumerate(levels.items()):
         for index, score in enumerate(scores):
-            plot.dot((place + jitter(index), score), "c0 soft", f"{name}: {score:.3f}", 3)
+            plot.dot((place + jitter(index), score), "c0 soft", f"{name}: {score:z.3f}", 3)
         middle = median(scores)
-        plot.line([(place - 0.32, middle), (place + 0.32, middle)], "bold ink", f"Median: {middle:.3f}")
+        plot.line([(place - 0.32, middle), (place + 0.32, middle)], "bold ink", f"Median: {middle:z.3f}")
     return plot

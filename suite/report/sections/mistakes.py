@@ -98,7 +98,7 @@ def _people(study: Study) -> Card:
         for score, css in ((default, "plain hollow"), (row[key], "c0")):
             if score is not None:
                 place = (score, index) if is_named else (index + 1, score)
-                plot.dot(place, css, f"{row['subject']}: {score:.3f}", 4 if is_named else 3)
+                plot.dot(place, css, f"{row['subject']}: {score:z.3f}", 4 if is_named else 3)
     return Card(
         title="Each person's score",
         note="A dot is one person's test windows."

@@ -60,7 +60,7 @@ def legend(trials: list[tuple[Trial, str]]) -> list[tuple[str, str]]:
 
 def draw_trial(plot: Plot, trial: Trial, kind: str, x: float, y: float) -> None:
     tip = (
-        f"Trial {trial.number} ({trial.origin}): {trial.state} at epoch {trial.epoch}, best {trial.best:.3f}"
+        f"Trial {trial.number} ({trial.origin}): {trial.state} at epoch {trial.epoch}, best {trial.best:z.3f}"
     )
     plot.dot((x, y), MARKS[kind][0], tip, 5 if kind in ("winner", "default") else 3)
 

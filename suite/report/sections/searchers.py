@@ -1,5 +1,6 @@
 """A comparison: ranks, progress, paired tests and each searcher's winners on test."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     from eegtune.suite.analysis.paired import Contrast, Judgement
 
 FAMILY_TITLES = ("Each searcher against random search", "The leader against the rest")
+COSTS = {
+    "epochs": ("epochs", "The mean over seeds. Bands are one standard error wide on each side."),
+    "seconds": ("time", "Time is training and validation, plus the searcher's own thinking."),
+}
 OPENING = 0.25  # the share of a curve whose low scores may fall below the chart
 
 
@@ -30,8 +35,7 @@ def section(study: Study) -> Section | None:
     return Section(
         "Searchers",
         [
-            _progress(study, comparison, by_arm, "epochs"),
-            _progress(study, comparison, by_arm, "seconds"),
+            *(_progress(study, comparison, by_arm, cost) for cost in COSTS),
             _ranking(study, comparison),
             _winners(study, comparison),
             *(_tests(comparison, *each) for each in zip(FAMILIES, FAMILY_TITLES, strict=True)),
@@ -50,19 +54,31 @@ def _colours(comparison: Comparison) -> dict[str, str]:
 
 
 def _ranked(comparison: Comparison) -> dict[str, SearcherScores]:
-    scored = [item for item in comparison["searchers"].items() if item[1]["mean_val"] is not None]
-    return dict(sorted(scored, key=lambda item: -(item[1]["mean_val"] or 0))) | comparison["searchers"]
+    """By mean rank, then by mean score. Those without a score come last."""
+
+    def place(item: tuple[str, SearcherScores]) -> tuple[float, float]:
+        rank, mean = item[1]["rank"], item[1]["mean_val"]
+        return rank or math.inf, math.inf if mean is None else -mean
+
+    return dict(sorted(comparison["searchers"].items(), key=place))
+
+
+def _traces_by_seed(
+    study: Study, comparison: Comparison, by_arm: dict[str, Trace], label: str
+) -> list[list[Trace]]:
+    return [
+        [by_arm[arm.name] for arm in study.arms if (arm.searcher, arm.seed) == (label, seed)]
+        for seed in comparison["paired_seeds"] or comparison["seeds"]
+    ]
 
 
 def _progress(study: Study, comparison: Comparison, by_arm: dict[str, Trace], cost: str) -> Card:
-    colours, curves = _colours(comparison), {}
-    for label in colours:
-        seeds = [
-            [by_arm[arm.name] for arm in study.arms if (arm.searcher, arm.seed) == (label, seed)]
-            for seed in comparison["paired_seeds"] or comparison["seeds"]
-        ]
-        if curve := mean_curve(seeds, cost):
-            curves[label] = curve
+    colours = _colours(comparison)
+    curves = {
+        label: curve
+        for label in colours
+        if (curve := mean_curve(_traces_by_seed(study, comparison, by_arm, label), cost))
+    }
     rows = [{"searcher": label, **point} for label, curve in curves.items() for point in curve]
     if not rows:
         return Card()
@@ -76,11 +92,10 @@ def _progress(study: Study, comparison: Comparison, by_arm: dict[str, Trace], co
         plot.band(lower, upper, colours[label])
     for label, curve in curves.items():
         plot.line([(point[cost], point["mean"]) for point in curve], f"bold {colours[label]}", label)
+    against, note = COSTS[cost]
     return Card(
-        title=f"Best score so far, against {'epochs' if cost == 'epochs' else 'time'}",
-        note="The mean over seeds. Bands are one standard error wide on each side."
-        if cost == "epochs"
-        else "Time is training and validation, plus the searcher's own thinking.",
+        title=f"Best score so far, against {against}",
+        note=note,
         name=f"progress_{cost}",
         rows=rows,
         drawing=plot,
@@ -136,10 +151,10 @@ def _winners(study: Study, comparison: Comparison) -> Card:
     plot = Plot(x, Axis.named("", labels, downwards=True), height=max(100, 34 * len(labels)))
     for index, row in enumerate(tested):
         place = (row["test"], labels.index(row["searcher"]) + jitter(index))
-        plot.dot(place, f"soft {colours[row['searcher']]}", f"Seed {row['seed']}: {row['test']:.3f}", 4)
+        plot.dot(place, f"soft {colours[row['searcher']]}", f"Seed {row['seed']}: {row['test']:z.3f}", 4)
     for index, each in enumerate(searchers.values()):
         if (mean := mean_of(each["test"])) is not None:
-            plot.line([(mean, index - 0.36), (mean, index + 0.36)], "bold ink", f"Mean: {mean:.3f}")
+            plot.line([(mean, index - 0.36), (mean, index + 0.36)], "bold ink", f"Mean: {mean:z.3f}")
     note = "A dot is one seed's winner, chosen on validation. The stroke is their mean."
     return Card(title="Winners on test", note=note, name="seeds", rows=rows, drawing=plot)
 

@@ -5,8 +5,10 @@ from collections import Counter
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
-from eegtune.suite.report.cards import Card, Column, Section
+from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.store.records import SCORED
+
+MOST_SETTING_COLUMNS = 5
 
 
 def section(study: Study) -> Section | None:
@@ -23,6 +25,17 @@ def _arm_columns(study: Study) -> list[Column]:
         (Column("split", study.unit.capitalize(), style="text"), study.plan.splits),
     ]
     return [column for column, values in columns if len(values) > 1]
+
+
+def _setting_columns(searched: list[str]) -> list[Column]:
+    """One for each setting while those fit on the page, and else one that lists a trial's settings."""
+    if len(searched) <= MOST_SETTING_COLUMNS:
+        return [Column(key, key.replace(".", " ", 1), formatting.setting) for key in searched]
+
+    def together(settings: Row) -> str:
+        return ", ".join(f"{key}={formatting.setting(value)}" for key, value in settings.items())
+
+    return [Column("_settings", "Settings", together, "prose")]
 
 
 def _trials(study: Study) -> Card:
@@ -43,6 +56,7 @@ def _trials(study: Study) -> Card:
             "node": trial.node,
             "error": trial.error,
             **{key: trial.config.get(key) for key in searched},
+            "_settings": {key: trial.config[key] for key in searched if key in trial.config},
             "_marked": arm is study.focus and trial.number == study.winning_number(arm),
         }
         for arm, trial in ranked
@@ -60,7 +74,7 @@ def _trials(study: Study) -> Card:
             Column("epochs", "Epochs"),
             Column("seconds", "Time", formatting.duration),
             Column("origin", "Origin", style="text"),
-            *(Column(key, key.replace(".", " ", 1), formatting.setting) for key in searched),
+            *_setting_columns(searched),
         ],
         size="full",
     )

@@ -62,6 +62,19 @@ def test_the_page_fits_its_window(page, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.parametrize("settings", [0, 20])
+def test_no_table_is_clipped_on_a_laptop(browser, tmp_path, settings):
+    run = MadeUpRun({"random": 0, "pbt": 0.1, "ga": 0}, seeds=2, trials=5, per_subject=True, extras=True)
+    run.idle = {f"model.setting_{number}": 0.125 for number in range(settings)}
+    page = browser.new_page(offline=True)
+    page.goto(write_report(run.write(tmp_path)).as_uri())
+    clipped = "boxes => boxes.filter(b => b.scrollWidth > b.clientWidth).map(b => b.parentNode.dataset.name)"
+    for width in (1100, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.locator(".scroll").evaluate_all(clipped) == [], width
+    page.close()
+
+
 def test_names_stay_text(page, report):
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
     assert page.locator("[data-name=classes] td:first-child").all_text_contents()[:2] == [MARKUP, FORMULA]

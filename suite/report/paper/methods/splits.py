@@ -11,6 +11,7 @@ KEPT_APART = {
     "subject": "by subject, so that nobody's windows were in two parts",
     "site": "by site, so that the test part came from other sites than the rest",
     "session": "by session, so that each subject was tested on other sessions than were trained on",
+    "recording": "by recording, so that each subject was tested on other recordings than were trained on",
     "block": "into unbroken stretches of each recording",
     "window": "at random, whichever subject or recording they came from",
     "manifest": "as the data set's manifest laid down",
