@@ -36,6 +36,9 @@ class WindowSet(Protocol):
     @property
     def owners(self) -> Sequence[tuple[str, str | None]]: ...
 
+    @property
+    def starts(self) -> Sequence[float | None]: ...
+
     def __len__(self) -> int: ...
 
     def variant(self, recipe: Recipe) -> Self: ...
@@ -53,7 +56,10 @@ def view_of(windows: WindowSet, recipe: Recipe, parts_of_all: np.ndarray, causal
     cut, unit = windows.variant(recipe), recipe.settings.align
     if unit == "none":
         return View(cut.signals, recipe.sfreq, cut.key)
-    aligned = _Aligned(cut.signals, windows.track, aligned_units(windows, unit), parts_of_all, causal)
+    groups = _groups(windows, unit, parts_of_all)
+    if causal:
+        groups = [own for rows in groups for own in windows.track.across_files(rows, windows.starts)]
+    aligned = _Aligned(cut.signals, windows.track, groups, causal)
     dealt = hashlib.sha256(parts_of_all.astype("<i2").tobytes()).hexdigest()
     return View(aligned, recipe.sfreq, make_key(cut.key, unit, causal, dealt))
 
@@ -70,6 +76,38 @@ def aligned_units(windows: WindowSet, unit: str) -> np.ndarray:
     return np.array([number[name] for name in names])[windows.track.file]
 
 
+def _groups(windows: WindowSet, unit: str, parts: np.ndarray) -> list[np.ndarray]:
+    """The rows of each recording, session or subject within each part."""
+    track, units = windows.track, aligned_units(windows, unit)
+    order = np.lexsort((track.anchor, track.file, parts, units))
+    return runs(order[parts[order] != NOWHERE], units, parts)
+
+
+def running_notes(windows: WindowSet, unit: str) -> list[str]:
+    """What a user must know if the alignment by this unit is causal: where the order of time is unknown."""
+    groups = _groups(windows, unit, np.zeros(len(windows.track.file), int))
+    broken = sum(len(windows.track.across_files(rows, windows.starts)) > 1 for rows in groups)
+    notes = []
+    if broken:
+        notes.append(
+            f"with context.after: 0, the alignment by {unit} runs on through time. In {broken} of "
+            f"{len(groups)} {unit}s the files' start times are missing or overlap, so it starts anew with "
+            "each file there"
+        )
+    if has_unordered_epochs(windows.recipe):
+        notes.append(
+            f"with context.after: 0, the alignment by {unit} runs down the rows of each epoch array. If they "
+            "follow each other in time, set data.ordered: true. If they are sorted by class, how far it has "
+            "settled gives the label away: leave `context` out"
+        )
+    return notes
+
+
+def has_unordered_epochs(recipe: Recipe) -> bool:
+    """Whether the files are arrays of epochs, whose rows are not said to be in order of time."""
+    return bool(recipe.source_epoch_samples) and not recipe.settings.ordered
+
+
 def has_one_label(windows: Windows, unit: str, rows: np.ndarray) -> bool:
     """Whether most recordings, sessions or subjects do."""
     pairs = np.unique(np.column_stack([aligned_units(windows, unit)[rows], windows.y[rows]]), axis=0)
@@ -77,16 +115,18 @@ def has_one_label(windows: Windows, unit: str, rows: np.ndarray) -> bool:
 
 
 class _Aligned:
-    """Euclidean alignment (He and Wu 2020): each window is whitened by its unit's mean covariance."""
+    """Euclidean alignment (He and Wu 2020): each window is whitened by its group's mean covariance.
 
-    def __init__(self, x: Rows, track: Track, units: np.ndarray, parts: np.ndarray, causal: bool) -> None:
+    If `causal`, that is the running mean: of the window and those before it in its group.
+    """
+
+    def __init__(self, x: Rows, track: Track, groups: list[np.ndarray], causal: bool) -> None:
         self._x, self.shape = x, x.shape
         self._which = np.full(x.shape[0], x.shape[0])  # into `_whiteners`
         whiteners: list[np.ndarray] = []
-        order = np.lexsort((track.anchor, track.file, parts, units))
         weights = np.where(track.place % 1 == 0, 1, _OFF_GRID)
         step = max(1, BATCH_SAMPLES // (x.shape[1] * max(x.shape[1:])))
-        for rows in runs(order[parts[order] != NOWHERE], units, parts):
+        for rows in groups:
             total, count = np.zeros((1, x.shape[1], x.shape[1])), np.cumsum(weights[rows])
             for first in range(0, len(rows), step):
                 some = slice(first, first + step)

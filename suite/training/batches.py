@@ -130,8 +130,8 @@ class FoldStore:
             else self._held(load_features(view, feature, rows, self._threads), neighbours)
         )
         folds, size = [], 0
-        for own, held_out in split.folds:
-            transformer = None
+        for listed, held_out in split.folds:
+            own, transformer = windows.in_order(listed), None
             if shared is None:  # each fold has a transformer of its own, which sees its training windows only
                 np.random.seed(0)  # for one that draws from NumPy's global generator
                 transformer = feature.fit(view.x[own], windows.y[own], view.sfreq)

@@ -1,0 +1,128 @@
+"""However a manifest's rows are ordered and its files are named, a model is given the same."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+import torch
+from recordings import load, manifest, noise, save, write_edf
+
+from eegtune.datasets import DataSettings, SplitSettings, make_splits
+from eegtune.datasets.windows.loading import load_for_search
+from eegtune.datasets.windows.needs import Needs
+from eegtune.datasets.windows.new_recording import NewRecording
+from eegtune.datasets.windows.unlabelled import NewWindows
+from eegtune.datasets.windows.views import running_notes, view_of
+from eegtune.suite.experiment.pipeline import Pipeline
+from eegtune.suite.inference.ensemble import Member
+from eegtune.suite.training.batches import FoldStore
+
+RATE, SECONDS, CHANNELS = 32, 6, ("C3", "Cz", "C4")
+# The start of each of a person's four files. Only the first gives an order.
+STARTS = {
+    "apart": lambda n: f"01.02.0310.{(3, 0, 2, 1)[n]:02}.00",
+    "made up": lambda n: "01.01.8500.00.00",
+    "overlapping": lambda n: f"01.02.0310.00.{n:02}",
+}
+PARTS = ("train", "train", "val", "test")
+FILES = list(product(range(len(PARTS)), range(4)))
+CONTEXTS = [None, (0, 0), (1, 0), (2, 2), (100, 0)]
+FEATURES = ("bandpower", "raw", "tangent")  # means over neighbours, a Markov model, and a fitted feature
+
+
+def written(folder, starts, seed=None):
+    """The windows and each one's identity. With a seed, the rows are shuffled and the files renamed."""
+    order = names = np.arange(len(FILES))
+    if seed is not None:
+        order, names = np.random.default_rng(seed).permuted([order, names], axis=1)
+    rows = []
+    for number in order:
+        person, own = FILES[number]
+        x = noise(len(CHANNELS), RATE * SECONDS, seed=number)
+        signals = [(name, "uV", RATE, each) for name, each in zip(CHANNELS, x, strict=True)]
+        turn = number % len(CHANNELS)  # the files differ in the order of their channels
+        write_edf(folder / f"{names[number]}.edf", signals[turn:] + signals[:turn], start=STARTS[starts](own))
+        rows.append(f"{names[number]}.edf,s{person},{own // 2},{'ab'[own % 2]},{PARTS[person]}")
+    path = manifest(folder, *rows, header="path,subject,session,label,split")
+    windows = load_for_search(DataSettings(path=path, window=1), Needs(track=True, variants=True))
+    return windows, order[windows.file] * SECONDS + windows.onset
+
+
+def given(windows, identity, config):
+    """The inputs of a training epoch in their order, and those of validation and test by window."""
+    (split,) = make_splits(windows, SplitSettings())
+    pipeline = Pipeline.of(config, windows.recipe)
+    (fold,) = FoldStore(windows, [split], torch.device("cpu")).folds(0, pipeline)
+    val, test = split.folds[0][1], split.test
+    found = [*fold.take(fold.order(np.random.default_rng(0), oversample=False))]
+    found += fold.take(fold.val[np.argsort(identity[val])])
+    if fold.chain:
+        who = np.r_[identity[split.parts >= 0], -1]
+        found += [fold.chain.steps, *(who[at][np.argsort(identity[val])] for at in fold.around.values())]
+    view = Member(config, {}, windows.recipe).view(windows, windows.track.parts_of_all(split.parts))
+    return [*found, view.x[test[np.argsort(identity[test])]]]
+
+
+@pytest.mark.parametrize("starts", STARTS)
+@pytest.mark.parametrize("align", ["none", "recording", "session", "subject"])
+def test_shuffled_rows_and_renamed_files_change_no_input(tmp_path, starts, align):
+    plain, *others = (written(tmp_path / str(seed), starts, seed) for seed in (None, 1, 2))
+    for context, features in product(CONTEXTS, FEATURES):
+        config = {"data.align": align, "features.name": features, "model.name": "linear", "train.epochs": 1}
+        config |= {"features.high": 15} if features == "bandpower" else {}
+        config |= dict(zip(("context.before", "context.after"), context or (), strict=False))
+        expected = given(*plain, config)
+        for other in others:
+            for found, wanted in zip(given(*other, config), expected, strict=True):
+                np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-5, err_msg=str(config))
+
+
+def whitened(x):
+    """The last of these windows, by the mean covariance of all."""
+    scales, axes = np.linalg.eigh(np.mean([np.cov(each, bias=True) for each in x], axis=0))
+    return axes / np.sqrt(scales) @ axes.T @ x[-1]
+
+
+@pytest.mark.parametrize("starts", STARTS)
+def test_the_running_alignment_crosses_files_only_in_the_order_of_their_start_times(tmp_path, starts):
+    windows, _ = written(tmp_path, starts)
+    recipe, parts = windows.recipe.variant({"align": "subject"}), np.zeros(len(windows), int)
+    files = [NewRecording.from_file(tmp_path / name, recipe) for name in windows.files]
+    earlier = {0: [1, 3, 2], 1: [], 2: [1, 3], 3: [1]} if starts == "apart" else {}
+    for each in (windows, NewWindows(files, windows.owners, with_spares=True)):
+        view = view_of(each, recipe, parts, causal=True)
+        for file in range(4):
+            row = file * SECONDS + 2
+            seen = [*np.flatnonzero(np.isin(windows.file, earlier.get(file, []))), row - 2, row - 1, row]
+            np.testing.assert_allclose(view.x[np.array([row])][0], whitened(windows.x[seen]), atol=1e-4)
+        assert ("starts anew with each file" in "".join(running_notes(each, "subject"))) == (not earlier)
+
+
+def test_a_running_alignment_down_the_rows_of_an_array_is_pointed_out(tmp_path):
+    save(tmp_path / "a.npz", x=noise(6, 2, 50), y=[0, 0, 0, 1, 1, 1], sfreq=10)
+    path = manifest(tmp_path, "a.npz,s1", header="path,subject")
+    assert "data.ordered" in running_notes(load(path), "subject")[0]
+    assert not running_notes(load(path, ordered=True), "subject")
+
+
+def test_the_first_row_sets_neither_the_rate_nor_the_channels_order(tmp_path):
+    for name, rate, channels in (("a", 20, "C3 C4"), ("b", 40, "C4 C3")):
+        write_edf(
+            tmp_path / f"{name}.edf", [(each, "uV", rate, noise(4 * rate)) for each in channels.split()]
+        )
+    path = manifest(tmp_path, "b.edf,s2,b", "a.edf,s1,a")
+    windows = load(path, window=1)
+    assert (windows.sfreq, windows.recipe.channel_names, windows.files) == (
+        20,
+        ["C3", "C4"],
+        ["b.edf", "a.edf"],
+    )
+    listed = load_for_search(DataSettings(path=path, window=1), Needs(as_listed=True))
+    assert (listed.sfreq, listed.recipe.channel_names) == (40, ["C4", "C3"])
+    assert listed.in_order(np.arange(8)).tolist() == list(range(8))
+
+
+def test_a_recording_with_further_channels_does_not_lead(tmp_path):
+    for name, channels in (("a", "C3 C4 Cz"), ("b", "C4 C3")):
+        write_edf(tmp_path / f"{name}.edf", [(each, "uV", 20, noise(80)) for each in channels.split()])
+    assert load(manifest(tmp_path, "b.edf,s2,b", "a.edf,s1,a")).recipe.channel_names == ["C4", "C3"]
