@@ -1,4 +1,4 @@
-"""Whether something other than the brain tells the classes apart: mains hum, other channels, the set-up.
+"""Whether something other than the brain tells the classes apart: mains hum, other channels, set-up or time.
 
 A simple classifier is given that one thing, and is cross-validated on a sample of the training windows.
 """
@@ -20,6 +20,8 @@ from eegtune.datasets.splits.leaks import is_within_people
 from eegtune.datasets.splits.parts import TRAIN, Split
 from eegtune.datasets.splits.within import stretches
 from eegtune.datasets.windows.stored import Windows
+from eegtune.datasets.windows.track import runs
+from eegtune.datasets.windows.views import has_unordered_epochs
 
 MAINS = (50, 60)
 MOST_WINDOWS = 4000
@@ -30,6 +32,7 @@ SMALLEST_SIZE, P = 0.15, 0.01
 NEARLY_PERFECT, P_IF_NEARLY_PERFECT = 0.8, 0.15  # a few people allow no small p, however plain the confound
 BEYOND_DOUBT = 0.6  # within people, whose spans may be too few to shuffle
 PEAK_DB, HOLE_DB, FLOOR_DB = 3, -8, -20  # the mains band against its neighbours
+PERIODS = 16  # into which the time is cut, where other people show what each holds
 SETUP = {"site": "site", "sfreq": "sampling rate", "format": "file format", "unit": "stated unit"}
 
 
@@ -50,7 +53,7 @@ class Sample:
         classes = (
             np.flatnonzero(is_training & (windows.y == label)) for label in range(len(windows.classes))
         )
-        rows = np.sort(np.concatenate([thinned(members, each) for members in classes]))
+        rows = np.sort(np.concatenate([thinned(windows.in_order(members), each) for members in classes]))
         by_block = is_within_people(windows, splits[0]) or len(np.unique(windows.subject[rows])) < 3
         return cls(windows, rows, by_block, splits[0].subject is not None)
 
@@ -144,7 +147,7 @@ def _hum(sample: Sample, mains: int) -> np.ndarray | None:
     power = decibels(windows.x, sample.rows, windows.sfreq, bands)
     hum = np.maximum(power[..., 0] - power[..., 1:].mean(axis=2), FLOOR_DB)
     # Typical values are taken over 20 windows of a class at a time, which smooths out the noise of one.
-    order = np.lexsort((sample.rows, sample.y))
+    order = np.lexsort((windows.file_rank[sample.rows], sample.y))
     typical = np.array(
         [np.median(hum[part], axis=0) for part in np.array_split(order, max(len(order) // 20, 1))]
     )
@@ -182,6 +185,44 @@ def setup_checks(sample: Sample) -> Iterator[Check]:
                 f"{title}, or of every class for each"
             )
             yield {"kind": "setup", "text": text}
+
+
+def time_checks(sample: Sample) -> Iterator[Check]:
+    """Signals drift, and what runs on through time settles, so a model can tell early windows from late."""
+    windows = sample.windows
+    if has_unordered_epochs(windows.recipe):
+        return
+    clocks = {"in its recording": windows.onset}
+    if not np.array_equal(among := _places_among_recordings(windows), windows.onset):
+        clocks["among its person's recordings, going by their start times,"] = among
+    for where, times in clocks.items():
+        if how_well := sample.told_apart_by(_time_features(times[sample.rows], sample.by_block)):
+            text = (
+                f"a window's place in time {where} alone classifies {how_well}, so a model may learn the "
+                "time and not the state: from drift, or from how far a causal data.align or a context has "
+                "settled. Only recordings whose classes come in varied order tell the two apart"
+            )
+            yield {"kind": "time", "text": text}
+            return
+
+
+def _places_among_recordings(windows: Windows) -> np.ndarray:
+    """Each window's onset, with a person's recordings end to end where their start times order them."""
+    places = windows.onset.astype(float)
+    for rows in runs(np.argsort(windows.subject, kind="stable"), windows.subject):
+        for stretch in windows.track.across_files(rows, windows.starts):
+            elapsed = 0.0
+            for own in runs(stretch, windows.file):
+                places[own] += elapsed
+                elapsed = places[own[-1]] + windows.recipe.window
+    return places
+
+
+def _time_features(times: np.ndarray, within_people: bool) -> np.ndarray:
+    """The trend and, between people, the period. Within a person, a period would only name a block."""
+    share = np.searchsorted(np.sort(times), times) / len(times)
+    periods = np.eye(PERIODS)[(share * PERIODS).astype(int)]
+    return np.column_stack([share, (share - 0.5) ** 2 if within_people else periods])
 
 
 def _spelled(value: str | float | None) -> str:

@@ -2,7 +2,13 @@
 
 from collections.abc import Sequence
 
-from eegtune.datasets.inspection.confounds import Sample, channel_checks, mains_checks, setup_checks
+from eegtune.datasets.inspection.confounds import (
+    Sample,
+    channel_checks,
+    mains_checks,
+    setup_checks,
+    time_checks,
+)
 from eegtune.datasets.inspection.recordings import duplicate_checks, unit_checks
 from eegtune.datasets.splits.description import Inspection, describe
 from eegtune.datasets.splits.parts import Split
@@ -16,6 +22,7 @@ def examine(windows: Windows, splits: Sequence[Split]) -> Inspection:
         *mains_checks(sample),
         *channel_checks(sample),
         *setup_checks(sample),
+        *time_checks(sample),
         *duplicate_checks(windows),
         *unit_checks(windows),
     ]

@@ -45,7 +45,7 @@ def _identical(windows: Windows) -> set[tuple[int, int]]:
 def _alike(windows: Windows) -> set[tuple[int, int]]:
     """Pairs whose first and last windows differ only in scale and rounding, as after a change of format."""
     files, first, counts = np.unique(windows.file, return_index=True, return_counts=True)
-    chosen = thinned(np.arange(len(files)), MOST_FILES)
+    chosen = thinned(np.argsort(windows.file_rank[first]), MOST_FILES)
     ends = np.column_stack([first, first + counts - 1])[chosen]
     sketches = np.asarray(windows.x[ends, 0, :SKETCH_SAMPLES]) if windows.recipe.n_times >= 16 else None
     if sketches is None:
@@ -67,7 +67,7 @@ def _unit_length(x: np.ndarray) -> np.ndarray:
 
 def unit_checks(windows: Windows) -> Iterator[Check]:
     files, first, counts = np.unique(windows.file, return_index=True, return_counts=True)
-    chosen = thinned(np.arange(len(files)), affordable(windows.x, 3 * MOST_FILES) // 3)
+    chosen = thinned(np.argsort(windows.file_rank[first]), affordable(windows.x, 3 * MOST_FILES) // 3)
     rows = first[chosen, None] + counts[chosen, None] * np.array([1, 2, 3]) // 4
     distinct, which = np.unique(rows, return_inverse=True)
     sizes = np.median(np.median(amplitudes(windows.x, distinct), axis=1)[which.reshape(rows.shape)], axis=1)

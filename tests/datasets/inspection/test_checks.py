@@ -82,6 +82,36 @@ def test_a_setup_that_goes_with_the_class_is_found(field, values, title):
     assert checks(people(quiet, extra=lambda n: {field: values[n // 2 % 2]})) == {}
 
 
+def test_classes_that_come_in_one_order_are_found_and_a_varied_order_is_not():
+    def people_with(order):
+        return study(*({"subject": n, "y": np.repeat(order(n), 10)} for n in range(16)), signal=quiet)
+
+    for order in ([0, 1], [0, 1, 0, 1]):
+        assert "in its recording alone classifies 100%" in checks(people_with(lambda n: order))["time"]  # noqa: B023
+    assert checks(people_with(lambda n: np.roll([0, 1], n))) == {}
+    one = study({"subject": "me", "y": np.repeat([0, 1], 100)}, signal=quiet)
+    assert list(checks(one, by="block")) == ["time"]
+    assert checks(study({"subject": "me", "y": np.repeat([0, 1] * 10, 10)}, signal=quiet), by="block") == {}
+
+
+@pytest.mark.parametrize(
+    ("start", "is_found"),
+    [
+        (lambda person, label: 1000.0 * label, True),
+        (lambda person, label: 1000.0 * (label != person % 2), False),
+        (lambda person, label: 1.0 * label, False),  # they overlap
+        (lambda person, label: None, False),
+    ],
+)
+def test_files_whose_start_times_give_the_class_away_are_found(start, is_found):
+    files = [(person, label) for person in range(16) for label in (0, 1)]
+    windows = study(*({"subject": person, "y": [label] * 20} for person, label in files), signal=quiet)
+    windows.setups = [
+        own._replace(start=start(*file)) for own, file in zip(windows.setups, files, strict=True)
+    ]
+    assert ("going by their start times" in checks(windows).get("time", "")) == is_found
+
+
 def test_a_recording_under_two_people_is_found_even_rescaled_and_rounded():
     windows = diagnoses(5, 5, signal=quiet)
     assert checks(windows) == {}
@@ -113,7 +143,7 @@ def test_on_real_data_init_cures_the_hum_that_a_filter_leaves(shared, capsys):
         return [each["kind"] for each in suite.inspect(experiment, settings={"data": data})["checks"]]
 
     manifest, data = shared / "data/adhd-children/manifest.csv", {"sfreq": 128, "window": 4}
-    assert kinds(manifest, **data) == kinds(manifest, filter=[1, 40], **data) == ["mains"]
+    assert kinds(manifest, **data) == kinds(manifest, filter=[1, 40], **data) == ["mains", "time"]
     written = parse(suite.init(manifest, settings={"data": data}), "init").values
     assert "Note: data.notch removes the mains hum at 50 Hz" in capsys.readouterr().err
     assert (written["data"]["notch"], written["data"]["positive"], written["split"]["stratify"]) == (
@@ -121,5 +151,5 @@ def test_on_real_data_init_cures_the_hum_that_a_filter_leaves(shared, capsys):
         "ADHD",
         True,
     )
-    assert kinds(written) == []
+    assert kinds(written) == ["time"]  # the children with ADHD took longer
     assert kinds(shared / "data/sleep-edf-5s/manifest.csv") == []
