@@ -1,5 +1,15 @@
 """Refusing to resume a run on other windows than those that it began with."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegtune.datasets.files.cache import make_key
+from eegtune.datasets.splits import Split
+from eegtune.datasets.splits.description import Inspection, describe
+from eegtune.datasets.splits.parts import TEST, TRAIN
+from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.recipe import READER
 from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.errors import UserError
@@ -7,9 +17,78 @@ from eegtune.suite.store.contents import DataRecord
 from eegtune.suite.store.folder import RunFolder
 
 MOST_NAMED_FILES = 5
+CHANGES = {
+    "session": "the manifest's `session` column has changed",
+    "site": "the manifest's `site` column has changed",
+    "order": "the recordings' start times or order have changed",
+    "channels": "the channels or their units have changed",
+    "labels": "the windows have other labels",
+    "onsets": "the windows lie at other times",
+}
 
 
-def check_same_data(folder: RunFolder, windows: Windows) -> None:
+def design_digests(windows: Windows) -> dict[str, str]:
+    """A digest of each thing that decides windows, parts or alignment and that the fingerprint may miss."""
+    setups = windows.setups
+    facts = {
+        "session": [setup.session for setup in setups],
+        "site": [setup.site for setup in setups],
+        "order": [(setup.start, setup.rank) for setup in setups],
+        "channels": [windows.recipe.channel_names, [setup.unit for setup in setups]],
+        # A label table may pick its rows by a file's name or session.
+        "labels": [windows.classes, *(each.tolist() for each in (windows.y, windows.file))],
+        "onsets": windows.onset.round(6).tolist(),
+    }
+    return {name: make_key(fact) for name, fact in facts.items()}
+
+
+def needs_of_run(folder: RunFolder, needs: Needs) -> Needs:
+    """A run that has no design digests took its recordings as they were listed, and goes on so."""
+    return replace(needs, as_listed="design" not in folder.header["data"])
+
+
+def check_same_data(folder: RunFolder, windows: Windows, splits: Sequence[Split] = ()) -> None:
+    """`splits` are the run's own."""
+    stored = folder.header["data"]
+    _check_files(folder, windows)
+    if "design" in stored:
+        now = design_digests(windows)
+        changed = [name for name, digest in stored["design"].items() if now[name] != digest]
+    else:
+        changed = _changes_in_parts(stored, windows, splits)
+    if changed:
+        raise _other_data(folder, CHANGES[changed[0]])
+
+
+def _changes_in_parts(stored: DataRecord, windows: Windows, splits: Sequence[Split]) -> list[str]:
+    """Without design digests, a run still names each part's sessions and sites, and keeps sessions whole."""
+    was, now = (_named_parts(each) for each in (stored["description"], describe(windows, splits)))
+    changed = [
+        column
+        for column in ("session", "site")
+        for before, after in zip(was, now, strict=False)
+        if f"{column}s" in before and before[f"{column}s"] != after.get(f"{column}s")
+    ]
+    owners = windows.owners
+    for split in splits:
+        tested, trained = (
+            {owners[file] for file in np.unique(windows.file[members])}
+            for members in (split.parts == TEST, split.parts >= TRAIN)
+        )
+        if split.by == "session" and tested & trained:
+            changed.append("session")
+    return changed
+
+
+def _named_parts(description: Inspection) -> list[Mapping[str, object]]:
+    return [
+        part
+        for split in description["splits"]
+        for part in (split["train"], split["val"], split["test"], *split.get("folds", ()))
+    ]
+
+
+def _check_files(folder: RunFolder, windows: Windows) -> None:
     stored = folder.header["data"]
     is_older = stored["recipe"].get("reader", 1) < READER
     differences = _differences(stored, windows) if is_older else []
@@ -28,8 +107,11 @@ def check_same_data(folder: RunFolder, windows: Windows) -> None:
     changes = [f"{name} has changed" for name in changed]
     changes += [f"{name} is gone" for name in before if name not in now]
     changes += [f"{name} is new" for name in now if name not in before]
-    cause = _few(changes, "files differ") or "the windows come out differently"
-    raise UserError(
+    raise _other_data(folder, _few(changes, "files differ") or "the windows come out differently")
+
+
+def _other_data(folder: RunFolder, cause: str) -> UserError:
+    return UserError(
         f"{folder.path} was run on other data: {cause}. Give --data the original, or start a new run."
     )
 

@@ -4,11 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from recordings import load, manifest, write_edf
+from recordings import load, manifest, noise, write_edf
 
-from eegtune.datasets import describe
+from eegtune.datasets import SplitSettings, describe, make_splits
+from eegtune.datasets.windows.needs import Needs
 from eegtune.suite.errors import UserError
-from eegtune.suite.store.same_data import check_same_data
+from eegtune.suite.store.same_data import check_same_data, design_digests, needs_of_run
 
 STAGES = "".join(f"{{{index}}},{stage}\n" for index, stage in enumerate("WWRR"))
 # The first epoch's number, the settings, the fingerprint, and what the refusal names.
@@ -72,3 +73,60 @@ def test_other_windows_under_the_same_fingerprint_are_refused(tmp_path):
     run.header["data"]["description"]["classes"] = {"W": 3, "R": 2}
     with pytest.raises(UserError, match=r"a\.edf: the windows of each class went from"):
         check_same_data(run, windows)
+
+
+def with_sessions(folder, sessions="112233", sites="xxxxxx", **settings):
+    rows = []
+    for number, (session, site) in enumerate(zip(sessions, sites, strict=True)):
+        write_edf(folder / f"{number}.edf", [("C3", "uV", 10, noise(100, seed=number))])
+        rows.append(f"{number}.edf,me,{'ab'[number % 2]},{session.strip()},{site}")
+    return load(manifest(folder, *rows, header="path,subject,label,session,site"), window=1, **settings)
+
+
+def run_on(windows, splits, with_design):
+    data = {
+        "fingerprint": windows.fingerprint,
+        "recipe": windows.recipe.model_dump(),
+        "sources": windows.sources,
+        "description": describe(windows, splits),
+    }
+    return SimpleNamespace(
+        path="run", header={"data": data | ({"design": design_digests(windows)} if with_design else {})}
+    )
+
+
+@pytest.mark.parametrize("with_design", [True, False])
+@pytest.mark.parametrize(
+    ("edit", "column"),
+    [
+        ({"sessions": "111133"}, "session"),
+        ({"sessions": "      "}, "session"),
+        ({"sessions": "123123"}, "session"),
+        ({"sites": "xxxxxy"}, "site"),
+    ],
+)
+def test_an_edited_session_or_site_is_refused(tmp_path, with_design, edit, column):
+    windows = with_sessions(tmp_path / "first")
+    splits = make_splits(windows, SplitSettings())
+    run = run_on(windows, splits, with_design)
+    check_same_data(run, with_sessions(tmp_path / "moved"), splits)
+    with pytest.raises(UserError, match=f"other data: the manifest's `{column}` column has changed"):
+        check_same_data(run, with_sessions(tmp_path / "edited", **edit), splits)
+
+
+def test_names_that_pick_other_rows_of_a_label_table_are_refused(tmp_path):
+    def named(folder, names):
+        for seed, name in enumerate(names):
+            write_edf(folder / f"{name}.edf", [("C3", "uV", 10, noise(100, seed=seed))])
+        (folder / "all.csv").write_text("file,onset,duration,label\na.edf,0,10,x\nb.edf,0,10,y\n")
+        rows = (f"{name}.edf,s{number},all.csv" for number, name in enumerate(names))
+        return load(manifest(folder, *rows, header="path,subject,annotations"), window=1)
+
+    with pytest.raises(UserError, match="other data"):
+        check_same_data(run_on(named(tmp_path / "1", "ab"), [], True), named(tmp_path / "2", "ba"))
+
+
+def test_only_a_run_without_design_digests_takes_its_recordings_as_listed(tmp_path):
+    windows = with_sessions(tmp_path)
+    assert needs_of_run(run_on(windows, [], False), Needs(track=True)) == Needs(track=True, as_listed=True)
+    assert needs_of_run(run_on(windows, [], True), Needs()) == Needs()
