@@ -28,6 +28,7 @@ class DataRecord(TypedDict):
     recipe: dict[str, Any]
     description: Inspection
     sources: dict[str, str]
+    design: NotRequired[dict[str, str]]  # digests of the sessions, sites, order, labels and so on
 
 
 class SplitRecord(TypedDict):

@@ -1,18 +1,19 @@
 """Refusing to resume a run on other windows than those that it began with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.splits import Split
-from eegtune.datasets.splits.description import Inspection, describe
+from eegtune.datasets.splits.description import describe
 from eegtune.datasets.splits.parts import TEST, TRAIN
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.recipe import READER
 from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.errors import UserError
+from eegtune.suite.store import upgrades
 from eegtune.suite.store.contents import DataRecord
 from eegtune.suite.store.folder import RunFolder
 
@@ -43,54 +44,39 @@ def design_digests(windows: Windows) -> dict[str, str]:
 
 
 def needs_of_run(folder: RunFolder, needs: Needs) -> Needs:
-    """A run that has no design digests took its recordings as they were listed, and goes on so."""
-    return replace(needs, as_listed="design" not in folder.header["data"])
+    """A run takes its recordings in the order that it began with."""
+    return replace(needs, as_listed=upgrades.began_in_listed_order(folder.header))
 
 
 def check_same_data(folder: RunFolder, windows: Windows, splits: Sequence[Split] = ()) -> None:
     """`splits` are the run's own."""
     stored = folder.header["data"]
     _check_files(folder, windows)
-    if "design" in stored:
+    if upgrades.began_in_listed_order(folder.header):
+        changed = upgrades.changed_columns(stored["description"], describe(windows, splits))
+        changed += [
+            "session" for split in splits if split.by == "session" and _shares_a_session(windows, split)
+        ]
+    else:
         now = design_digests(windows)
         changed = [name for name, digest in stored["design"].items() if now[name] != digest]
-    else:
-        changed = _changes_in_parts(stored, windows, splits)
     if changed:
         raise _other_data(folder, CHANGES[changed[0]])
 
 
-def _changes_in_parts(stored: DataRecord, windows: Windows, splits: Sequence[Split]) -> list[str]:
-    """Without design digests, a run still names each part's sessions and sites, and keeps sessions whole."""
-    was, now = (_named_parts(each) for each in (stored["description"], describe(windows, splits)))
-    changed = [
-        column
-        for column in ("session", "site")
-        for before, after in zip(was, now, strict=False)
-        if f"{column}s" in before and before[f"{column}s"] != after.get(f"{column}s")
-    ]
+def _shares_a_session(windows: Windows, split: Split) -> bool:
+    """Whether someone's session is both tested and trained on."""
     owners = windows.owners
-    for split in splits:
-        tested, trained = (
-            {owners[file] for file in np.unique(windows.file[members])}
-            for members in (split.parts == TEST, split.parts >= TRAIN)
-        )
-        if split.by == "session" and tested & trained:
-            changed.append("session")
-    return changed
-
-
-def _named_parts(description: Inspection) -> list[Mapping[str, object]]:
-    return [
-        part
-        for split in description["splits"]
-        for part in (split["train"], split["val"], split["test"], *split.get("folds", ()))
-    ]
+    tested, trained = (
+        {owners[file] for file in np.unique(windows.file[members])}
+        for members in (split.parts == TEST, split.parts >= TRAIN)
+    )
+    return bool(tested & trained)
 
 
 def _check_files(folder: RunFolder, windows: Windows) -> None:
     stored = folder.header["data"]
-    is_older = stored["recipe"].get("reader", 1) < READER
+    is_older = upgrades.reader_of(stored) < READER
     differences = _differences(stored, windows) if is_older else []
     if windows.fingerprint == stored["fingerprint"] and not differences:
         return

@@ -3,7 +3,10 @@
 Two releases both called themselves 0.1.0 and wrote format 1, so a file is judged by what it holds.
 """
 
-from eegtune.suite.store.contents import ArmResult, Header
+from collections.abc import Mapping
+from typing import Any
+
+from eegtune.suite.store.contents import ArmResult, DataRecord, Header
 from eegtune.suite.store.plan import RULES, Plan
 
 NEED_TWO_CLASSES = ("kappa", "balanced_accuracy", "f1", "precision", "recall")
@@ -45,3 +48,28 @@ def began_with_other_searcher(plan: Plan) -> bool:
 def began_off_apples_gpu(header: Header) -> bool:
     """A run that has trained and names no device is from before that GPU was used."""
     return header["precision"] is not None and "device" not in header
+
+
+def began_in_listed_order(header: Header) -> bool:
+    """A run with no digests of its design took the recordings as its manifest listed them."""
+    return "design" not in header["data"]
+
+
+def changed_columns(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Without digests of its design, a run's description may still name each part's sessions and sites."""
+
+    def parts(split: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+        return [split.get(name, {}) for name in ("train", "val", "test")] + split.get("folds", [])
+
+    return [
+        column
+        for splits in zip(stored["splits"], now["splits"], strict=False)
+        for before, after in zip(*map(parts, splits), strict=False)
+        for column in ("session", "site")
+        if f"{column}s" in before and before[f"{column}s"] != after.get(f"{column}s")
+    ]
+
+
+def reader_of(data: DataRecord) -> int:
+    """The version of the readers that made a run's windows. The first did not record it."""
+    return int(data["recipe"].get("reader", 1))
