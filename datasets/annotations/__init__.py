@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from eegtune.datasets.errors import reading
 from eegtune.datasets.files.sources import Source
@@ -30,14 +30,27 @@ OnsetUnit = Literal["seconds", "unsaid", "hms", "clock", "date", "samples", "acq
 DurationUnit = Literal["seconds", "unsaid", "samples", "epochs"]
 
 
+class Owner(NamedTuple):
+    """A recording, by the names that a label file for several recordings may give it."""
+
+    file: str = ""  # its path
+    subject: str = ""
+    session: str = ""
+
+
 @dataclass(frozen=True)
 class LabelHints:
     encoding: str | None = None
     column: str | None = None
     # For a label file that covers several recordings.
-    recording: str = ""  # its file's name
+    recording: str = ""  # its file's path
     subject: str = ""
     session: str = ""
+    sharers: Sequence[Owner] = ()  # all the recordings that have this label file
+
+    @property
+    def own(self) -> Owner:
+        return Owner(self.recording, self.subject, self.session)
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,7 @@ class LabelFile:
     column: str | None = None  # where the labels were found
     other_columns: Sequence[str] = ()  # which could hold labels too, the likeliest first
     notes: Sequence[str] = ()
+    n_untimed: int = 0  # rows that were left out, since they have no onset
     fallback: "LabelFile | None" = None  # serves if the clock times cannot be placed
     # How release 0.1.0 differed, and what it read. Without `former`, it read nothing of use.
     correction: str | None = None

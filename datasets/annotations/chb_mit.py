@@ -16,15 +16,12 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
         return None
     _, *parts = _FILE.split(text)
     names = [PurePath(tidy(name.strip('",; \t'))).stem for name in parts[::2]]
+    recording = PurePath(hints.recording)
     own = [
-        part
-        for name, part in zip(names, parts[1::2], strict=True)
-        if name.lower() == PurePath(hints.recording).stem.lower()
+        part for name, part in zip(names, parts[1::2], strict=True) if name.lower() == recording.stem.lower()
     ]
     if len(own) != 1:
-        raise DataError(
-            f"{path}: has no one entry for {hints.recording!r}; it lists {listing(names, most=5)}"
-        )
+        raise DataError(f"{path}: has no one entry for {recording.name!r}; it lists {listing(names, most=5)}")
     count = re.search(r"(?i)Number of Seizures in File\W{1,9}(\d{1,9})", own[0])
     # The seizures' own numbers are ignored, since some are wrong in the published files.
     starts, ends = (
@@ -38,7 +35,7 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
     )
     if not count or not int(count[1]) == len(starts) == len(ends) or any(map(float.__gt__, starts, ends)):
         raise DataError(
-            f"{path}: the number, starts and ends of the seizures in {hints.recording!r} do not agree"
+            f"{path}: the number, starts and ends of the seizures in {recording.name!r} do not agree"
         )
     spans = [Span(start, end - start, "seizure") for start, end in zip(starts, ends, strict=True)]
     return LabelFile(

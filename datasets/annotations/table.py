@@ -74,10 +74,15 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
     above = [line if re.fullmatch(r'(?i)"?sep=."?', line) else "" for line in lines[: best[1]]]
     text = "\n".join([*above, text.split("\n", best[1])[-1]])
     whole = parse_table(str(path), text, best[2])
-    if (own := own_rows(whole, hints)) is whole:
-        return from_table(whole, hints)
-    correction = "only its own rows of its label file are now read"
-    return replace(from_table(own, hints), correction=correction, former=None)
+    times = {time_column(whole, role) for role in PLAIN_HEADINGS}
+    own, notes = own_rows(
+        whole, hints, times | {key for key in whole.columns if _is_label(key, hints.column)}
+    )
+    found = from_table(own, hints)
+    found = replace(found, notes=[*notes, *found.notes])
+    if own is whole:
+        return found
+    return replace(found, correction="only its own rows of its label file are now read", former=None)
 
 
 def _is_label(heading: str, wanted: str | None) -> bool:

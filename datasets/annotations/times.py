@@ -43,7 +43,8 @@ def timed_labels(
         if lines:
             raise DataError(f"{path}: no row has a time in column {onset.heading!r}")
         return LabelFile([])
-    notes = ["rows of its label file without an onset were left out"] if len(rows) < len(lines) else []
+    untimed = len(lines) - len(rows)
+    notes = ["rows of its label file without an onset were left out"] if untimed else []
     lines, labels = [lines[row] for row in rows], [labels[row] for row in rows]
 
     def times(column: TimeColumn, missing: list[str]) -> _Times:
@@ -72,11 +73,11 @@ def timed_labels(
         if length < 0:
             raise DataError(f"{path}, line {line}: the label ends before it starts")
 
-    first, found = 0.0, LabelFile([], starts.unit, notes=notes)
+    first, found = 0.0, LabelFile([], starts.unit, notes=notes, n_untimed=untimed)
     if starts.unit == "epochs":
         first = float(min(starts.values) > 0)
         if not (duration or end) and starts.values == [first + index for index in range(len(rows))]:
-            return LabelFile(labels, notes=notes)
+            return LabelFile(labels, notes=notes, n_untimed=untimed)
         if min(starts.values) > 1:
             notes.append("the epochs in its label file were taken to count from 1")
     elif starts.unit == "date":

@@ -3,8 +3,10 @@
 import os
 import unicodedata
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
+from eegtune.datasets.annotations import LabelHints, Owner
 from eegtune.datasets.errors import DataError, listing, reading, suggestion
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.files.tables import SPREADSHEETS, Table, read_table
@@ -54,6 +56,10 @@ class ManifestRow:
     site: str | None = None
     tmin: float | None = None  # where an array's epochs start, in seconds from their events
 
+    @property
+    def owner(self) -> Owner:
+        return Owner(str(self.source.path), self.subject, self.session or "")
+
 
 @dataclass
 class Manifest:
@@ -66,6 +72,20 @@ class Manifest:
     by_folders: bool = False  # its classes are the names of folders
     corrections: list[str] = field(default_factory=list)  # where release 0.1.0 listed the files otherwise
 
+    def label_hints(self, entry: ManifestRow, encoding: str | None, column: str | None) -> LabelHints:
+        """What the reader of an entry's label file must know, given those two settings."""
+        return LabelHints(
+            encoding or self.encoding, column, *entry.owner, self._sharers.get(entry.annotations, ())
+        )
+
+    @cached_property
+    def _sharers(self) -> dict[Path | None, list[Owner]]:
+        found: dict[Path | None, list[Owner]] = {}
+        for entry in self.entries:
+            if entry.annotations:
+                found.setdefault(entry.annotations, []).append(entry.owner)
+        return found
+
 
 def read_manifest(path: Path, encoding: str | None = None, *, need_subjects: bool = True) -> Manifest:
     if path.suffix.lower() in EXTENSIONS and path.suffix.lower() not in _TEXT:
@@ -75,22 +95,43 @@ def read_manifest(path: Path, encoding: str | None = None, *, need_subjects: boo
             encoding or path.suffix.lower() in SPREADSHEETS or unicode_encoding(Source(path).read_bytes())
         )
     if is_plain:
-        return Manifest(
-            path, _entries(read_table(path, _HEADINGS, encoding), need_subjects), encoding=encoding
-        )
+        return _read(path, encoding, need_subjects)
     # Nothing in the file says which code page it is in, but only the right one spells the paths that exist.
     errors = []
     for page in _CODE_PAGES:
         try:
-            entries = _entries(read_table(path, _HEADINGS, page), need_subjects)
+            manifest = _read(path, page, need_subjects)
         except DataError as error:
             errors.append(error)
         else:
-            note = (
+            manifest.notes.append(
                 f"{path.name}: is not Unicode and was read as {page}; if names look wrong, set data.encoding"
             )
-            return Manifest(path, entries, encoding=page, notes=[note])
+            return manifest
     raise errors[0]
+
+
+def _read(path: Path, encoding: str | None, need_subjects: bool) -> Manifest:
+    table = read_table(path, _HEADINGS, encoding)
+    return Manifest(path, _entries(table, need_subjects), encoding=encoding, notes=_unread_columns(table))
+
+
+def _unread_columns(table: Table) -> list[str]:
+    """A note, if any column holds values that nothing reads."""
+    read = {table.find(names) for names in _COLUMNS.values()}
+    unread = {
+        key: heading
+        for key, heading in zip(table.columns, table.header, strict=True)
+        if key and key not in read and any(row[key] for row in table.rows)
+    }
+    if not unread:
+        return []
+    absent = [role for role, names in _COLUMNS.items() if not table.find(names)]
+    near = next(filter(None, (suggestion(key, absent) for key in unread)), "")
+    return [
+        f"{table.path.name}: column {listing(unread.values())} is not used. "
+        f"The columns that are read are {', '.join(_COLUMNS)}.{near}"
+    ]
 
 
 def is_manifest(path: str | os.PathLike[str]) -> bool:

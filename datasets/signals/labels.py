@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from eegtune.datasets.errors import listing
 from eegtune.datasets.files.text import parse_number, tidy
 
 SLEEP_STAGES = ("W", "1", "2", "3", "4", "R")
@@ -13,7 +14,9 @@ _STAGE_NAMES = {"w": "W", "wake": "W", "awake": "W", "r": "R", "rem": "R"} | {
     prefix + digit: digit for digit in "1234" for prefix in ("", "n", "s", "nrem")
 }
 _MOST_MEASURED_CLASSES, _MOST_NUMBERED_CLASSES = 12, 120
+_FEWEST_SUSPECT_NUMBERS = 5
 _NOT_A_STAGE = {"mt", "m", "movement", "unscored"}
+_SAME_TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
 _SEAMS = ("boundary", "new segment", "edge boundary")
 _BAD = re.compile(r"(comment/)?bad($|[\W_\d]|interval|segment)", re.IGNORECASE)
 
@@ -69,7 +72,7 @@ def unscored_labels(labels: Collection[str]) -> dict[str, str]:
 
 
 class ClassMap:
-    """Finds a label's class by its spelling, else in any letter case, else as the same sleep stage."""
+    """Finds a label's class by spelling, else in any letter case, as the same sleep stage or boolean."""
 
     def __init__(self, classes: Mapping[str, Sequence[str]]) -> None:
         self._exact = {label: name for name, labels in classes.items() for label in labels}
@@ -84,6 +87,7 @@ class ClassMap:
             self._exact.get(label)
             or self._folded.get(label.casefold())
             or self._stages.get(sleep_stage(label) or "")
+            or self._folded.get(_SAME_TRUTH.get(label.casefold(), label))
         )
 
 
@@ -99,6 +103,32 @@ def is_continuous(labels: Collection[str]) -> bool:
     steps = {round(high - low, 6) for low, high in pairwise(numbers)}
     measured = len(steps) > 1 and not all(number.is_integer() for number in numbers)
     return len(numbers) > (_MOST_MEASURED_CLASSES if measured else _MOST_NUMBERED_CLASSES)
+
+
+def class_notes(classes: Collection[str]) -> list[str]:
+    """What suggests that these labels, each taken as a class, were not meant to be so many classes."""
+    spellings: dict[str, list[str]] = {}
+    for name in classes:
+        spellings.setdefault(re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", name.casefold()), []).append(name)
+    notes = [
+        f"labels {listing(alike)} are spelled almost alike, and count as different classes; "
+        "data.classes can join them"
+        for alike in spellings.values()
+        if len(alike) > 1
+    ]
+    numbers = sorted(number for name in classes if (number := parse_number(name)) is not None)
+    if len(numbers) >= _FEWEST_SUSPECT_NUMBERS and not _are_serial(numbers):
+        notes.append(
+            f"the labels are {len(numbers)} numbers from {numbers[0]:g} to {numbers[-1]:g}, and each is a "
+            "class of its own, in no order. If they measure something, such as age, group them in "
+            "data.classes; if they are codes, list them there"
+        )
+    return notes
+
+
+def _are_serial(numbers: Sequence[float]) -> bool:
+    """Whether sorted numbers count from 0 or 1, with few gaps, as the codes of classes do."""
+    return numbers[0] <= 1 and numbers[-1] < 2 * len(numbers) and all(map(float.is_integer, numbers))
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

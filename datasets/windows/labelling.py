@@ -9,7 +9,8 @@ from typing import cast
 import numpy as np
 
 from eegtune.datasets.annotations import LabelFile
-from eegtune.datasets.errors import DataError, reading
+from eegtune.datasets.errors import DataError, listing, reading
+from eegtune.datasets.files.text import parse_number
 from eegtune.datasets.signals.labels import ClassMap, Span, is_seam, marks_bad, sleep_stage, unscored_labels
 from eegtune.datasets.signals.recording import Recording
 from eegtune.datasets.windows.cutting import slack
@@ -28,6 +29,8 @@ from eegtune.datasets.windows.spans import (
 
 MARKED_BAD = "marked bad in the file"
 NO_DURATION = "label without a duration (see data.label_duration)"
+NO_ONSET = "label without an onset"
+NO_CLASS = "is in no class"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class PlacedLabels:
     # Those of the spans that are events: instants, which last `data.label_duration` or else 0, and stimuli.
     markers: list[Span] = field(default_factory=list)
     bad: list[tuple[float, float]] = field(default_factory=list)  # onset and duration; a seam has none
+    n_untimed: int = 0  # labels that have no onset
 
 
 def labelled_spans(
@@ -67,7 +71,7 @@ def labelled_spans(
         spans = sorted(spans + uncovered(spans, timeline, labels.background), key=lambda span: span.onset)
     events = _overlapping_events(spans)
     markers = [span for span in spans if (span.onset, span.label) in instants or span.label in events]
-    return PlacedLabels(spans, markers, bad + bad_spans(recording, settings))
+    return PlacedLabels(spans, markers, bad + bad_spans(recording, settings), labels.n_untimed)
 
 
 def _overlapping_events(spans: list[Span]) -> set[str]:
@@ -179,31 +183,11 @@ def plan_windows(
     recording: Recording, timeline: Timeline, labelled: PlacedLabels, recipe: Recipe, dropped: Counter[str]
 ) -> tuple[np.ndarray, list[str]]:
     """The anchor and class of each window. Sets `recipe.n_times` if the spans are the first to tell."""
-    settings, spans = recipe.settings, labelled.spans
-    if settings.epoch:
-        spans = events_among(spans, recording)
-    else:
-        dropped[NO_DURATION] += sum(not span.duration for span in spans)
-        spans = [span for span in spans if span.duration]
-    if settings.window and not recording.n_epochs:
-        apart = set(labelled.markers) if _are_crowded(labelled.markers, slack(recipe)) else set()
-        spans = merge_touching(list(dict.fromkeys(spans)), slack(recipe), apart)
-    classes, refused = classify({span.label for span in spans}, settings)
-
-    if settings.window:
-        onsets, owner, totals = window_onsets(
-            recording.name, spans, recipe.window, recipe.stride, slack(recipe), timeline.end
-        )
-        for index in np.flatnonzero(totals == 0):
-            dropped[refused.get(spans[index].label, "span shorter than the window")] += 1
-        unlisted = totals - np.bincount(owner, minlength=len(spans))
-        for index in np.flatnonzero(unlisted):
-            dropped[refused.get(spans[index].label, "outside the signal")] += int(unlisted[index])
-    else:
-        if not settings.epoch:
-            _check_lengths(recording, [span for span in spans if span.label in classes], recipe)
-        onsets, owner = np.array([span.onset for span in spans], dtype=float), np.arange(len(spans))
-
+    settings, spans = recipe.settings, _spans_to_cut(recording, labelled, recipe, dropped)
+    classes, refused = classify({span.label for span in spans}, settings, recipe.classes)
+    if named := sorted(classes.keys() - classify(set(classes), settings)[0].keys()):
+        recording.notes.append(f"label {listing(named)} was taken for the model's class of that name")
+    onsets, owner = _anchors(recording, timeline, spans, refused, recipe, dropped)
     labels = np.array([span.label for span in spans], dtype=object)[owner]
     keep = np.ones(len(onsets), bool)
 
@@ -230,6 +214,46 @@ def plan_windows(
             "give their unit in the heading, as in duration_ms or duration_samples"
         )
     return onsets, names
+
+
+def _spans_to_cut(
+    recording: Recording, labelled: PlacedLabels, recipe: Recipe, dropped: Counter[str]
+) -> list[Span]:
+    settings, spans = recipe.settings, labelled.spans
+    dropped[NO_ONSET] += labelled.n_untimed
+    if settings.epoch:
+        spans = events_among(spans, recording)
+    else:
+        dropped[NO_DURATION] += sum(not span.duration for span in spans)
+        spans = [span for span in spans if span.duration]
+    if settings.window and not recording.n_epochs:
+        apart = set(labelled.markers) if _are_crowded(labelled.markers, slack(recipe)) else set()
+        spans = merge_touching(list(dict.fromkeys(spans)), slack(recipe), apart)
+    return spans
+
+
+def _anchors(
+    recording: Recording,
+    timeline: Timeline,
+    spans: list[Span],
+    refused: dict[str, str],
+    recipe: Recipe,
+    dropped: Counter[str],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each window's anchor and the index of its span. `refused` are the labels that have no class."""
+    if not recipe.settings.window:
+        if not recipe.settings.epoch:
+            _check_lengths(recording, [span for span in spans if span.label not in refused], recipe)
+        return np.array([span.onset for span in spans], dtype=float), np.arange(len(spans))
+    onsets, owner, totals = window_onsets(
+        recording.name, spans, recipe.window, recipe.stride, slack(recipe), timeline.end
+    )
+    for index in np.flatnonzero(totals == 0):
+        dropped[refused.get(spans[index].label, "span shorter than the window")] += 1
+    unlisted = totals - np.bincount(owner, minlength=len(spans))
+    for index in np.flatnonzero(unlisted):
+        dropped[refused.get(spans[index].label, "outside the signal")] += int(unlisted[index])
+    return onsets, owner
 
 
 def events_among(spans: Sequence[Span], recording: Recording) -> list[Span]:
@@ -266,15 +290,26 @@ def misplaced(
     }
 
 
-def classify(labels: set[str], settings: WindowSettings) -> tuple[dict[str, str], dict[str, str]]:
-    """The class of each label that has one, and the reason for dropping each of the others."""
+def classify(
+    labels: set[str], settings: WindowSettings, names: Sequence[str] = ()
+) -> tuple[dict[str, str], dict[str, str]]:
+    """The class of each label that has one, and the reason for dropping each of the others.
+
+    A trained model's classes, `names`, are labels too. A name that is a number may also be a code that
+    training left out, so it counts only in a recording whose labels are all names.
+    """
     unscored = unscored_labels(labels)
     if settings.classes is None:
         return {label: label for label in labels if label not in unscored}, unscored
     class_map = ClassMap(settings.classes)
     classes = {label: name for label in labels if (name := class_map.get(label))}
+    by_name = ClassMap({name: [name] for name in names})
+    are_names = all(map(by_name.get, labels - unscored.keys()))
+    for label in labels - classes.keys():
+        if (name := by_name.get(label)) and (are_names or parse_number(label) is None):
+            classes[label] = name
     others = labels - classes.keys()
-    return classes, {label: unscored.get(label, f"label {label!r} is in no class") for label in others}
+    return classes, {label: unscored.get(label, f"label {label!r} {NO_CLASS}") for label in others}
 
 
 def _check_lengths(recording: Recording, spans: list[Span], recipe: Recipe) -> None:

@@ -9,11 +9,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.signals.channels import Channel, kind_of
+from eegtune.datasets.targets.base import Target
+from eegtune.datasets.targets.classes import Classes
 from eegtune.datasets.windows.settings import WindowSettings
 
 # Raise it when some files are read otherwise than before, and give those a correction. Unlike the store's
 # VERSION, it renews the cache and leaves the fingerprint of all other data as it is.
-READER = 2
+READER = 3
 
 
 class SettingsError(DataError):
@@ -54,6 +56,10 @@ class Recipe(BaseModel):
     channel_sets: dict[str, list[Channel]] = {}
     reach: tuple[float, float] | None = None  # the seconds around an event that any option of a search reads
     source_tmin: float | None = None  # where the first training file's epochs start, from their events
+
+    @property
+    def target(self) -> Target:
+        return Classes(tuple(self.classes), self.positive)
 
     @property
     def n_chans(self) -> int:
