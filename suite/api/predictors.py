@@ -7,6 +7,8 @@ import numpy as np
 import torch
 
 from eegtune.datasets import from_mne_epochs
+from eegtune.datasets.errors import listing
+from eegtune.datasets.signals.labels import ClassMap, normalise_label
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.models.custom import UserNetwork
@@ -136,8 +138,43 @@ class Predictor:
         raise UserError("a Predictor is trained already. To tune and fit on new data, use TunedClassifier.")
 
     def score(self, x: Any, y: Any) -> float:
-        """The share of the windows that get these labels."""
-        return float(np.mean(self.predict(x) == np.asarray(y).astype(str)))
+        """Give the share of the windows that get these labels.
+
+        Args:
+            x: As in `predict_proba`.
+            y: For each window its class's name, or its label as the training data spell it. `1`, `1.0`, `"1"`
+                and `True` are one label.
+
+        Returns:
+            The accuracy. A window that is flat or holds NaN counts as wrong.
+
+        Raises:
+            UserError: A label is in no class, or there is not one for each window.
+
+        Example:
+            >>> predictor.score(x, y)
+        """
+        truth, found = self._classes_of(np.ravel(y).tolist()), self.predict(x)
+        if len(truth) != len(found):
+            raise UserError(f"y has {len(truth):,} labels, but x gives {len(found):,} windows.")
+        return float(np.mean(found == truth))
+
+    def _classes_of(self, y: list[Any]) -> np.ndarray:
+        """All are read as names or all as labels, since `1` may name one class and be a label of another."""
+        labels = [normalise_label(label) for label in y]
+        names = {name: [name] for name in self.classes}
+        readings = [
+            {label: classes.get(label) for label in labels}
+            for classes in map(ClassMap, (names, self._ensemble.recipe.settings.classes or names))
+        ]
+        unknown = [[label for label, name in reading.items() if not name] for reading in readings]
+        if all(unknown):
+            raise UserError(
+                f"y has the label {listing(min(unknown, key=len))}, which is in none of the classes "
+                f"{listing(self.classes)}. Leave those windows out, or rename the label."
+            )
+        reading = readings[unknown.index([])]
+        return np.array([reading[label] for label in labels])
 
     def __sklearn_is_fitted__(self) -> bool:
         return True

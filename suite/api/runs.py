@@ -120,7 +120,7 @@ class Run:
         return report.write_report(folder, None if out is None else Path(out), anonymous=anonymous)
 
     def predictor(
-        self, arm: str | None = None, *, trial: int | None = None, trust_code: bool = False
+        self, arm: str | None = None, *, trial: int | str | None = None, trust_code: bool = False
     ) -> Predictor:
         """Load the winner.
 

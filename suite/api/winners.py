@@ -22,7 +22,7 @@ def load_predictor(
     source: str | os.PathLike[str],
     arm: str | None = None,
     *,
-    trial: int | None = None,
+    trial: int | str | None = None,
     trust_code: bool = False,
 ) -> Predictor:
     """Load a run's winner, or the model in a file that `export` wrote.
@@ -30,7 +30,8 @@ def load_predictor(
     Args:
         source: A run, its folder, or the file.
         arm: Whose winner, as SEARCHER.SEED.SPLIT. By default it is the one that `status` calls best.
-        trial: In place of the winner, this trial of the front that `search.also` found.
+        trial: In place of the winner, "default" for the model that the default settings gave, or the number
+            of a trial on the front that `search.also` found.
         trust_code: Run the code that is stored with the model even if you do not have the same code in place.
             Do so only if you trust whoever made it.
 
@@ -53,7 +54,7 @@ def predict(
     out: str | os.PathLike[str] | None = None,
     *,
     arm: str | None = None,
-    trial: int | None = None,
+    trial: int | str | None = None,
     channels: str | Sequence[str] = (),
     sfreq: float | None = None,
     plot: str | os.PathLike[str] | None = None,
@@ -124,7 +125,7 @@ def export(
     out: str | os.PathLike[str],
     *,
     arm: str | None = None,
-    trial: int | None = None,
+    trial: int | str | None = None,
     from_: str = "features",
     trust_code: bool = False,
 ) -> Exported:

@@ -1,5 +1,6 @@
 """Labelling recordings, window by window or as a whole, and scoring those that a manifest labels."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from eegtune.datasets import DataError, Recipe, is_manifest
+from eegtune.datasets import DataError, Recipe, Windows, is_manifest
 from eegtune.datasets.errors import ChannelError, listing
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.inspection.profile import remembered
 from eegtune.datasets.layouts import open_data
 from eegtune.datasets.layouts.manifest import ManifestRow
+from eegtune.datasets.windows.labelling import NO_CLASS
 from eegtune.datasets.windows.loading import labelled_like
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.new_recording import NewRecording
@@ -28,6 +30,9 @@ MOST_CHECKED_FILES = 200  # of a manifest
 class PredictionSummary(TypedDict):
     windows: int
     scores: Reported
+    scored: int  # the windows, subjects or files whose truth is known
+    dropped: dict[str, int]  # by reason
+    notes: list[str]
     undefined: dict[str, str]
     positive: str | None
     simulated: bool
@@ -53,6 +58,9 @@ class Predictions:
         undefined: For each score that is None, the reason.
         warnings: How the recordings are unlike the training data, or that they are among them.
         caveats: What must be said of the scores of the run that made the model.
+        dropped: How many of a manifest's labelled windows got no entry and no score, by reason. Each label
+            that is in none of the model's classes is a reason of its own.
+        notes: What was assumed in reading a manifest's files.
     """
 
     columns: dict[str, np.ndarray]
@@ -64,6 +72,13 @@ class Predictions:
     undefined: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    dropped: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def scored(self) -> int:
+        """How many entries the scores rest on."""
+        return int((self.truth >= 0).sum())
 
     def rows(self) -> Iterator[list[Any]]:
         """The columns' values for one entry after another, with None for NaN."""
@@ -76,6 +91,9 @@ class Predictions:
         found: PredictionSummary = {
             "windows": int(self.columns["windows"].sum()) if is_whole else len(self.columns["label"]),
             "scores": self.scores,
+            "scored": self.scored,
+            "dropped": self.dropped,
+            "notes": self.notes,
             "undefined": self.undefined,
             "positive": self.positive,
             "simulated": self.about["simulated"],
@@ -105,7 +123,9 @@ class Labelled:
     def __init__(self, ensemble: Ensemble, recipe: Recipe, paths: Sequence[Path]) -> None:
         self._ensemble, self._recipe = ensemble, recipe
         self._unlike: dict[str, list[str]] = {}  # by file
+        self._cautions: list[str] = []
         self._notes: list[str] = []
+        self._dropped: Counter[str] = Counter()
         try:
             parts = [
                 part
@@ -160,7 +180,17 @@ class Labelled:
         )
         reasons = {name: reason for name, reason in reasons.items() if name in scores}
         return Predictions(
-            columns, scores, ensemble.about, truth, per, positive, reasons, self._warnings(), ensemble.caveats
+            columns,
+            scores,
+            ensemble.about,
+            truth,
+            per,
+            positive,
+            reasons,
+            self._warnings(),
+            ensemble.caveats,
+            dict(self._dropped.most_common()),
+            self._notes,
         )
 
     def _warnings(self) -> list[str]:
@@ -168,38 +198,52 @@ class Labelled:
         shown = [f"{name}: {text}" for name, texts in unlike[:3] for text in texts]
         if others := [name for name, _ in unlike[3:]]:
             shown.append(f"these are unlike the training data too: {listing(others)}")
-        return [*self._notes, *shown]
+        return [*self._cautions, *shown]
 
     def _manifest(self, path: Path) -> Iterator[_Part]:
         try:
             windows = labelled_like(path, self._recipe, Needs(track=self._ensemble.needs_spares))
         except DataError as error:
-            rows = open_data(path, self._recipe.settings.encoding, need_subjects=False).entries
-            if any(row.label or row.annotations or row.source.member for row in rows):
+            listed = open_data(path, self._recipe.settings.encoding, need_subjects=False)
+            if any(row.label or row.annotations or row.source.member for row in listed.entries):
                 raise
-            # New people, whose labels nobody knows. Alignment may need all of one's recordings at once.
-            together = self._ensemble.alignments - {"recording"}
-            groups: dict[object, list[ManifestRow]] = {}
-            for number, row in enumerate(rows):
-                groups.setdefault(row.subject if together else number, []).append(row)
-            for group in groups.values():
-                yield from self._recordings(group)
+            self._notes += listed.notes
+            yield from self._unlabelled(listed.entries)
             if "holds no labels" not in str(error):
-                self._notes.append(f"the recordings were labelled whole, and not scored: {error}")
+                self._cautions.append(f"the recordings were labelled whole, and not scored: {error}")
             return
+        self._account_for(path, windows)
         files = np.split(np.arange(len(windows)), np.flatnonzero(np.diff(windows.file)) + 1)
         for own in files[:: -(-len(files) // MOST_CHECKED_FILES)]:
             self._unlike[windows.files[windows.file[own[0]]]] = self._ensemble.departures(windows.x, own)
-        self._notes += [f"{path}: {text}" for text in self._ensemble.cautions(windows)]
+        self._cautions += [f"{path}: {text}" for text in self._ensemble.cautions(windows)]
         probabilities = self._ensemble.probabilities(windows, np.arange(len(windows)))
         names = np.array(windows.files)[windows.file], np.array(windows.subjects)[windows.subject]
         profile = self._ensemble.about.get("training")
         if profile and len(seen := remembered(profile, windows.x, np.arange(len(windows)))):
-            self._notes.append(
+            self._cautions.append(
                 f"{path}: the scores are too high, because the model was trained or chosen on windows of "
                 f"{listing(dict.fromkeys(names[0][seen]), 3)}. Score it on recordings that it has not seen"
             )
         yield _Part(*names, windows.onset, windows.duration, probabilities, windows.y)
+
+    def _account_for(self, path: Path, windows: Windows) -> None:
+        self._notes += windows.notes
+        self._dropped.update(windows.dropped)
+        if unknown := sum(count for reason, count in windows.dropped.items() if reason.endswith(NO_CLASS)):
+            self._cautions.append(
+                f"{path}: {unknown:,} of {unknown + len(windows):,} windows are left out of the labels and "
+                f"the scores, because their labels are in none of the classes {listing(windows.classes)}"
+            )
+
+    def _unlabelled(self, rows: list[ManifestRow]) -> Iterator[_Part]:
+        """New people, whose labels nobody knows. Alignment may need all of one's recordings at once."""
+        together = self._ensemble.alignments - {"recording"}
+        groups: dict[object, list[ManifestRow]] = {}
+        for number, row in enumerate(rows):
+            groups.setdefault(row.subject if together else number, []).append(row)
+        for group in groups.values():
+            yield from self._recordings(group)
 
     def _recordings(self, rows: list[ManifestRow]) -> Iterator[_Part]:
         ensemble, recipe = self._ensemble, self._recipe
