@@ -25,7 +25,7 @@ class Track(NamedTuple):
 
     file: np.ndarray
     anchor: np.ndarray  # seconds: its event with `data.epoch`, and otherwise its start
-    chain: np.ndarray  # which unbroken stretch of its file it is in
+    stretch: np.ndarray  # which unbroken stretch of its file it is in
     place: np.ndarray  # its number on the grid, or half way between two numbers
 
     @classmethod
@@ -37,7 +37,7 @@ class Track(NamedTuple):
 
     @property
     def has_neighbours(self) -> bool:
-        return len(np.unique(np.column_stack([self.file, self.chain]), axis=0)) < len(self.file)
+        return len(np.unique(np.column_stack([self.file, self.stretch]), axis=0)) < len(self.file)
 
     def parts_of_all(self, parts: np.ndarray) -> np.ndarray:
         """The windows' parts, then the spares'. A spare between windows of two parts belongs to neither."""
@@ -54,7 +54,7 @@ class Track(NamedTuple):
 
     def segments(self, parts_of_all: np.ndarray) -> list[np.ndarray]:
         """The rows, in order of time, of each stretch that no gap breaks and that lies in one part."""
-        found = runs(np.lexsort((self.anchor, self.file)), self.file, self.chain, parts_of_all)
+        found = runs(np.lexsort((self.anchor, self.file)), self.file, self.stretch, parts_of_all)
         return [rows for rows in found if parts_of_all[rows[0]] != NOWHERE]
 
     def across_files(self, rows: np.ndarray, starts: Sequence[float | None]) -> list[np.ndarray]:
@@ -107,8 +107,8 @@ def lay_track(
     is_spare[number[is_on]] = False
     every = np.r_[anchors, grid[is_spare]]
     middles = every + sum(recipe.extent) / 2
-    chain = np.searchsorted(sorted(onset for onset, duration in bad if not duration), middles)  # seams
+    stretch = np.searchsorted(sorted(onset for onset, duration in bad if not duration), middles)  # seams
     if not (recipe.settings.ordered and (recording.n_epochs or recording.trials)):
-        chain = chain + timeline.stretch_at(middles)
+        stretch = stretch + timeline.stretch_at(middles)
     place = np.r_[number + 0.5 * ~is_on, np.flatnonzero(is_spare)]
-    return Track(np.full(len(every), file), every, chain, place)
+    return Track(np.full(len(every), file), every, stretch, place)
