@@ -134,7 +134,8 @@ class NewRecording:
                 )
             return None, None
         names = settings.classes or {name: [name] for name in self.recipe.classes}
-        classes, _ = classify({span.label for span in every}, settings.model_copy(update={"classes": names}))
+        settings = settings.model_copy(update={"classes": names})
+        classes, _ = classify({span.label for span in every}, settings, self.recipe.classes)
         return [span for span in every if span.label in classes] or every, every
 
     def _likely_tmin(self, usual: Sequence[Seconds]) -> float:
