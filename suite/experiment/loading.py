@@ -25,7 +25,8 @@ def load_experiment(
     values = overrides.objects.plain(document.values)  # a file, too, may name `__main__:Net`
     names = list(references(values))
     code = stored or collect(names, overrides.objects.script.code())
-    remember(code)
+    if not isinstance(source, Document):
+        remember(code, names, folders)
     with code.active():
         refuse_system_calls(names)
         return validate(replace(document, values=values, folders=folders), code)

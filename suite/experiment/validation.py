@@ -1,7 +1,7 @@
 """Step 3, validate: refuse whatever is unknown or out of bounds, and fill in the defaults."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -13,6 +13,7 @@ from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import REFERENCE
+from eegtune.suite.experiment.code.trust import remember
 from eegtune.suite.experiment.components import searched_sections
 from eegtune.suite.experiment.document import Document, KeyPath, parse
 from eegtune.suite.experiment.experiment import Experiment
@@ -100,7 +101,19 @@ def check_searcher(searcher: SearcherSection, document: Document, path: KeyPath)
             searcher_class(name, options)
         except SpaceError as error:
             raise document.error(path, error.reason) from None
+        remember(Code(), searcher_references({"name": name, **options}))
     return {"name": name, **options}
+
+
+def searcher_references(searcher: SearcherSection | str) -> Iterator[str]:
+    """The class that is imported by name for this searcher, if there is one."""
+    section = searcher_section(searcher) if isinstance(searcher, str) else searcher
+    name = str(section.get("name"))
+    if name == "optuna":
+        sampler = str(section.get("sampler", "TPESampler"))
+        yield f"optuna.samplers:{sampler}" if sampler.isidentifier() else sampler
+    elif ":" in name and not name.startswith(OBJECT):
+        yield name
 
 
 def searcher_section(label: str) -> SearcherSection:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -22,7 +22,7 @@ from eegtune.searchers.space import Config, nest
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import references
-from eegtune.suite.experiment.code.trust import trusted_packages
+from eegtune.suite.experiment.code.trust import check_held
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store import estimators
 from eegtune.suite.store.atomic import write_whole
@@ -50,6 +50,7 @@ class About(TypedDict, total=False):
     warnings: list[str]
     training: Profile
     versions: dict[str, str]
+    cpu_only: bool  # the run had `resources.gpus: 0`
 
 
 @dataclass(eq=False)
@@ -69,10 +70,9 @@ class Member:
         return Pipeline.of(self.config, self.recipe, None if sizes is None else tuple(sizes.tolist()))
 
     def _fitted(self, part: str) -> Any:
-        trusted = None if self.trust_code else trusted_packages(self.code, references(self.config))
-        return (
-            estimators.load(self.arrays[f"{part}/skops"], trusted) if f"{part}/skops" in self.arrays else None
-        )
+        stored = self.arrays.get(f"{part}/skops")
+        check = partial(check_held, code=self.code, names=references(self.config))
+        return None if stored is None else estimators.load(stored, None if self.trust_code else check)
 
     @cached_property
     def transformer(self) -> Any:
@@ -279,8 +279,9 @@ class Ensemble:
                     Code(**description.get("code", {})),
                 )
                 configs = enumerate(description["members"])
+                device = "cpu" if description["about"].get("cpu_only") else "cuda"
                 members = [
-                    Member(config, under(arrays, f"{index}/"), recipe, code, trust_code)
+                    Member(config, under(arrays, f"{index}/"), recipe, code, trust_code, device)
                     for index, config in configs
                 ]
                 return cls(members, description["about"])

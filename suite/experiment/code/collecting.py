@@ -18,22 +18,23 @@ from eegtune.suite.experiment.code.bundle import SCRIPT, Code, ModuleCopy
 REFERENCE = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")  # package.module:name
 NAMING_KEYS = ("name", "features", "model", "callbacks")  # whose values may name code
 TRANSPARENT_KEYS = ("choice", "default")
+_WRAPPING_KEYS = (*TRANSPARENT_KEYS, "pipeline", "pipelines")
 MOST_CHARACTERS = 5_000_000
 
 
-def references(tree: Any, key: str = "") -> Iterator[str]:
-    """The `module:name` of each model, feature and callback in some sections, or in a configuration."""
+def references(tree: Any, path: tuple[str, ...] = ()) -> Iterator[str]:
+    """Each model, feature and callback that is imported by name, in an experiment or in configurations."""
     if isinstance(tree, Mapping):
-        for name, value in tree.items():
-            if name not in ("search", "data", "about"):
-                yield from references(
-                    value, key if name in TRANSPARENT_KEYS else str(name).rpartition(".")[2]
-                )
+        for key, value in tree.items():
+            keys = (*path, *str(key).split("."))
+            yield from references(value, tuple(each for each in keys if each not in _WRAPPING_KEYS))
     elif isinstance(tree, list):
         for item in tree:
-            yield from references(item, key)
-    elif isinstance(tree, str) and key in NAMING_KEYS and REFERENCE.fullmatch(tree):
-        yield tree
+            yield from references(item, path)
+    elif isinstance(tree, str):
+        section = path[:-1] if path[-1:] == ("name",) else path
+        if section == ("train", "callbacks") or (section in (("features",), ("model",)) and ":" in tree):
+            yield tree
 
 
 def collect(names: Iterable[str], script: Code | None = None) -> Code:
@@ -74,7 +75,8 @@ def users_module(name: str, but_not_under: Path | None = None) -> ModuleCopy | N
         if spec is None:
             return None
         places = list(spec.submodule_search_locations or ())
-        if is_installed(spec.origin or places[0]):
+        found = spec.origin or places[0]
+        if is_installed(found) or (but_not_under and Path(found).resolve().is_relative_to(but_not_under)):
             return None
     assert spec
     if spec.origin is None:  # a folder without __init__.py
