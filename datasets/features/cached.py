@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtune.datasets.features.base import Feature, FeatureShape
-from eegtune.datasets.files.cache import cached_folder, make_key, release
+from eegtune.datasets.files.cache import cached_folder, check_room, make_key, release
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.views import View
 
@@ -80,6 +80,7 @@ def load_features(
         return out
 
     def build(folder: Path) -> None:
+        check_room(_nbytes(shape), f"the {feature.name} features")
         # Plain writes: a full disk raises an error here, where a memory map would kill the process.
         with (folder / _FILE).open("wb") as file:
             np.lib.format.write_array_header_1_0(

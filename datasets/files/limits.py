@@ -15,3 +15,7 @@ def check_size(name: object, claimed: float, limit: int = ARRAY_BYTES) -> None:
     if claimed > limit:
         size = f"{claimed / GB:,.{0 if claimed > 10 * GB else 2}f}"
         raise DataError(f"{name}: claims {size} GB of data; the limit is {limit / GB:g} GB")
+
+
+def in_units(size: float) -> str:
+    return f"{size / GB:,.1f} GB" if size >= GB else f"{size / 1024**2:,.0f} MB"

@@ -29,6 +29,7 @@ from eegtune.datasets.windows.labelling import NO_DURATION, corrections, labelle
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.ordering import recording_ranks
 from eegtune.datasets.windows.recipe import Recipe
+from eegtune.datasets.windows.room import Room
 from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.spans import Timeline, usual_interval
 from eegtune.datasets.windows.stored import SAMPLES, SPARES, Setup, append_samples, write_index
@@ -51,7 +52,7 @@ class Builder:
     def __init__(
         self,
         folder: Path,
-        origin: str,
+        room: Room,
         settings: WindowSettings,
         recipe: Recipe | None,
         findings: Findings,
@@ -59,8 +60,8 @@ class Builder:
     ) -> None:
         self.recipe = recipe
         self._is_training = recipe is None
-        self._folder, self._origin, self._settings = folder, origin, settings
-        self._findings, self._needs = findings, needs
+        self._folder, self._origin, self._settings = folder, room.origin, settings
+        self._findings, self._needs, self._room = findings, needs, room
         self._entries: list[ManifestRow] = []
         self._setups: list[Setup] = []
         self._montages: list[object] = []  # what each recording would set, if it led; None if it cannot
@@ -156,6 +157,9 @@ class Builder:
         recipe: Recipe,
     ) -> None:
         """The track's first windows have these classes, and the rest are spares."""
+        signal_bytes = 4 * recipe.n_chans * timeline.durations.sum() * recipe.sfreq
+        window_bytes = 4 * recipe.n_chans * len(track.anchor) * recipe.n_times
+        self._room.reserve(len(self._entries), window_bytes, signal_bytes)
         order = np.argsort(track.anchor, kind="stable")
         for cut in cut_windows(recording, signals, timeline, track.anchor[order], recipe):
             rows, sound = order[cut.which], cut.sound
@@ -269,7 +273,7 @@ class Builder:
             "recipe": self.recipe.model_dump(mode="json"),
             "subjects": subjects,
             "dropped": dict((+self._dropped).most_common()),
-            "notes": [*notes, *self._findings.notes, *_by_file(self._noted)],
+            "notes": [*notes, *self._findings.notes, *_by_file(self._noted), *self._room.notes],
             "corrections": list(corrected),
             "simulated": simulated,
             "people_unknown": people_unknown,

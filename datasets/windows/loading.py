@@ -23,6 +23,7 @@ from eegtune.datasets.windows.inputs import WHY, open_recording
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.recipe import READER, Recipe
 from eegtune.datasets.windows.recutting import Recutter
+from eegtune.datasets.windows.room import Room
 from eegtune.datasets.windows.settings import DataSettings, SimulatorSettings, WindowSettings
 from eegtune.datasets.windows.simulator import SimulatedPeople
 from eegtune.datasets.windows.stored import VERSION, Setup, Windows
@@ -227,8 +228,9 @@ def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | Non
         if not needs.as_listed:
             builder.rank(files.contents)
 
+    sizes = [sum(file.path.stat().st_size for file in group) or 1 for group in files.groups]
     while True:
-        builder = Builder(folder, str(files.manifest.path), settings, recipe, findings, needs)
+        builder = Builder(folder, Room(str(files.manifest.path), sizes), settings, recipe, findings, needs)
         try:
             read_all(builder)
         except StartAgain as again:
@@ -285,7 +287,8 @@ def _simulate(
     def build(folder: Path) -> None:
         of_files = dict.fromkeys(("trim_wake", "events", "label_column", "label_times"))
         own = settings.model_copy(update=of_files | ({"ordered": True} if needs.track else {}))
-        builder = Builder(folder, "the simulated data", own, None, Findings(unusable={}), needs)
+        room = Room("the simulated data", [1] * simulator.subjects)
+        builder = Builder(folder, room, own, None, Findings(unusable={}), needs)
         for index in range(simulator.subjects):
             recording = people.recording(index)
             builder.add(

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from eegtune.datasets.files.cache import cached_folder, make_key
+from eegtune.datasets.files.cache import cached_folder, check_room, make_key
 from eegtune.datasets.signals.recording import Recording
 from eegtune.datasets.windows.cutting import cut_windows, set_rates
 from eegtune.datasets.windows.findings import looks_like_volts
@@ -38,6 +38,7 @@ class Recutter:
     def _cut(self, into: Path, recipe: Recipe) -> None:
         windows = Windows(self.folder)
         track, findings = windows.track, windows.findings
+        check_room(4 * len(track.file) * recipe.n_chans * recipe.n_times, "the windows, preprocessed anew,")
         for rows in runs(np.lexsort((track.anchor, track.file)), track.file):
             recording, sfreq = self.origin.reopen(track.file[rows[0]], windows)
             timeline = Timeline.of(recording, set_rates(recording, sfreq))
