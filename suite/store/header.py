@@ -14,9 +14,8 @@ from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.description import Inspection
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.code.bundle import Code
-from eegtune.suite.experiment.code.trust import check_trust
 from eegtune.suite.experiment.document import Document
-from eegtune.suite.experiment.experiment import Experiment, config_key, make_importable
+from eegtune.suite.experiment.experiment import Experiment, config_key
 from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.contents import Header, SplitRecord
 from eegtune.suite.store.folder import FORMAT, RunFolder
@@ -99,26 +98,7 @@ def stored_experiment(folder: RunFolder) -> Document:
             moved.is_relative_to(folder.path.resolve()) or not Path(values["data"]["path"]).exists()
         ):
             values["data"]["path"] = str(moved)
-    return Document(values, source=str(folder.path), folders=(*_safe_folders(folder), str(Path.cwd())))
-
-
-def _safe_folders(folder: RunFolder) -> list[str]:
-    """Where the run says that the user's code is, unless that would make it vouch for its own contents."""
-    paths = map(Path, folder.header["python_path"])
-    return [
-        str(path)
-        for path in paths
-        if path.is_absolute() and not path.resolve().is_relative_to(folder.path.resolve())
-    ]
-
-
-def stored_code(folder: RunFolder, trust_code: bool, doing: str) -> Code:
-    """The user's code as the run keeps it, once it is known to be theirs."""
-    make_importable(stored_experiment(folder).folders)
-    code = Code(**folder.header.get("code", {}))
-    if not trust_code:
-        check_trust(code, folder.path, doing)
-    return code
+    return Document(values, source=str(folder.path))
 
 
 def write_code(out: Path, code: Code) -> None:

@@ -30,7 +30,12 @@ SHORTEST_SPARE = 1.0  # seconds
 
 
 def add_reliance_if_quick(
-    folder: RunFolder, windows: Windows, splits: list[Split], seconds: float, check: Callable[[], None]
+    folder: RunFolder,
+    windows: Windows,
+    splits: list[Split],
+    seconds: float,
+    check: Callable[[], None],
+    trust_code: bool,
 ) -> None:
     """At the end of a sweep that took so many seconds. Otherwise it is left to `eegtune report`."""
     spare = SPARE_SHARE * seconds
@@ -38,7 +43,7 @@ def add_reliance_if_quick(
         return
     study = Study(folder)
     for index, arm in enumerate(arm for arm in study.tested if not read_reliance(folder, arm)):
-        ensemble = open_ensemble(folder.path, arm.name, trust_code=True)  # the sweep has just run this code
+        ensemble = open_ensemble(folder.path, arm.name, trust_code)
         probe = Probe(ensemble, windows, splits[arm.split], study.metric, len(study.tested))
         began = time.perf_counter()
         _ = probe.intact

@@ -165,7 +165,7 @@ class Driver:
         try:
             seconds = coordinator.sweep.seconds
             add_reliance_if_quick(
-                self.folder, self.bound.windows, self.bound.splits, seconds, self.stop.check
+                self.folder, self.bound.windows, self.bound.splits, seconds, self.stop.check, self.trust_code
             )
         except Exception as error:  # the results are stored, and a user's model may fail in any way
             self.progress.warn(f"what the winner relies on could not be measured: {error}")

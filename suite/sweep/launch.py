@@ -25,8 +25,6 @@ from eegtune.suite.experiment.binding import (
     preprocessing_warnings,
     scheduler_warnings,
 )
-from eegtune.suite.experiment.code.collecting import references
-from eegtune.suite.experiment.code.trust import refuse_system_calls
 from eegtune.suite.experiment.document import dump
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.faults import checked
@@ -34,19 +32,18 @@ from eegtune.suite.experiment.merging import Overrides, merge
 from eegtune.suite.experiment.objective import direction_note, direction_of
 from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings
-from eegtune.suite.store.atomic import write_whole
+from eegtune.suite.store.atomic import clear_parts, write_whole
 from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
 from eegtune.suite.store.header import (
     make_header,
     relative_data_path,
-    stored_code,
-    stored_experiment,
     stored_splits,
     write_code,
 )
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import RETRIED
 from eegtune.suite.store.same_data import check_same_data
+from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.store.upgrades import OTHER_SEARCHER, began_with_other_searcher
 from eegtune.suite.sweep.driver import Driver
 from eegtune.suite.sweep.stopping import Stop
@@ -114,10 +111,12 @@ class Launch:
         folder = RunFolder.create(out, header)
         write_whole(out / "experiment.yaml", dump(experiment.values).encode())
         write_code(out, experiment.code)
+        self.trust_code = True  # all that the folder will hold is made by this very sweep
         return self._drive(folder, bound)
 
     def go_on(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
         """Continue a run whose lock is held, to the end of `plan`."""
+        clear_parts(folder.path, is_locked=True)
         sweep = folder.sweep()
         scored = (
             folder.is_scored(arm) and not folder.lacks_default(arm) for arm in sweep.arms.values() if arm.best
@@ -229,10 +228,8 @@ def reopen(folder: RunFolder, overrides: Overrides, trust_code: bool) -> Experim
                 f"--set {key}: a resumed run can change only resources, search.concurrency and "
                 "search.timeout, or its trials could not be compared. Start a new run for the rest."
             )
-    document = merge([stored_experiment(folder)], overrides)
+    stored, code = trusted_experiment(folder, trust_code, "go on")
+    document = merge([stored], overrides)
     checked(ResourceSettings, document.values["resources"], document, ("resources",))
     checked(SearchSettings, document.values["search"], document, ("search",))
-    code = stored_code(folder, trust_code, "go on")
-    with code.active():
-        refuse_system_calls(references(document.values))
     return Experiment(document, code)

@@ -17,8 +17,8 @@ from eegtune.suite.experiment.preprocessing import default_data
 from eegtune.suite.experiment.schema import SearcherSection
 from eegtune.suite.experiment.validation import named_searchers
 from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.store.header import stored_code, stored_experiment
 from eegtune.suite.store.plan import NETWORK, Plan, StageRecord
+from eegtune.suite.store.trusting import trusted_experiment
 
 DEFAULT_TRIALS = 30
 DEFAULT_SEEDS = 10
@@ -77,7 +77,8 @@ def winner_of(
     summary = arm_summary(folder, arm)
     assert summary
     training = training_of(folder.plan, arm, arm.trials[summary["number"]])
-    document, sections = stored_experiment(folder), nest(training.config)
+    document, code = trusted_experiment(folder, trust_code, "train")
+    sections = nest(training.config)
     values = {
         **document.values,
         **sections,
@@ -87,7 +88,6 @@ def winner_of(
     fixed = {key: value for key, value in values.items() if key not in ("pipeline", "pipelines")}
     if ":" in training.config["model.name"] and training.method == NETWORK:
         fixed["train"]["hooks"] = False  # as it was trained, whatever code of its own it has
-    code = stored_code(folder, trust_code, "train")
     loaded = load_experiment(replace(document, values=fixed), overrides, code if code.modules else None)
     given = (key.removeprefix("train.") for key in overrides.settings if key.startswith("train."))
     loaded = replace(loaded, written_train={None: set(given)})  # the others were filled in by that run

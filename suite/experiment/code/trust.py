@@ -189,7 +189,3 @@ def refuse_system_calls(names: Iterable[str]) -> None:
                 homes.append(pkgutil.resolve_name(name).__module__)
         if any(str(home).partition(".")[0] in sys.stdlib_module_names for home in homes):
             raise UserError(f"{name} is part of Python itself, and is no model, feature or callback.")
-
-
-def check_trust(code: Code, where: Path, doing: str) -> None:
-    _users_own(code, where, doing)
