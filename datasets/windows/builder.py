@@ -12,7 +12,7 @@ from eegtune.datasets.annotations import LabelFile
 from eegtune.datasets.errors import DataError, OnlyMarkers, listing
 from eegtune.datasets.layouts.manifest import PARTS, ManifestRow
 from eegtune.datasets.signals.channels import match_channels
-from eegtune.datasets.signals.labels import class_order, natural_order
+from eegtune.datasets.signals.labels import class_notes, class_order, natural_order
 from eegtune.datasets.signals.recording import Recording, Signal
 from eegtune.datasets.windows.cutting import Cut, cut_windows, set_rates, start_recipe
 from eegtune.datasets.windows.events import event_sources, own_labels
@@ -253,7 +253,11 @@ class Builder:
         if self._is_training:
             self._settle_classes(self.recipe)
             self.recipe.source_microvolts = self._has_microvolts
-            notes = notes + self._unused.notes
+            notes = (
+                notes
+                + self._unused.notes
+                + ([] if self._settings.classes else class_notes(self.recipe.classes))
+            )
         track = Track.joined(self._tracks + self._spares)
         file, anchor, *_ = track.take(slice(len(self._classes)))
         subjects = sorted({self._entries[index].subject for index in np.unique(file)}, key=natural_order)

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from eegtune.datasets.annotations import LabelFile, LabelHints, read_labels
+from eegtune.datasets.annotations import LabelFile, read_labels
 from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.files.cache import cached_folder, make_key
 from eegtune.datasets.files.sources import Source
@@ -173,13 +173,7 @@ class _Files:
         self, entry: ManifestRow, findings: Findings, guide: Recipe | None = None
     ) -> tuple[Recording, LabelFile | None]:
         settings = self.settings.model_copy(update=findings.settings)
-        label_hints = LabelHints(
-            settings.encoding or self.manifest.encoding,
-            settings.label_column,
-            entry.source.path.name,
-            entry.subject,
-            entry.session or "",
-        )
+        label_hints = self.manifest.label_hints(entry, settings.encoding, settings.label_column)
         labels = read_labels(entry.annotations, label_hints) if entry.annotations else None
         hints = hints_for(settings, guide, labels.n_rows if labels else None)
         hints = replace(

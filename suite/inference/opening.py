@@ -9,11 +9,15 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.experiment.code.trust import code_folders, trusted_code
 from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.trials import model_file
 from eegtune.suite.store.folder import RunFolder
 
 
 def open_ensemble(
-    source: str | os.PathLike[str], arm: str | None = None, trust_code: bool = False, trial: int | None = None
+    source: str | os.PathLike[str],
+    arm: str | None = None,
+    trust_code: bool = False,
+    trial: int | str | None = None,
 ) -> Ensemble:
     path = Path(source)
     stated: list[str] = []
@@ -25,13 +29,9 @@ def open_ensemble(
             raise UserError(f"{path} has no finished winner. `eegtune resume` finishes it.")
         stated = folder.header["python_path"]
         cpu_only = folder.header["experiment"].get("resources", {}).get("gpus") == 0
-        front = [each.number for each in folder.front(chosen)]
-        if trial is not None and trial not in front:
-            known = f"it has trials {', '.join(map(str, front))}" if front else "that needs search.also"
-            raise UserError(f"trial {trial} is not on the front of {chosen.name} in {path}: {known}.")
-        path = folder.model_path(chosen, trial)
+        path = model_file(folder, chosen, trial)
     elif trial is not None:
-        raise UserError(f"--trial picks a point of a run's front, and {path} is one model.")
+        raise UserError(f"--trial picks one of a run's models, and {path} is one model.")
     elif arm is not None:
         raise UserError(f"--arm picks a winner from a run, and {path} is one model.")
     try:
