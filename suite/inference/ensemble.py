@@ -16,7 +16,7 @@ from eegtune.datasets.inspection.profile import Profile, departures
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
-from eegtune.datasets.windows.views import View, WindowSet, aligned_units, view_of
+from eegtune.datasets.windows.views import View, WindowSet, aligned_units, running_notes, view_of
 from eegtune.models.base import Classifier
 from eegtune.searchers.space import Config, nest
 from eegtune.suite.errors import UserError
@@ -240,6 +240,12 @@ class Ensemble:
                     f"the model whitens each {unit} by its own windows, and one has only {fewest}. "
                     f"The labels may be wrong: give a whole {unit} at once"
                 )
+        causal = {
+            str(each.pipeline.recipe.settings.align) for each in self.members if each.pipeline.is_causal
+        }
+        found += [
+            note for unit in sorted(causal & {"session", "subject"}) for note in running_notes(windows, unit)
+        ]
         if self.looks_around and not track.has_neighbours:
             found.append(
                 "the model uses neighbouring windows, and these have none. The labels may be wrong: "

@@ -104,8 +104,11 @@ def donors(windows: Windows, pool: np.ndarray, rng: np.random.Generator) -> np.n
     everyone = np.r_[windows.subject, owner[windows.track.file[len(windows) :]]]
     offered, wanted = (np.where(np.isin(each, mixed), each, -1) for each in (people, everyone))
     drawn = np.full(len(everyone), pool[0])  # stays so only for rows that are never read
+    ranks = np.array([setup.rank for setup in windows.setups])
+    order = np.argsort(ranks[windows.track.file], kind="stable")
     for group in np.unique(offered):
-        drawn[wanted == group] = np.resize(rng.permutation(pool[offered == group]), np.sum(wanted == group))
+        own = order[wanted[order] == group]
+        drawn[own] = np.resize(rng.permutation(pool[offered == group]), len(own))
     return drawn
 
 
@@ -132,7 +135,11 @@ class Probe:
             for _, val in self.split.folds
             for label in np.unique(self.windows.y[val])
         )
-        return np.sort(np.concatenate([thinned(own, int(np.ceil(share * len(own)))) for own in groups]))
+        return np.sort(
+            np.concatenate(
+                [thinned(self.windows.in_order(own), int(np.ceil(share * len(own)))) for own in groups]
+            )
+        )
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -160,7 +167,7 @@ class Probe:
         removals: list[Removal] = [
             {"kind": each.kind, "name": each.name, "scores": []} for each in self.parts
         ]
-        pool = np.flatnonzero(self.split.parts > 0)
+        pool = self.windows.in_order(np.flatnonzero(self.split.parts > 0))
         for draw in range(self.draws):
             drawn = donors(self.windows, pool, np.random.default_rng(draw))
             for part, removal in zip(self.parts, removals, strict=True):

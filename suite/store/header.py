@@ -20,6 +20,7 @@ from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.contents import Header, SplitRecord
 from eegtune.suite.store.folder import FORMAT, RunFolder
 from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.same_data import design_digests
 from eegtune.suite.store.versions import versions
 
 
@@ -46,6 +47,7 @@ def make_header(kind: str, out: Path, bound: BoundExperiment, description: Inspe
             "recipe": windows.recipe.model_dump(mode="json"),
             "description": description,
             "sources": windows.sources,
+            "design": design_digests(windows),
         },
         "splits": [_pack(split) for split in bound.splits],
         "precision": None,  # known once the nodes have been seen

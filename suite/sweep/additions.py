@@ -23,7 +23,7 @@ from eegtune.suite.store.header import stored_experiment, stored_splits
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Arm
 from eegtune.suite.store.reliance import read_reliance, save_reliance
-from eegtune.suite.store.same_data import check_same_data
+from eegtune.suite.store.same_data import check_same_data, needs_of_run
 
 SPARE_SHARE = 0.05  # of a sweep's time, that may go to measuring reliance at its end
 SHORTEST_SPARE = 1.0  # seconds
@@ -76,9 +76,9 @@ def _windows(folder: RunFolder, data: Path | None, progress: Progress) -> Window
     if settings.path and not settings.path.exists():
         raise UserError(f"the run's data are not at {settings.path}. Say where they are with --data.")
     progress.announce("Reading the data")
-    windows = load_for_search(settings, experiment.needs)
+    windows = load_for_search(settings, needs_of_run(folder, experiment.needs))
     try:
-        check_same_data(folder, windows)
+        check_same_data(folder, windows, stored_splits(folder))
     except UserError:
         raise UserError(
             f"{settings.path or 'the simulator'} no longer gives the windows that the run was trained on. "

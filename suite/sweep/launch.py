@@ -11,11 +11,13 @@ from typing import Any
 from eegtune.datasets import inspection
 from eegtune.datasets.windows import Windows
 from eegtune.datasets.windows.loading import load_for_search
+from eegtune.datasets.windows.needs import Needs
 from eegtune.models.registry import settings_class
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.engine.searchers import check_searchers
 from eegtune.suite.engine.sizes import check_sizes
 from eegtune.suite.errors import SweepFailed, UserError
+from eegtune.suite.experiment.alignment_notes import alignment_notes, listed_order_warnings
 from eegtune.suite.experiment.binding import (
     BoundExperiment,
     bind,
@@ -42,7 +44,7 @@ from eegtune.suite.store.header import (
 )
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import RETRIED
-from eegtune.suite.store.same_data import check_same_data
+from eegtune.suite.store.same_data import check_same_data, needs_of_run
 from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.store.upgrades import OTHER_SEARCHER, began_with_other_searcher
 from eegtune.suite.sweep.driver import Driver
@@ -63,14 +65,14 @@ class Launch:
     trust_code: bool = False
     retry_failed: bool = False
 
-    def read(self, experiment: Experiment) -> Windows:
+    def read(self, experiment: Experiment, needs: Needs) -> Windows:
         def on_file(done: int, total: int) -> None:
             self.stop.check_signals()  # a time limit waits for the run folder, so that there is one to resume
             self.progress.reading(done, total)
 
         self.progress.announce("Reading the data")
         meanwhile(build_layers)  # reading leaves a core idle
-        return load_for_search(experiment.data, experiment.needs, on_file)
+        return load_for_search(experiment.data, needs, on_file)
 
     def start(
         self,
@@ -82,7 +84,7 @@ class Launch:
         warm_start: str | os.PathLike[str] | None = None,
     ) -> RunFolder:
         """Begin a run in a folder that `claim` has given. `warnings` are kept with its results."""
-        bound = bind(experiment, self.read(experiment))
+        bound = bind(experiment, self.read(experiment, experiment.needs))
         with experiment.code.active():
             plan, unused = _with_methods(bound, plan)
             check_searchers(experiment, plan, self.objects)
@@ -92,6 +94,7 @@ class Launch:
             from eegtune.suite.sweep.warming import warmed  # imports pandas
 
             plan = warmed(plan, Path(warm_start), bound, description)
+        description["notes"] = [*description["notes"], *alignment_notes(bound)]
         description["warnings"] += [
             *metric_warnings(bound),
             *preprocessing_warnings(bound),
@@ -133,8 +136,12 @@ class Launch:
                 f"{direction_note(plan.objective)}, which was a guess. The run goes on as it began; if the "
                 "guess is wrong, start a new run"
             )
-        windows = self.read(experiment)
-        check_same_data(folder, windows)
+        needs, splits = needs_of_run(folder, experiment.needs), stored_splits(folder)
+        windows = self.read(experiment, needs)
+        check_same_data(folder, windows, splits)
+        bound = BoundExperiment(experiment, windows, splits)
+        for warning in listed_order_warnings(bound) if needs.as_listed else ():
+            self.progress.warn(warning)
         check_searchers(experiment, plan, self.objects)
         folder.header["experiment"] = experiment.values
         folder.header["data"]["from_run"] = relative_data_path(experiment, folder.path)
@@ -143,7 +150,6 @@ class Launch:
         folder.plan = plan  # the driver saves it once its checks have passed
         if began_with_other_searcher(plan):
             self.progress.note(OTHER_SEARCHER)
-        splits = stored_splits(folder)
         if any(
             len(set(windows.y[val])) < 2 for split in splits if not split.pooled for _, val in split.folds
         ):
@@ -151,7 +157,7 @@ class Launch:
                 "a validation fold of this run holds a single class, which lowers every trial's validation "
                 "score. The run goes on as it began; a new one would score the folds together"
             )
-        return self._drive(folder, BoundExperiment(experiment, windows, splits))
+        return self._drive(folder, bound)
 
     def _drive(self, folder: RunFolder, bound: BoundExperiment) -> RunFolder:
         try:
