@@ -13,6 +13,8 @@ import numpy as np
 from eegtune.datasets.errors import reading
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.signals.channels import Channel
+from eegtune.datasets.targets.base import Target
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.track import Track
 
@@ -155,6 +157,22 @@ class Windows:
     @property
     def duration(self) -> np.ndarray:
         return np.full(len(self), self.recipe.window)
+
+    @cached_property
+    def target(self) -> Target:
+        return self.recipe.target
+
+    def predictions(self, rows: np.ndarray, outputs: np.ndarray) -> Predictions:
+        """What a model says of these rows, beside their truth and their origin."""
+        people, files = np.array(self.subjects, object), np.array(self.files, object)
+        return Predictions(
+            self.target,
+            outputs,
+            self.y[rows],
+            people[self.subject[rows]],
+            files[self.file[rows]],
+            self.onset[rows],
+        )
 
     def class_counts(self, members: np.ndarray | slice = slice(None)) -> dict[str, int]:
         """How many windows each class has, among all or among those that `members` picks."""
