@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from skopt import Optimizer
 from skopt.space import Categorical, Integer, Real
+from skopt.utils import cook_estimator
 
 from eegtune.searchers.base import Proposal, Searcher, neighbours
 from eegtune.searchers.external import Parameter, parameters_of
@@ -29,12 +30,15 @@ class StockSkopt(Searcher):
         points = (np.where(np.isnan(trial.point), self.space.defaults, trial.point) for trial in trials)
         with warnings.catch_warnings(action="ignore"):
             dimensions = [_dimension(parameters[index]) for index in varied]
+            # As `Optimizer` builds its "GP", but without `n_jobs`, which fails from scikit-learn 1.10 on.
+            state = np.random.RandomState(self.seed % 2**32)
+            gp = cook_estimator("GP", dimensions, random_state=state.randint(0, np.iinfo(np.int32).max))
             optimizer = Optimizer(
                 dimensions,
-                "GP",
+                gp,
                 n_initial_points=min(self.startup, len(trials)),
                 acq_func="EI",
-                random_state=self.seed % 2**32,
+                random_state=state,
             )
             known = [[parameters[index].value(point[index]) for index in varied] for point in points]
             optimizer.tell(known, losses + [min(losses)] * len(self.history.running))

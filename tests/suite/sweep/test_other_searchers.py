@@ -1,5 +1,7 @@
 """Searchers and ranges from other libraries."""
 
+from unittest.mock import patch
+
 import numpy as np
 import optuna
 import pandas as pd
@@ -8,7 +10,9 @@ from inline import Killed
 from ray import tune
 from ray.tune.search.hyperopt import HyperOptSearch
 from skopt import Optimizer
+from skopt.learning import GaussianProcessRegressor
 from skopt.space import Categorical, Integer, Real
+from skopt.utils import cook_estimator
 from sweeps import course, tiny
 
 from eegtune import suite
@@ -51,7 +55,12 @@ def test_an_object_is_passed_again_to_resume(tmp_path, inline, make):
     assert course(suite.resume(tmp_path / "cut", searchers=[make()])) == course(whole)
 
 
-def test_stock_skopt_suggests_what_its_optimizer_does():
+def test_stock_skopt_suggests_what_its_optimizer_does(monkeypatch):
+    def without_jobs(*arguments, n_jobs, **options):
+        return cook_estimator(*arguments, **options)
+
+    # scikit-learn 1.10 adds this attribute, and skopt then takes it for a parameter of its own regressor.
+    monkeypatch.setattr(GaussianProcessRegressor, "n_jobs", None, raising=False)
     space = {"a": {"float": [1e-3, 1], "log": True}, "b": {"int": [1, 50]}, "c": {"choice": ["x", "y"]}}
     searcher = make_searcher(
         "skopt-gp", space, metric="loss", mode="min", seed=3, startup=4, options={"stock": True}
@@ -62,7 +71,8 @@ def test_stock_skopt_suggests_what_its_optimizer_does():
         point = [suggestion.config[key] for key in "abc"]
         if number >= 4:
             dimensions = [Real(1e-3, 1, "log-uniform"), Integer(1, 50), Categorical(["x", "y"])]
-            optimizer = Optimizer(dimensions, "GP", n_initial_points=4, acq_func="EI", random_state=3)
+            with patch("skopt.optimizer.optimizer.cook_estimator", without_jobs):
+                optimizer = Optimizer(dimensions, "GP", n_initial_points=4, acq_func="EI", random_state=3)
             optimizer.tell(points, losses)
             expected = optimizer.ask()
             assert point == [pytest.approx(expected[0]), *expected[1:]]
