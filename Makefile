@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST_PYTHON ?= $(shell $(PYTHON) tests/support/newest_python.py)
 
-.PHONY: demo docs test test-all test-lowest test-slurm lint install lock
+.PHONY: demo docs test test-all test-lowest test-newest test-slurm lint install lock
 
 demo: install  ## compare searchers on simulated EEG and write the report
 	$(BIN)/eegtune demo
@@ -13,11 +14,17 @@ docs: install  ## write the reference from the code, and build the manual in sit
 test: install
 	$(BIN)/pytest -n 2
 
-test-all: test test-lowest .venv/peers .venv/latex  ## also the checks that are too long for CI
+test-all: test test-lowest test-newest .venv/peers .venv/latex  ## also the checks that are too long for CI
 	$(BIN)/pytest -m slow
 
 test-lowest: .venv-lowest/installed  ## the tests, on the lowest versions that pyproject.toml allows
 	.venv-lowest/bin/pytest -n 2
+
+# Installed afresh each time, since what is newest changes while pyproject.toml does not.
+test-newest:  ## the tests, on the newest versions that pyproject.toml allows and the newest Python here
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/pip install --quiet --editable '.[dev,onnx]'
+	.venv-newest/bin/pytest -n 2
 
 # As root on Debian or Ubuntu. The tests get a network of their own, which holds only loopback.
 # SLURM's lookups fail where 127.0.0.1 is the only address, so loopback gets a second.
