@@ -43,7 +43,7 @@ class ChannelFacts(TypedDict):
 class Check(TypedDict):
     """Something other than the brain that may tell the classes apart, or that makes the data suspect."""
 
-    kind: str  # mains, non-eeg, setup, duplicate or units
+    kind: str  # mains, non-eeg, setup, time, duplicate or units
     text: str
 
 

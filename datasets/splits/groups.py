@@ -38,7 +38,8 @@ def people(windows: Windows) -> Groups:
 
 
 def recordings(windows: Windows) -> Groups:
-    return Groups("recording", windows.file, windows.files)
+    """They go by number, so that a draw does not depend on their names or their rows in the manifest."""
+    return Groups("recording", windows.file_rank, [str(rank) for rank in range(len(windows.files))])
 
 
 def has_sessions(windows: Windows) -> bool:
@@ -68,7 +69,7 @@ def grouped(windows: Windows, by: str) -> Groups:
 
 def in_time_order(windows: Windows, rows: np.ndarray) -> np.ndarray:
     """The positions that sort these rows by recording, and then by time."""
-    return np.lexsort((windows.onset[rows], windows.file[rows]))
+    return np.lexsort((windows.onset[rows], windows.file_rank[rows]))
 
 
 def one_label_each(windows: Windows) -> bool:
@@ -117,12 +118,12 @@ def _levels(windows: Windows) -> dict[str, np.ndarray]:
     levels = {"subject": windows.subject.astype(int)}
     if has_sessions(windows):
         levels["session"] = stated(windows, "session").index * len(windows.subjects) + windows.subject
-    levels["recording"] = windows.file.astype(int)
+    levels["recording"] = windows.file_rank
     order = in_time_order(windows, np.arange(len(windows)))
     is_new_file, is_new_label = np.diff(windows.file[order]) != 0, np.diff(windows.y[order]) != 0
     by_luck = _changes_in_a_random_order(windows)
     if (is_new_label & ~is_new_file).sum() >= by_luck - np.sqrt(by_luck):  # a runs test
-        return levels | {"event": np.arange(len(windows))}
+        return levels | {"event": np.argsort(order)}
     return levels | {"span": np.cumsum(np.r_[0, is_new_file | is_new_label])[np.argsort(order)]}
 
 

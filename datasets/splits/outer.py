@@ -19,7 +19,8 @@ def outer_folds(windows: Windows, settings: SplitSettings, by: str, seed: Seed) 
     if by == "window":
         if count is None:
             raise DataError("split.outer: all needs split.by: session or block, to go with per_subject")
-        order = np.lexsort((np.random.default_rng(seed).random(len(windows)), windows.y, windows.subject))
+        rows = np.random.default_rng(seed).permutation(windows.in_order(np.arange(len(windows))))
+        order = rows[np.lexsort((windows.y[rows], windows.subject[rows]))]
         return np.argsort(order) % count
     groups, is_within = grouped(windows, by), by in ("session", "recording")
     scopes = (

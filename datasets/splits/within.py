@@ -132,7 +132,7 @@ def by_window(
     pool = parts >= TRAIN if settings.folds > 1 else parts == TRAIN
     dealt = 0
     for value in np.unique(y[pool]):
-        members = rng.permutation(np.flatnonzero(pool & (y == value)))
+        members = rng.permutation(windows.in_order(np.flatnonzero(pool & (y == value))))
         total = len(members)
         for part, share in shares:
             if isinstance(share, float):

@@ -33,7 +33,7 @@ def commonest_class(windows: Windows, train: np.ndarray, test: np.ndarray) -> np
 
 def linear_model(windows: Windows, train: np.ndarray, test: np.ndarray) -> np.ndarray:
     """The probabilities of a linear discriminant on band power, which takes no tuning."""
-    train = thinned(train, affordable(windows.x, BASELINE_WINDOWS))
+    train = thinned(windows.in_order(train), affordable(windows.x, BASELINE_WINDOWS))
     known, new = (plain_features(windows, rows).reshape(len(rows), -1) for rows in (train, test))
     return (
         Discriminant.fit(known, windows.y[train], len(windows.classes)).probabilities(new).astype(np.float32)

@@ -64,6 +64,6 @@ def flicker_frequencies(windows: Windows, split: Split) -> list[float]:
     recipe = windows.recipe
     if recipe.window < 1 or recipe.sfreq < 4 * SOUGHT_HZ[0] or recipe.n_times < 2 * recipe.n_chans:
         return []
-    rows = thinned(np.flatnonzero(split.parts >= 0), affordable(windows.x, 1000))
+    rows = thinned(windows.in_order(np.flatnonzero(split.parts >= 0)), affordable(windows.x, 1000))
     hertz, heights = flicker(windows.x[rows], windows.y[rows], windows.sfreq)
     return sorted(hertz[heights > CLEAR].tolist()) if heights.max() > 1.25 * CLEAR else []

@@ -97,3 +97,17 @@ def test_no_unit_of_an_interval_divides_a_file_or_a_span():
     windows = study({"subject": "me", "y": np.repeat([0, 1, 0], 40)})
     _, unit = independent_units(windows, np.arange(len(windows)), of_one_person=True)
     assert unit.tolist() == np.repeat([0, 1, 2], 40).tolist()
+
+
+@pytest.mark.parametrize("outer", [None, 3])
+@pytest.mark.parametrize("by", ["recording", "block", "window"])
+def test_a_draw_does_not_depend_on_the_rows_or_names_of_the_files(by, outer):
+    def drawn(listed):
+        windows = files(y=lambda row: np.random.default_rng(listed[row]).integers(2, size=30))
+        windows.setups = [
+            setup._replace(rank=rank) for setup, rank in zip(windows.setups, listed, strict=True)
+        ]
+        parts = draw(windows, by=by, outer=outer)[0].parts
+        return np.r_[[parts, *shuffles(windows)]].reshape(-1, 8, 30)[:, np.argsort(listed)]
+
+    assert np.array_equal(drawn(range(8)), drawn([3, 7, 0, 5, 1, 6, 2, 4]))
