@@ -10,6 +10,7 @@ NESTED_ALPHA = 0.01  # outer folds train on each other's labels, which makes the
 NO_BETTER = 0.005  # a lead over the commonest class that is no lead
 NO_AGREEMENT = 0.01  # kappa
 FEW_SUBJECTS = 10  # resampling fewer, as release 0.1.0 did, understates how much subjects differ
+UNTUNED = "To use the untuned model, give `--trial default` to `eegtune predict` or `export`."
 
 
 def overall(result: ArmResult) -> ArmResult:
@@ -69,6 +70,7 @@ def tuning(result: ArmResult, metric: str, positive: str | None) -> list[str]:
     return [
         f"Tuning {outcome}: {change}",
         f"A paired test of that difference over the {units} gives p {_equals(p)}.",
+        *([UNTUNED] if outcome == "did harm" else []),
     ]
 
 
