@@ -6,7 +6,6 @@ holding the names that the manifest gives to the recordings which share the tabl
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise, takewhile
 from pathlib import PureWindowsPath
@@ -63,10 +62,12 @@ def own_rows(table: Table, hints: LabelHints, read: set[str | None]) -> tuple[Ta
         names = {getattr(owner, role.field) for owner in (hints.own, *hints.sharers)} - {""}
         column = next(filter(role.is_heading, table.columns), None)
         if column := column or _named_by_cells(table, role, names, read, notes):
-            if own := _own_cells(table, column, role, hints):
-                table = _keeping(table, column, own, hints, notes)
-            else:
+            own = _own_cells(table, column, role, hints)
+            if not own:
                 notes += _unmatched(table, column, role, names, hints)
+            elif len(_values(table, column)) > 1:
+                notes += _rows_of_nobody(table, column, role, names)
+                table = _keeping(table, column, own, column in read)
     return table, notes
 
 
@@ -102,18 +103,28 @@ def _own_cells(table: Table, column: str, role: _Role, hints: LabelHints) -> set
     return cells - others
 
 
-def _keeping(table: Table, column: str, own: set[str], hints: LabelHints, notes: list[str]) -> Table:
-    if len(_values(table, column)) == 1:
-        return table
-    if blank := [line for line, row in zip(table.lines, table.rows, strict=True) if not row[column]]:
-        notes.append(
-            f"column {column!r} of its label file is empty in {len(blank)} of the rows, first in line "
-            f"{blank[0]}. They were left out; fill it in to use them"
-        )
-    if len(hints.sharers) < 2:
-        notes.append(f"only the rows that name it in column {column!r} of its label file were read")
-    kept = [index for index, row in enumerate(table.rows) if row[column] in own]
-    return replace(table, rows=[table.rows[at] for at in kept], lines=[table.lines[at] for at in kept])
+def _keeping(table: Table, column: str, own: set[str], holds_labels: bool) -> Table:
+    """Those rows. The column goes too, or it could be taken for the labels."""
+    rows = [index for index, row in enumerate(table.rows) if row[column] in own]
+    columns = [index for index, key in enumerate(table.columns) if key != column or holds_labels]
+    return Table(
+        table.path,
+        [table.header[at] for at in columns],
+        [table.columns[at] for at in columns],
+        [table.rows[at] for at in rows],
+        [table.lines[at] for at in rows],
+    )
+
+
+def _rows_of_nobody(table: Table, column: str, role: _Role, names: set[str]) -> list[str]:
+    """A note on the rows that no recording gets: of people who were left out, misspelt or not filled in."""
+    keys = set(map(role.key, names))
+    cells = [row[column] for row in table.rows if role.key(row[column]) not in keys]
+    note = (
+        f"its label file's rows with {listing(dict.fromkeys(cells), most=5)} in column {column!r}, "
+        f"{len(cells)} in all, name no {role.field} that has this file in the manifest, and were left out"
+    )
+    return [note] if cells else []
 
 
 def _unmatched(table: Table, column: str, role: _Role, names: set[str], hints: LabelHints) -> list[str]:

@@ -1,6 +1,7 @@
 """Labels: one spelling for each, and their mapping to classes."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -17,6 +18,8 @@ _MOST_MEASURED_CLASSES, _MOST_NUMBERED_CLASSES = 12, 120
 _FEWEST_SUSPECT_NUMBERS = 5
 _NOT_A_STAGE = {"mt", "m", "movement", "unscored"}
 _SAME_TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
+_MISSING = re.compile(r"#?n/a|nan?|null|#[a-z/0]+[!?]", re.IGNORECASE)
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?\w+>|&nbsp;|\*\*")
 _SEAMS = ("boundary", "new segment", "edge boundary")
 _BAD = re.compile(r"(comment/)?bad($|[\W_\d]|interval|segment)", re.IGNORECASE)
 
@@ -109,13 +112,18 @@ def class_notes(classes: Collection[str]) -> list[str]:
     """What suggests that these labels, each taken as a class, were not meant to be so many classes."""
     spellings: dict[str, list[str]] = {}
     for name in classes:
-        spellings.setdefault(re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", name.casefold()), []).append(name)
+        spellings.setdefault(_bare(name), []).append(name)
     notes = [
         f"labels {listing(alike)} are spelled almost alike, and count as different classes; "
         "data.classes can join them"
         for alike in spellings.values()
         if len(alike) > 1
     ]
+    if missing := list(filter(_MISSING.fullmatch, classes)):
+        notes.append(
+            f"label {listing(missing)} counts as a class; if it stands for no label, list the others in "
+            "data.classes"
+        )
     numbers = sorted(number for name in classes if (number := parse_number(name)) is not None)
     if len(numbers) >= _FEWEST_SUSPECT_NUMBERS and not _are_serial(numbers):
         notes.append(
@@ -124,6 +132,12 @@ def class_notes(classes: Collection[str]) -> list[str]:
             "data.classes; if they are codes, list them there"
         )
     return notes
+
+
+def _bare(label: str) -> str:
+    """Without letter case, markup, the gaps between words, or punctuation at its end. Signs stay."""
+    text = _MARKUP.sub("", unicodedata.normalize("NFKC", label).casefold()).rstrip(" .,;:")
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", text)
 
 
 def _are_serial(numbers: Sequence[float]) -> bool:
