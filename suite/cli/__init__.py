@@ -3,6 +3,7 @@
 import gc
 
 from eegtune.suite.cli.commands import app
+from eegtune.suite.cli.streams import divert_stdout
 from eegtune.suite.training.shortcuts import own_this_process
 
 
@@ -13,6 +14,7 @@ def script() -> None:
     try:
         main()
     finally:
+        divert_stdout()  # a user's code may print as Python exits, and C's buffers are emptied then
         gc.freeze()  # or Python spends a second on collecting as it exits
 
 

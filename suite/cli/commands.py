@@ -10,7 +10,8 @@ import typer
 
 from eegtune import suite
 from eegtune.suite import console
-from eegtune.suite.cli import prepare_commands, result_commands, submit_command, sweep_commands
+from eegtune.suite.cli import flags, prepare_commands, result_commands, submit_command, sweep_commands
+from eegtune.suite.cli.streams import stdout_to_stderr
 
 app = typer.Typer(
     help="Find the best preprocessing, network and training for labelled EEG. Start with `eegtune demo`.",
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-COMMANDS: dict[str, Callable[..., None]] = {
+COMMANDS: dict[str, Callable[..., flags.Output]] = {
     "demo": sweep_commands.demo,
     "list": prepare_commands.catalogue,
     "init": prepare_commands.init,
@@ -39,6 +40,17 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "export": result_commands.export,
     "doctor": prepare_commands.doctor,
 }
+
+
+def _with_output(command: Callable[..., flags.Output]) -> Callable[..., None]:
+    @wraps(command)
+    def wrapped(*args: Any, **kwargs: Any) -> None:
+        with stdout_to_stderr():
+            show = command(*args, **kwargs)
+        show()
+        sys.stdout.flush()
+
+    return wrapped
 
 
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
@@ -66,7 +78,7 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 for name, command in COMMANDS.items():
-    app.command(name)(_with_exit_status(command))
+    app.command(name, cls=flags.Command)(_with_exit_status(_with_output(command)))
 app.command("submit", **submit_command.SETTINGS)(_with_exit_status(submit_command.submit))
 
 

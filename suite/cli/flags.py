@@ -1,9 +1,18 @@
 """The arguments and flags that several commands share."""
 
+import sys
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
+
+from eegtune.suite import console
+
+# What a command returns. It prints the results, once standard output is theirs alone.
+Output = Callable[[], object]
 
 Exp = Annotated[str, Argument(metavar="EXP", help="An experiment file, or a preset's name.")]
 RunPath = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
@@ -33,13 +42,31 @@ ArmName = Annotated[
     str | None,
     Option(metavar="NAME", help="Whose winner, as SEARCHER.SEED.SPLIT. Default: the best on validation."),
 ]
-FrontTrial = Annotated[
-    int | None, Option(min=0, metavar="N", help="In place of the winner, this trial of the front.")
+Trial = Annotated[
+    str | None,
+    Option(
+        metavar="default|N", help="In place of the winner, the untuned default or this trial of the front."
+    ),
 ]
 TrustCode = Annotated[
     bool, Option("--trust-code", help="Run the stored copy of the model's code, even if yours differs.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+
+
+class Command(TyperCommand):
+    """Warns of a flag that takes one value and is given several, of which the parser keeps the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter[Any](given).items():
+            if count > 1 and not (flag.multiple or flag.is_flag):
+                console.say(
+                    f"Warning: {flag.opts[0]} takes one value and is given {count} times. "
+                    f"Only the last is used: {values[flag.name]}",
+                    sys.stderr,
+                )
+        return super().parse_args(ctx, args)
 
 
 def settings(assignments: list[str] | None) -> dict[str, Any]:

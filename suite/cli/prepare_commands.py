@@ -1,6 +1,7 @@
 """The commands that come before a sweep."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +12,9 @@ from eegtune.suite import console
 from eegtune.suite.cli import flags
 
 
-def catalogue(as_json: flags.Json = False) -> None:
+def catalogue(as_json: flags.Json = False) -> flags.Output:
     """Show the presets, data sets, features, models and searchers."""
-    (console.print_json if as_json else console.print_catalogue)(suite.catalogue())
+    return partial(console.print_json if as_json else console.print_catalogue, suite.catalogue())
 
 
 def init(
@@ -23,20 +24,21 @@ def init(
     data: flags.DataPath = None,
     simulated: flags.Simulated = False,
     changes: flags.Set = None,
-) -> None:
+) -> flags.Output:
     """Print a commented experiment file to start from."""
     text = suite.init(source, data=data, simulated=simulated, settings=flags.settings(changes))
-    sys.stdout.buffer.write(text.encode())  # UTF-8 whatever the terminal's encoding, since it goes to a file
+    # UTF-8 whatever the terminal's encoding, since it goes to a file
+    return lambda: sys.stdout.buffer.write(text.encode())
 
 
 def download(
     dataset: Annotated[str, Argument(metavar="DATASET", help="`eegtune list` shows them.")],
     to: Annotated[Path, Option(metavar="DIR", help="Files that are already there and whole are kept.")],
     mirror: Annotated[str | None, Option(metavar="URL", help="A copy of the publisher's folder.")] = None,
-) -> None:
+) -> flags.Output:
     """Fetch a public data set, checking the publisher's checksums."""
     suite.download(dataset, to, progress=True, base_url=mirror)
-    console.say(f"{dataset} is complete. Use it with --data {console.shell_path(to)}")
+    return partial(console.say, f"{dataset} is complete. Use it with --data {console.shell_path(to)}")
 
 
 def inspect(
@@ -50,12 +52,12 @@ def inspect(
         Path | None, Option(metavar="FILE", help="Draw example windows and mean spectra.")
     ] = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Show what was read, what was dropped and why, and the split."""
     found = suite.inspect(
         experiment, data=data, simulated=simulated, settings=flags.settings(changes), plot=plot
     )
-    (console.print_json if as_json else console.print_inspection)(found)
+    return partial(console.print_json if as_json else console.print_inspection, found)
 
 
 def doctor(
@@ -67,9 +69,13 @@ def doctor(
         bool, Option("--train", help="Train every model briefly on each kind of device.")
     ] = False,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Check this machine or, with --address, every node of a cluster."""
     found = suite.doctor(address, storage, train=train)
-    (console.print_json if as_json else console.print_diagnosis)(found)
-    if not found["ok"]:
-        raise Exit(1)
+
+    def show() -> None:
+        (console.print_json if as_json else console.print_diagnosis)(found)
+        if not found["ok"]:
+            raise Exit(1)
+
+    return show

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,18 +13,18 @@ from eegtune.suite import console
 from eegtune.suite.cli import flags
 
 
-def status(run: flags.RunPath, as_json: flags.Json = False) -> None:
+def status(run: flags.RunPath, as_json: flags.Json = False) -> flags.Output:
     """Show whether a run is going, and its best result so far."""
-    console.print_status(run, as_json)
+    return partial(console.print_status, run, as_json)
 
 
 def trials(
     run: flags.RunPath,
     as_json: flags.Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV, with a column for each setting.")] = False,
-) -> None:
+) -> flags.Output:
     """List a run's trials."""
-    console.print_trials(run, as_json, as_csv)
+    return partial(console.print_trials, run, as_json, as_csv)
 
 
 def report(
@@ -42,7 +43,7 @@ def report(
     ] = True,
     data: Annotated[Path | None, Option(metavar="PATH", help="Where the run's data have moved to.")] = None,
     trust_code: flags.TrustCode = False,
-) -> None:
+) -> flags.Output:
     """Write the HTML report and, with --paper, figures, tables and methods for a paper."""
     with warnings.catch_warnings(record=True) as heard:
         page = suite.Run(run).report(
@@ -58,7 +59,7 @@ def report(
         console.say(f"Warning: {each.message}", sys.stderr)
     if paper is not None:
         console.say(f"Wrote {console.shell_path(paper)}; its README.md lists what it holds.", sys.stderr)
-    console.say(str(page))
+    return partial(console.say, str(page))
 
 
 def predict(
@@ -77,10 +78,10 @@ def predict(
         Literal["window", "subject", "file"], Option(help="What gets a row and a label.")
     ] = "window",
     arm: flags.ArmName = None,
-    trial: flags.FrontTrial = None,
+    trial: flags.Trial = None,
     trust_code: flags.TrustCode = False,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Label new recordings with a run's winner."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are printed below
         found = suite.predict(
@@ -98,10 +99,10 @@ def predict(
     for text in found.warnings:
         console.say(f"Warning: {text}", sys.stderr)
     if as_json:
-        return console.print_json(found.summary())
-    console.print_predictions(found, with_rows=out is None)
+        return partial(console.print_json, found.summary())
     for path in filter(None, (out, plot)):
         print(f"Wrote {console.shell_path(path)}", file=sys.stderr)
+    return partial(console.print_predictions, found, with_rows=out is None)
 
 
 def export(
@@ -111,10 +112,10 @@ def export(
         Literal["features", "signal"], Option("--from", help="What an ONNX graph takes.")
     ] = "features",
     arm: flags.ArmName = None,
-    trial: flags.FrontTrial = None,
+    trial: flags.Trial = None,
     trust_code: flags.TrustCode = False,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Write a run's winner as one portable file, or as ONNX."""
     found = suite.export(run, out, arm=arm, trial=trial, from_=start, trust_code=trust_code)
-    console.print_json(found) if as_json else console.print_export(found, out)
+    return partial(console.print_json, found) if as_json else partial(console.print_export, found, out)

@@ -3,12 +3,12 @@
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Context, Option
-from typer.core import TyperCommand
 
 from eegtune import suite
+from eegtune.suite.cli import flags
 
 
-class _TwoParts(TyperCommand):
+class _TwoParts(flags.Command):
     """Keeps what follows `--` apart, which the parser would join to the rest."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

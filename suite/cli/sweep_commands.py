@@ -1,5 +1,6 @@
 """The commands that search or train."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,17 +11,17 @@ from eegtune.suite import console
 from eegtune.suite.cli import flags
 
 
-def _show(run: "suite.Run", as_json: bool) -> None:
-    console.print_status(run.path, as_json)
+def _show(run: "suite.Run", as_json: bool) -> flags.Output:
+    return partial(console.print_status, run.path, as_json)
 
 
 def demo(
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: runs/demo.")] = None,
     address: flags.Address = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Compare searchers on simulated EEG, and write the report."""
-    _show(suite.demo(out, address=address), as_json)
+    return _show(suite.demo(out, address=address), as_json)
 
 
 def train(
@@ -34,10 +35,10 @@ def train(
     address: flags.Address = None,
     time: flags.Time = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Train without a search: the defaults, or a run's winner."""
     given: dict[str, Any] = {"data": data, "simulated": simulated, "settings": flags.settings(changes)}
-    _show(
+    return _show(
         suite.train(source, out, arm=arm, trust_code=trust_code, address=address, time=time, **given), as_json
     )
 
@@ -56,7 +57,7 @@ def run(
     address: flags.Address = None,
     time: flags.Time = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Run one sweep, and score its winner on the test data."""
     given: dict[str, Any] = {"data": data, "simulated": simulated, "settings": flags.settings(changes)}
     given |= {
@@ -66,7 +67,7 @@ def run(
         "seed": seed,
         "warm_start": warm_start,
     }
-    _show(suite.run(experiment, out, address=address, time=time, **given), as_json)
+    return _show(suite.run(experiment, out, address=address, time=time, **given), as_json)
 
 
 def compare(
@@ -83,12 +84,12 @@ def compare(
     address: flags.Address = None,
     time: flags.Time = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Compare searchers over several seeds, at equal budget."""
     given: dict[str, Any] = {"data": data, "simulated": simulated, "settings": flags.settings(changes)}
     given |= {"seeds": seeds, "trials": trials, "budget": budget, "warm_start": warm_start}
     given |= {} if searchers is None else {"searchers": searchers}
-    _show(suite.compare(experiment, out, address=address, time=time, **given), as_json)
+    return _show(suite.compare(experiment, out, address=address, time=time, **given), as_json)
 
 
 def resume(
@@ -107,11 +108,11 @@ def resume(
     address: flags.Address = None,
     time: flags.Time = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Continue a run, or add trials, searchers or seeds to it."""
     given: dict[str, Any] = {"trials": trials, "budget": budget, "searchers": searchers, "seeds": seeds}
     given |= {"trust_code": trust_code, "retry_failed": retry_failed}
-    _show(
+    return _show(
         suite.resume(run, data=data, settings=flags.settings(changes), address=address, time=time, **given),
         as_json,
     )
@@ -137,7 +138,7 @@ def replay(
         list[str] | None, Option(metavar="COLUMN", help="A column that is no setting. Repeatable.")
     ] = None,
     as_json: flags.Json = False,
-) -> None:
+) -> flags.Output:
     """Compare searchers on a table of results, with no training."""
     given: dict[str, Any] = {"seeds": seeds, "trials": trials, "budget": budget, "startup": startup}
     given |= {
@@ -147,4 +148,4 @@ def replay(
         "warm_start": warm_start,
     }
     found = suite.replay(table, metric=metric, mode=mode, progress=True, **given)
-    (console.print_json if as_json else console.print_replay)(found)
+    return partial(console.print_json if as_json else console.print_replay, found)
