@@ -23,4 +23,5 @@ while (($#)); do
   shift
 done
 echo "$run holds a run, which is resumed with the settings that it has." >&2
-exec eegtune resume "$run" ${kept[@]+"${kept[@]}"}
+# The same command began this run, so the code that the run names is the caller's own.
+exec eegtune resume "$run" --trust-code ${kept[@]+"${kept[@]}"}

@@ -10,7 +10,7 @@ def test_a_sweep_begins_once_and_is_then_resumed(shell, run):
     assert shell.run("sweep.sh", run, "compare", *given, STATUS="130")[0] == 130
     assert shell.run("sweep.sh", run, "compare", *given)[0] == 0
     assert shell.calls("eegtune", "compare") == [[*given, "--out", run]]
-    assert shell.calls("eegtune", "resume") == [[run, "--time", "4h", "--address=head:1"]]
+    assert shell.calls("eegtune", "resume") == [[run, "--trust-code", "--time", "4h", "--address=head:1"]]
 
 
 def test_an_explicit_resume_keeps_all_its_options(shell, run):

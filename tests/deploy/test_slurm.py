@@ -45,7 +45,7 @@ def test_a_requeued_job_resumes(shell, run, job):
     assert shell.run("slurm.sbatch", run, "run", "demo", **job, **end, STATUS="130")[0] == 130
     assert shell.run("slurm.sbatch", run, "run", "demo", **job, **end)[0] == 0
     assert shell.calls("scontrol", "requeue") == [["7"]]
-    [(folder, limit)] = shell.calls("eegtune", "resume")
+    [(folder, _, limit)] = shell.calls("eegtune", "resume")
     assert folder == run
     assert 0 < int(limit.removeprefix("--time=")) <= 3600 - 120
 
