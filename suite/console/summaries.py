@@ -180,6 +180,14 @@ def print_predictions(found: Predictions, with_rows: bool) -> None:
             ),
             file,
         )
+        say(f"Scored on {found.scored:,} of {counted(counts.total(), found.per)}.", file)
+    if found.dropped:
+        say(file=file)
+        table(
+            ["dropped, and not scored", "count"], ([why, f"{n:,}"] for why, n in found.dropped.items()), file
+        )
+    for note in found.notes:
+        say(f"Note: {note}", file)
     if found.about["simulated"]:
         say("This model was trained on simulated data.", file)
     _print_caveats(found.caveats, file)
