@@ -6,6 +6,7 @@ from typing import NotRequired, TypedDict, cast
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.claims import findings, over_winners, overall
 from eegtune.suite.analysis.comparison import SearcherScores, compare_searchers
+from eegtune.suite.analysis.compiled import layer_warnings, was_compiled
 from eegtune.suite.analysis.summary import Flags, caveats, data_warnings, flags, mean_of, qualifier
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.store.contents import (
@@ -80,6 +81,7 @@ class Status(Flags):
     precision: str | None
     device: str | None  # this and the next are not known of a run of release 0.1.0
     threads: int | None
+    compiled: bool | None  # whether any epoch was trained with the layers in C; None if not recorded
     plan: PlanFacts
     trials: dict[str, int]  # by state
     epochs: int
@@ -185,11 +187,12 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         **flags(folder.header),
         "positive": folder.header["data"].get("positive"),
         "caveats": caveats(folder.header),
-        "warnings": data_warnings(folder.header),
+        "warnings": [*data_warnings(folder.header), *layer_warnings(sweep.layers)],
         "findings": [],
         "precision": folder.header["precision"],
         "device": folder.header.get("device"),
         "threads": folder.header.get("threads"),
+        "compiled": was_compiled(sweep.layers),
         "plan": {"arms": len(sweep.arms), "trials": plan.trials, "budget": plan.budget},
         "trials": dict(Counter(trial.state for _, trial in sweep.trials())),
         "epochs": sum(arm.spent for arm in sweep.arms.values()),

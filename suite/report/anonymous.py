@@ -166,6 +166,8 @@ def _summed(dropped: dict[str, int], aliases: Aliases) -> dict[str, int]:
 def _event(event: Event) -> Event:
     """An error's message may say anything, so only its kind is kept."""
     kept: Any = {key: value for key, value in event.items() if key not in OF_MACHINES}
+    if "layers" in event:  # what is said of the layers names the node
+        kept["node"] = "a node"
     if "config" in event:
         kept["config"] = without_paths(event["config"])
     if event.get("error"):

@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from eegtune.suite.analysis.compiled import layer_warnings
 from eegtune.suite.analysis.reliance import suspicions
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import caveats, data_warnings, labels
@@ -55,7 +56,11 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         "state": study.state,
         "metric": study.metric,
         "caveats": caveats(study.header),
-        "warnings": [*data_warnings(study.header), *suspicions(study.reliance)],
+        "warnings": [
+            *data_warnings(study.header),
+            *suspicions(study.reliance),
+            *layer_warnings(study.sweep.layers),
+        ],
         "verdict": verdict(study),
         "fingerprint": study.header["data"]["fingerprint"],
         "versions": study.header["versions"],

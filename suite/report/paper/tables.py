@@ -7,7 +7,7 @@ from eegtune.suite.report.cards import Card, Column, Row
 from eegtune.suite.report.drawings import Matrix
 from eegtune.suite.report.formatting import MISSING
 from eegtune.suite.report.paper.escaping import latex
-from eegtune.suite.report.paper.methods.models import applies, candidates
+from eegtune.suite.report.paper.methods.models import candidates
 from eegtune.suite.report.paper.methods.wording import Wording, holds_range, in_words
 
 PAGE_ROWS = 40  # a longer table goes on in another, since longtable fails on a page of two columns
@@ -21,13 +21,21 @@ def space_card(study: Study) -> Card:
     config, rows = study.winning_config(study.focus), []
     for each in candidates(study, Wording(study.header["experiment"])):
         has_won = config.get("pipeline") == each.name
-        for key, value in each.settings():
-            if applies(study, each, key):
-                chosen = config.get(key, config.get(f"{key}.name"))
-                winner = in_words(chosen) if has_won and holds_range(value) else None
-                rows.append(
-                    {"pipeline": each.name, "setting": key, "values": in_words(value), "winner": winner}
-                )
+        for key, value in each.settings(study):
+            chosen = config.get(key, config.get(f"{key}.name"))
+            winner = in_words(chosen) if has_won and holds_range(value) else None
+            rows.append({"pipeline": each.name, "setting": key, "values": in_words(value), "winner": winner})
+    for label, options in study.plan.searchers.items():
+        rows += [
+            {
+                "pipeline": None,
+                "setting": f"searcher {label}: {key}",
+                "values": in_words(value),
+                "winner": None,
+            }
+            for key, value in options.items()
+            if key != "name"
+        ]
     return Card(
         title="All settings, and the ranges that were searched" if study.is_search else "All settings",
         name="space",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from eegtune.suite.analysis.compiled import is_mixed, was_compiled
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Section
@@ -13,6 +14,8 @@ def section(study: Study) -> Section:
     run = {
         key: header.get(key) for key in ("id", "kind", "source", "created", "precision", "device", "threads")
     }
+    layers = study.sweep.layers
+    run["layers in C"] = "in some epochs only" if is_mixed(layers) else was_compiled(layers)
     cards = [
         _facts("Data", _data(header)),
         _facts("Run and versions", {**run, **header["versions"]}),

@@ -8,6 +8,7 @@ import zlib
 from collections import Counter
 from importlib.metadata import version
 from platform import python_version
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -18,16 +19,17 @@ from planted import CHANNELS, EXPERIMENT, swept, write_planted
 from eegtune import suite
 from eegtune.datasets import DataSettings, SplitSettings
 from eegtune.datasets.features import FEATURES
+from eegtune.datasets.features.context import ContextSettings
+from eegtune.datasets.windows.settings import SEARCHABLE
 from eegtune.models.registry import MODELS
 from eegtune.searchers.registry import SEARCHERS
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.experiment.schema import ResourceSettings, SchedulerSettings, SearchSettings, TrainSettings
 from eegtune.suite.experiment.validation import SECTIONS
 from eegtune.suite.report.paper import methods as wording
-from eegtune.suite.report.paper.escaping import markdown
 from eegtune.suite.report.paper.methods import OTHER, methods
+from eegtune.suite.report.paper.methods.recordings import STEPS
 from eegtune.suite.report.paper.methods.wording import CITATION, UNWORDED
-from eegtune.suite.report.paper.writer import references
 from eegtune.suite.store.folder import RunFolder
 
 pytestmark = pytest.mark.xdist_group("methods")
@@ -68,17 +70,17 @@ SAMPLES = {
     "data.reject": (150, "over 150 µV"),
     "data.align": ("session", "each session were aligned"),
     "data.ordered": (True, "follow each other in time"),
-    "context": ({"before": 7, "after": 0}, "context.before 7"),
+    "context": ({"before": 7, "after": 0}, "over up to 7 earlier windows."),
     "search.timeout": ("10m", "took over 10m"),
     "data.stride": (0.5, "every 0.5 s"),
     "data.classes": (["rest", "task"], "in the classes rest"),
     "data.trim_wake": (0, "beyond 0 minutes"),
-    "data.simulated": ({"separation": 2}, "simulated by eegtune (separation 2)"),
+    "data.simulated": ({"separation": 2}, "a separation of 2 between the classes"),
     "split.stratify": (True, "like proportions"),
     "split.gap": (7, "7 s were left unused"),
     "split.seed": (41, "the seed 41"),
-    "features": ({"name": "stft", "segment": {"int": [8, 64]}}, "features.segment (8 to 64)"),
-    "model": ({"name": "mine:Net"}, "our own mine:Net"),
+    "features": ({"name": "stft", "segment": {"int": [8, 64]}}, "1 setting of the features"),
+    "model": ({"name": "mine:Net"}, "Net from the module mine"),
     "pipelines": (
         [{"name": name, "features": {"name": "raw"}, "model": {"name": "cnn"}} for name in "ab"],
         "among 2 pipelines",
@@ -96,18 +98,18 @@ SAMPLES = {
     "train.precision": ("bf16", "bfloat16 arithmetic"),
     "train.callbacks": (["mine:Stop"], "mine:Stop"),
     "search.scheduler.name": ("none", "No trial was stopped early"),
-    "search.scheduler.grace": (7, "after 7 epochs"),
+    "search.scheduler.grace": (3, "after 3 epochs"),
     "search.scheduler.reduction": (7, "one in 7"),
     "search.scheduler.mode": ("promote", "could be promoted later"),
     "search.scheduler.peaked": (True, "A trial was stopped if its score had peaked"),
     "search.also": ("flops", "keep the number of flops low"),
-    "search.startup": (7, "after 7 trials"),
     "search.max_parameters": (7000, "over 7,000 parameters"),
     "search.retrain": (7, "7 more seeds"),
     "search.finalists": (0, "the trial with the best validation score"),
     "search.finalist_seeds": (7, "7 fresh seeds"),
     "search.ensemble": (False, "the finalist with the best mean"),
 }
+NEEDS = {"baseline": {"epoch": [-0.2, 0.8]}, "stride": {"window": 1}}
 
 
 @pytest.fixture(scope="module")
@@ -120,14 +122,21 @@ def run(tmp_path_factory):
 
 
 def text_of(run, key=None, value=None):
+    """With a key, as if the run had had that value: in its experiment, its windows and its trials."""
     folder = RunFolder(run)
+    study, value = Study(folder), copy.deepcopy(value)
     if key:
         *sections, name = key.split(".")
         node = folder.header["experiment"]
         for section in sections:
             node = node.setdefault(section, {})
-        node[name] = copy.deepcopy(value)
-    return {heading: CITATION.sub("", text) for heading, text in methods(Study(folder)).items()}
+        node[name] = value
+        if sections == ["data"] and name in STEPS:
+            folder.header["data"]["recipe"]["settings"] |= {name: value} | NEEDS.get(name, {})
+        whole = {f"{key}.{k}": v for k, v in value.items()} if key in ("context", "model") else {}
+        for config in (study.winning_config(study.focus), *(each.config for each in study.focus.trials)):
+            config |= {key: value} if sections == ["train"] else whole
+    return {heading: CITATION.sub("", text) for heading, text in methods(study).items()}
 
 
 def parts_of(run):
@@ -170,7 +179,7 @@ def test_every_number_is_the_runs(run):
             (labels["rest"], "windows) and task"),
             (labels["task"], "windows)"),
         ],
-        "Preprocessing": [(50, "Hz and its harmonics"), (1.5, "to"), (45, "Hz by"), (4, ".")],
+        "Preprocessing": [(50, "Hz and its harmonics"), (1.5, "to"), (45, "Hz by"), (4, "."), (128, "Hz")],
         "Exclusions": [(labels["other"], "further windows"), (labels["other"], ")")],
         "Split": [
             (17, "."),
@@ -182,7 +191,7 @@ def test_every_number_is_the_runs(run):
         ],
         "Models": [(0.002, "to"), (0.07, "on a log"), (4, "epochs"), (24, "windows"), (0.003, ".")],
         "Search": [
-            (3, "trials at the default"),
+            (3, "trials."),
             (90_000, "parameters"),
             (1, "epoch and"),
             (2, "go on"),
@@ -269,16 +278,19 @@ def test_the_numbers_of_a_search_over_preprocessing_in_which_trials_fail(tmp_pat
         found["Data"],
         [(4, "recordings"), (4, "subjects"), (4, "channels"), (RATE, "Hz"), *kept, (labels["target"], "")],
     )
-    assert_numbers(found["Preprocessing"], [(0, "s to"), (0.75, "s."), (0.5, "to"), (8, "Hz"), (4, ".")])
-    assert "could differ in data.filter and data.align" in found["Preprocessing"]
+    assert_numbers(
+        found["Preprocessing"], [(0, "s to"), (0.75, "s."), (0.5, "to"), (8, "Hz"), (4, "."), (RATE, "Hz")]
+    )
+    assert "Trials differed in the pass band, and" in found["Preprocessing"]
     assert "4 trials (2 trained to the end and 2 timed out)" in found["Search"]
     assert "took over 90 s" in found["Search"] and "could not win" in found["Search"]
     assert re.search("xDAWN covariances in the Riemannian tangent space +to linear discr", found["Models"])
-    assert "test person's own signal" in found["Caveats"] and OTHER not in found
+    assert "The pipeline “late” was never trained." in found["Models"]
+    assert "lign" not in " ".join(found.values()) and OTHER not in found
 
     run.report(paper=tmp_path / "paper", anonymous=True)
     cited = re.findall(r"@\w+\{(\w+)", (tmp_path / "paper/references.bib").read_text())
-    assert {"rivet2009", "barachant2012", "barachant2014", "he2020"} <= set(cited) and "ang2008" not in cited
+    assert {"rivet2009", "barachant2014"} <= set(cited) and not {"ang2008", "he2020"} & set(cited)
     texts = [run.path / "report.html", *run.path.glob("report/*"), *tmp_path.glob("paper/tables/*")]
     assert not [file.name for file in texts if re.search(r"ann-|/ann|s\d\.edf", file.read_text("utf-8"))]
 
@@ -311,9 +323,16 @@ def test_a_key_of_a_later_release_is_quoted(run):
     assert text_of(run, "data.novel", [1, 2])[OTHER] == "The experiment also set data.novel to [1, 2]."
 
 
-def test_every_feature_model_and_searcher_has_words_and_its_references_exist():
+def test_every_feature_model_searcher_and_searchable_setting_has_words():
     described = (wording.models.FEATURES, wording.models.MODELS, wording.search.SEARCHERS)
     assert [set(each) for each in described] == [set(FEATURES), set(MODELS), set(SEARCHERS)]
-    texts = (text for each in (*described, wording.models.VARIANTS) for text in each.values())
-    cited = re.findall(r"@(\w+)", markdown(" ".join(texts)))
-    assert cited and set(cited) <= set(references())
+    searchable = {
+        "data": SEARCHABLE,
+        "context": ContextSettings.model_fields,
+        "train": TrainSettings.model_fields,
+    }
+    keys = {f"{section}.{key}" for section, own in searchable.items() for key in own}
+    assert wording.models.NAMES.keys() == keys - {"train.hooks"}
+    assert wording.training.OPTIMIZERS.keys() == set(
+        get_args(TrainSettings.model_fields["optimizer"].annotation)
+    )

@@ -3,33 +3,49 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from eegtune.datasets.windows.settings import SEARCHABLE
+from eegtune.datasets.signals.channels import Channel
+from eegtune.datasets.windows.labelling import NO_DURATION
+from eegtune.datasets.windows.settings import SimulatorSettings
+from eegtune.searchers.config import Config
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import aligns, counted, listed
-from eegtune.suite.report.paper.methods.wording import Wording, cite, either, in_words, number
+from eegtune.suite.analysis.summary import counted, listed
+from eegtune.suite.report.paper.methods.tried import kept, recipe_of, section_of, tried
+from eegtune.suite.report.paper.methods.wording import Wording, cite, either, number
 
 MOST_NAMED_CHANNELS = 32
+# What a search may vary of the data, in words.
+ASPECTS = {
+    "filter": "the pass band",
+    "epoch": "the time around each event",
+    "baseline": "the baseline",
+    "reference": "the reference",
+    "align": "the alignment",
+    "channels": "the channels",
+    "resample": "the sampling rate",
+}
+# The reasons for dropping a window that name a key.
+REASONS = {
+    "over data.reject": "too large an amplitude",
+    NO_DURATION: "label without a duration",
+}
 
 
 def data(study: Study, setting: Wording) -> Iterator[str]:
     found = study.header["data"]["description"]
     people, files = counted(found["subjects"], "subject"), counted(found["files"], "recording")
     if simulator := setting("data.simulated"):
-        options = f" {in_words(simulator)}" if isinstance(simulator, dict) else ""
-        yield f"The data were simulated by eegtune{options}, for {people}."
+        options = SimulatorSettings(**simulator if isinstance(simulator, dict) else {})
+        yield (
+            f"The data were simulated by eegtune for {people}, with a separation of "
+            f"{number(options.separation)} between the classes and the seed {options.seed}."
+        )
     elif any(split["optimistic"] and split["by"] != "window" for split in study.header["splits"]):
         yield f"The data were {files}. Who was recorded is not known, so each recording stood as a subject."
     else:
         yield f"The data were {files} of {people}."
-    names = [channel["name"] for channel in found["channels"]]
-    varied = _varied(study)
-    rates = sorted({channel["sfreq"] for channel in found["channels"]})
-    yield (
-        f"{'By default we' if 'channels' in varied else 'We'} used {counted(len(names), 'channel')}"
-        + f" ({', '.join(names)})" * (len(names) <= MOST_NAMED_CHANNELS)
-        + f", sampled at {listed([number(rate) for rate in rates])} Hz"
-        + (" in the first recording." if found["files"] > 1 and setting("data.resample") else ".")
-    )
+    recipe, varied = recipe_of(study, kept(study)[0]), _varied(study)
+    who = "The best configuration" if "channels" in varied else "We"
+    yield from _channels(who, recipe.channels, may_differ=found["files"] > 1 and not simulator)
     if source := setting("data.events"):
         yield f"Events were read from {source}."
     if column := setting("data.label_column"):
@@ -42,11 +58,33 @@ def data(study: Study, setting: Wording) -> Iterator[str]:
         for name, count in found["classes"].items()
     ]
     yield (
-        f"There were {counted(found['windows'], 'window')} of {number(found['window'])} s"
-        f"{' by default' * ('epoch' in varied)}, in the classes {listed(classes)}."
+        f"There were {counted(found['windows'], 'window')} of {number(recipe.window)} s"
+        f"{' in the best configuration' * ('epoch' in varied)}, in the classes {listed(classes)}."
     )
     if study.positive:
         yield f"The positive class was {study.positive}."
+
+
+def _channels(who: str, channels: list[Channel], may_differ: bool) -> Iterator[str]:
+    """A run knows the channels as its first recording has them."""
+    names = f" ({', '.join(each.name for each in channels)})" * (len(channels) <= MOST_NAMED_CHANNELS)
+    rates = listed([number(rate) for rate in sorted({each.sfreq for each in channels})])
+    where = " in the first recording" * may_differ
+    yield f"{who} used {counted(len(channels), 'channel')}{names}, sampled at {rates} Hz{where}."
+    if may_differ and (stand_ins := list(filter(None, map(_stand_in, channels)))):
+        yield f"In other recordings, {listed(stand_ins)}."
+
+
+def _stand_in(channel: Channel) -> str:
+    selectors = [each.strip() for each in (channel.selector or channel.name).split("|")]
+    others = [_selector(each) for each in selectors if each.casefold() != channel.name.casefold()]
+    return f"{either(others)} could stand for {channel.name}" if others else ""
+
+
+def _selector(selector: str) -> str:
+    if selector.startswith("first:"):
+        return f"the first {selector.removeprefix('first:').upper()} channel"
+    return f"a channel that matched “{selector}”"
 
 
 def _labels(name: str, grouped: dict[str, list[str]] | None) -> str:
@@ -74,14 +112,11 @@ def _reference(to: Any) -> str:
     return "the common average" if to == "average" else "the mean of " * (len(names) > 1) + listed(names)
 
 
-def _channels(selectors: Any) -> str:
-    return listed([selectors] if isinstance(selectors, str) else list(map(in_words, selectors)))
-
-
+BUTTERWORTH = "Butterworth filter" + cite("butterworth1930")
 # In the order in which they are done: a sentence, and the words for the value that goes into it.
 STEPS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "notch": ("Mains hum was removed at {} Hz and its harmonics.", number),
-    "filter": ("The signals were passed {} by a zero-phase Butterworth filter of order 4.", _band),
+    "filter": (f"The signals were passed {{}} by a zero-phase {BUTTERWORTH} of order 4.", _band),
     "resample": ("The signals were resampled to {} Hz.", number),
     "reference": ("The EEG was re-referenced to {}.", _reference),
     "epoch": ("A window was cut around each event, {}.", _times),
@@ -90,20 +125,15 @@ STEPS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "align": ("The windows of each {} were aligned.", str),
 }
 ALIGNMENT = (
-    "Alignment (data.align) whitens windows by their mean covariance" + cite("he2020") + ", which was taken "
+    "Alignment whitens windows by their mean covariance" + cite("he2020") + ", which was taken "
     "within one part of the split and without labels."
 )
 
 
 def _varied(study: Study) -> list[str]:
-    """The keys of `data` that the search or a pipeline sets, in place of one value for all."""
-    configs = [study.header["default"], *(trial.config for _, trial in study.sweep.trials())]
-    own = {key for each in study.header["experiment"].get("pipelines") or () for key in each.get("data", ())}
-    return [
-        key
-        for key in SEARCHABLE
-        if (study.is_search and key in own) or any(f"data.{key}" in config for config in configs)
-    ]
+    """The keys of `data` in which the trials differed."""
+    each = [recipe_of(study, config).settings for config in tried(study)]
+    return [key for key in ASPECTS if any(getattr(own, key) != getattr(each[0], key) for own in each)]
 
 
 def _steps(values: dict[str, Any]) -> list[str]:
@@ -116,32 +146,36 @@ def _steps(values: dict[str, Any]) -> list[str]:
 
 def preprocessing(study: Study, setting: Wording) -> Iterator[str]:
     """What all trials shared, and then the winner's values of the rest."""
-    found, varied = study.header["data"]["description"], _varied(study)
-    stated = {key: setting(f"data.{key}") for key in STEPS}
-    config, default = study.winning_config(study.focus), study.header["data"]["recipe"]["settings"]
-    won = {key: config.get(f"data.{key}", default.get(key)) for key in varied}
-    if not study.is_search:
-        stated, varied = stated | won, []
-    shared = _steps({key: value for key, value in stated.items() if key not in varied})
-    yield from shared or ([] if varied else ["The signals were neither filtered nor re-referenced."])
+    recipe, varied = recipe_of(study, kept(study)[0]), _varied(study)
+    done = recipe.settings.model_dump()
+    if not (done["filter"] or done["notch"] or done["reference"] or {"filter", "reference"} & set(varied)):
+        yield "The signals were neither filtered nor re-referenced."
+    yield from _steps({key: value for key, value in done.items() if key not in varied})
     if varied:
-        yield (
-            f"Trials could differ in {listed([f'data.{key}' for key in varied])}, and all were scored on the "
-            "same windows."
-        )
-        steps = _steps(won)
-        if selectors := won.get("channels"):
-            steps.insert(0, f"The channels were {_channels(selectors)}.")
+        aspects = listed([ASPECTS[key] for key in varied])
+        yield f"Trials differed in {aspects}, and were scored on the same windows."
+    if set(varied) & STEPS.keys():
+        steps = _steps({key: done[key] for key in varied})
         yield "The best configuration " + ("did as follows." if steps else "used none of these steps.")
         yield from steps
-    if aligns(study.header) if study.is_search else stated["align"] not in (None, "none"):
-        yield ALIGNMENT
-        if any(trial.config.get("context.after") == 0 for _, trial in study.sweep.trials()):
-            yield "With a context of no later windows, that mean was over the past only."
-    if not setting("data.resample") and any(each["sfreq"] != found["sfreq"] for each in found["channels"]):
-        yield f"Slower channels were resampled to {number(found['sfreq'])} Hz."
+    yield from _alignment(study)
+    rates_may_differ = len(study.header["data"]["sources"]) > 1 or len({c.sfreq for c in recipe.channels}) > 1
+    if rates_may_differ and not done["resample"]:
+        yield f"Any signal at another rate was resampled to {number(recipe.sfreq)} Hz."
     if setting("data.ordered"):
         yield "The epochs of each file were taken to follow each other in time."
+
+
+def aligns(study: Study, config: Config) -> bool:
+    return recipe_of(study, config).settings.align != "none"
+
+
+def _alignment(study: Study) -> Iterator[str]:
+    if any(aligns(study, config) for config in tried(study)):
+        yield ALIGNMENT
+    best = kept(study)[0]
+    if aligns(study, best) and best.get("context.after") == 0:
+        yield "In the final model, that mean was over the past only."
 
 
 def exclusions(study: Study, setting: Wording) -> Iterator[str]:
@@ -149,7 +183,9 @@ def exclusions(study: Study, setting: Wording) -> Iterator[str]:
         kept = study.header["data"]["recipe"]["settings"]["trim_wake"] if minutes is True else minutes
         yield f"Wake was left out beyond {number(kept)} minutes before and after sleep."
     if limit := setting("data.reject"):
-        when = ", after the default preprocessing" * bool(_varied(study))
+        when = ", after the default preprocessing" * any(
+            section_of(config, "data") for config in tried(study)
+        )
         yield f"A window was rejected if an EEG channel spanned over {number(limit)} µV peak to peak{when}."
     dropped = {
         reason: count for reason, count in study.header["data"]["description"]["dropped"].items() if count
@@ -157,5 +193,7 @@ def exclusions(study: Study, setting: Wording) -> Iterator[str]:
     if not dropped:
         yield "No window was excluded."
         return
-    reasons = "; ".join(f"{reason} ({number(count)})" for reason, count in dropped.items())
+    reasons = "; ".join(
+        f"{REASONS.get(reason, reason)} ({number(count)})" for reason, count in dropped.items()
+    )
     yield f"We excluded {counted(sum(dropped.values()), 'further window')}, for these reasons: {reasons}."

@@ -2,21 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed, named
-from eegtune.suite.report.paper.methods.wording import Wording, cite, in_words, number, span
-from eegtune.suite.store.plan import BLIND_SEARCHERS
+from eegtune.suite.report.paper.methods.tried import kept, tried
+from eegtune.suite.report.paper.methods.wording import Wording, cite, imported, in_words, number, span
+from eegtune.suite.store.plan import BLIND_SEARCHERS, ESTIMATOR
 from eegtune.suite.store.records import SCORED
 
+GAUSSIAN_PROCESS = "Gaussian process" + cite("rasmussen2006")
 SEARCHERS = {
-    "auto": "eegtune's own searcher, in which a Gaussian process screens variations of the best trials",
+    "auto": f"eegtune's own searcher, in which a {GAUSSIAN_PROCESS} screens variations of the best trials",
     "random": "random search" + cite("bergstra2012"),
     "grid": "grid search",
     "optuna-tpe": "Optuna's tree-structured Parzen estimator" + cite("bergstra2011", "akiba2019"),
     "hyperopt-tpe": "hyperopt's tree-structured Parzen estimator" + cite("bergstra2011", "bergstra2013"),
-    "skopt-gp": "a Gaussian process with expected improvement, from scikit-optimize",
+    "skopt-gp": f"a {GAUSSIAN_PROCESS} with expected improvement, from scikit-optimize",
     "optuna": "an Optuna sampler" + cite("akiba2019"),
     "ga": "a genetic algorithm" + cite("pijackova2023"),
     "nas": "a genetic search over architectures" + cite("pijackova2023"),
@@ -32,6 +33,7 @@ METRICS = {
     "auroc": "the area under the ROC curve",
     "auprc": "average precision",
 }
+UNINFORMED = ("default", "first-look", "warm", "random")  # the origins of trials that owe nothing to a score
 STATES = {
     "completed": "trained to the end",
     "stopped": "stopped early",
@@ -58,11 +60,11 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
     )
     if not study.is_search:
         setting("search")
-        yield f"No settings were searched. Validation was by {ranked_by}{mean}."
+        yield f"No settings were searched in this run. Validation was by {ranked_by}{mean}."
         yield f"The seed was {plan.seeds[0]}."
-        yield from _retraining(setting)
+        yield from _retraining(study, setting)
         return
-    searchers = [_searcher(options) for options in plan.searchers.values()]
+    searchers = _searchers(study)
     yield (
         f"We compared {len(searchers)} searchers on the same ranges, splits and seeds: "
         f"{'; '.join(searchers)}."
@@ -70,9 +72,7 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
         else f"Settings were proposed by {searchers[0]}."
     )
     yield f"A trial is the training of one configuration, and was scored on validation by {ranked_by}{mean}."
-    startup = setting("search.startup")
-    if any(options["name"] not in BLIND_SEARCHERS for options in plan.searchers.values()):
-        yield f"A searcher learnt only after {counted(startup, 'trial')} at the default or at random."
+    yield from _start_up(study)
     if plan.warm_start:
         earlier = counted(len(plan.warm_start["trials"]), "trial")
         yield f"The search was warm-started from {earlier} of an earlier one, and tried their best first."
@@ -83,19 +83,39 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
     if size := setting("search.also"):
         yield f"A second aim was to keep the number of {size} low."
     yield from _stopping(study, setting)
-    yield from _budget(study)
+    yield from _budget(study, setting)
     yield from _choice(study, setting)
-    yield from _retraining(setting)
+    yield from _retraining(study, setting)
 
 
-def _searcher(section: dict[str, Any]) -> str:
-    name = section["name"]
-    return in_words({**section, "name": SEARCHERS.get(name, f"the searcher {name}")})
+def _searchers(study: Study) -> list[str]:
+    """Their options are in the table of settings, under the labels that tell two of a kind apart."""
+    names = {label: options["name"] for label, options in study.plan.searchers.items()}
+    count = Counter(names.values())
+    return [
+        SEARCHERS.get(name, imported(name)) + f" (“{label}”)" * (count[name] > 1)
+        for label, name in names.items()
+    ]
+
+
+def _start_up(study: Study) -> Iterator[str]:
+    arms = [arm for arm in study.arms if study.plan.searchers[arm.searcher]["name"] not in BLIND_SEARCHERS]
+    informed = ([trial.number for trial in arm.trials if trial.origin not in UNINFORMED] for arm in arms)
+    firsts = [numbers[0] for numbers in informed if numbers]
+    if firsts:
+        yield f"A searcher began to learn from scores after {span(firsts)} trial{'s' * (max(firsts) != 1)}."
+    if unlearnt := len(arms) - len(firsts):
+        which = f"In {unlearnt} of the searches, the" if len(study.arms) > 1 else "The"
+        yield f"{which} trials ended before the searcher had begun to learn from their scores."
 
 
 def _stopping(study: Study, setting: Wording) -> Iterator[str]:
     keys = ("name", "grace", "reduction", "mode", "peaked")
     name, grace, reduction, mode, peaked = (setting(f"search.scheduler.{key}") for key in keys)
+    in_epochs = (config for config in tried(study) if study.plan.method_of(config) != ESTIMATOR)
+    longest = max((config["train.epochs"] for config in in_epochs), default=1)
+    if longest <= (grace or 1):  # no trial lasted until it would have been judged
+        name, peaked = "none", peaked and longest > 1
     if name == "asha":
         yield (
             f"Poor trials could be stopped by asynchronous successive halving{cite('li2020')}, which first "
@@ -106,8 +126,8 @@ def _stopping(study: Study, setting: Wording) -> Iterator[str]:
     elif name == "auto":
         yield (
             f"Trials paused after {counted(grace, 'epoch')}, and whenever their epochs had grown "
-            f"{reduction}-fold. A Gaussian process of the learning curves chose whether to continue one of "
-            "them or to start another."
+            f"{reduction}-fold. A {GAUSSIAN_PROCESS} of the learning curves chose whether to continue one "
+            "of them or to start another."
         )
     elif not peaked:
         yield "No trial was stopped early for its score."
@@ -116,16 +136,16 @@ def _stopping(study: Study, setting: Wording) -> Iterator[str]:
         yield "A trial was stopped if its score had peaked."
     elif peaked is None and name != "none" and has_auto:
         yield "eegtune's own searcher also stopped a trial whose score had peaked."
-    if limit := setting("search.timeout"):
-        unit = " s" * (not isinstance(limit, str))
-        yield f"A trial was abandoned if an epoch took over {in_words(limit)}{unit}."
 
 
-def _budget(study: Study) -> Iterator[str]:
+def _budget(study: Study, setting: Wording) -> Iterator[str]:
     plan = study.plan
     seeds = f"seed {plan.seeds[0]}" if len(plan.seeds) == 1 else f"each of the seeds {span(plan.seeds)}"
     budget = counted(plan.budget, "epoch") if plan.budget else counted(plan.trials or 1, "trial")
     yield f"A search had a budget of {budget}, and ran with {seeds}."
+    if limit := setting("search.timeout"):
+        unit = " s" * (not isinstance(limit, str))
+        yield f"A trial was abandoned if an epoch took over {in_words(limit)}{unit}."
     states = Counter(trial.state for _, trial in study.sweep.trials())
     outcomes = listed(
         [f"{number(count)} {STATES.get(state, state)}" for state, count in states.most_common()]
@@ -149,12 +169,14 @@ def _choice(study: Study, setting: Wording) -> Iterator[str]:
         again = counted(seeds, "fresh seed")
         yield f"Of the best trials, {count} went on as finalists, and were trained again on {again}."
         yield (
-            "The winner was the ensemble of all those trainings."
+            "The winner was the ensemble of all the finalists' trainings."
             if ensemble
-            else "The winner was the finalist with the best mean validation score on those seeds."
+            else "The winner was the finalist with the best mean validation score on those seeds, and the "
+            "best of its trainings was kept."
         )
-        if ensemble and (pipelines := _pipelines_of_finalists(study)):
-            yield f"Their pipelines were {listed([f'“{name}”' for name in pipelines])}."
+        pipelines = dict.fromkeys(f"“{each['pipeline']}”" for each in kept(study) if "pipeline" in each)
+        if pipelines:
+            yield f"It was made of the pipeline{'s' * (len(pipelines) > 1)} {listed(list(pipelines))}."
     else:
         yield "The winner was the trial with the best validation score."
     if max(members := [result["winner"]["members"] for result in results]) > 1:
@@ -166,12 +188,7 @@ def _choice(study: Study, setting: Wording) -> Iterator[str]:
         )
 
 
-def _pipelines_of_finalists(study: Study) -> list[str]:
-    finalists = ((arm, each) for arm in study.tested for each in study.results[arm]["finalists"])
-    names = (arm.trials[each["number"]].config.get("pipeline") for arm, each in finalists if each["scores"])
-    return list(dict.fromkeys(filter(None, names)))
-
-
-def _retraining(setting: Wording) -> Iterator[str]:
+def _retraining(study: Study, setting: Wording) -> Iterator[str]:
     if count := setting("search.retrain"):
-        yield f"To show how its score varies, the winner was trained again on {counted(count, 'more seed')}."
+        who = "the best configuration" if len(kept(study)) > 1 else "the winner"
+        yield f"To show how its score varies, {who} was trained again on {counted(count, 'more seed')}."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import counted
+from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.wording import Wording, number, span
 
 KEPT_APART = {
@@ -16,13 +16,19 @@ KEPT_APART = {
     "window": "at random, whichever subject or recording they came from",
     "manifest": "as the data set's manifest laid down",
 }
+BY_FILE = "by recording, so one person's recordings may have been in two parts"
+PARTS = {"val": "validation", "test": "the test part"}
 
 
 def split(study: Study, setting: Wording) -> Iterator[str]:
     records, described = study.header["splits"], study.header["data"]["description"]["splits"]
     by, folds = records[0]["by"], records[0]["folds"]
     outer = [facts for record, facts in zip(records, described, strict=True) if record.get("outer")]
-    yield f"The windows were divided {KEPT_APART[by]}."
+    knows_people = by != "subject" or not records[0]["optimistic"]
+    yield f"The windows were divided {KEPT_APART[by] if knows_people else BY_FILE}."
+    named = [part for key, part in PARTS.items() if isinstance(setting(f"split.{key}"), list)]
+    if named:
+        yield f"What went into {listed(named)} was named in advance."
     seed, gap = setting("split.seed", 0), setting("split.gap")
     stratified = ", giving each part the classes in like proportions" * setting("split.stratify", False)
     yield f"Whatever was drawn at random for this had the seed {seed}{stratified}."

@@ -1,16 +1,21 @@
 """What was done with the test predictions, the software, and what limits the result."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from eegtune.datasets.inspection.linear import SHORT_WINDOW
 from eegtune.suite.analysis.claims import NESTED_ALPHA, overall
+from eegtune.suite.analysis.compiled import is_mixed, was_compiled
 from eegtune.suite.analysis.reliance import suspicions
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import caveats, counted, data_warnings, listed
+from eegtune.suite.analysis.summary import ALIGNED, caveats, counted, data_warnings, listed
+from eegtune.suite.report.paper.methods.recordings import aligns
 from eegtune.suite.report.paper.methods.search import metric_in_words
-from eegtune.suite.report.paper.methods.wording import Wording, cite, number, sentence, span
+from eegtune.suite.report.paper.methods.tried import kept, tried
+from eegtune.suite.report.paper.methods.wording import Wording, cite, number, span
 from eegtune.suite.store.contents import ArmResult
+from eegtune.suite.store.plan import ESTIMATOR
 
 LIBRARIES = {
     "python": ("Python", ""),
@@ -34,7 +39,8 @@ def statistics(study: Study, setting: Wording) -> Iterator[str]:
     if not result["winner"]["subjects"]:
         yield "Nothing was scored on test, so the validation scores, which guided the choice, are too high."
     else:
-        yield f"The test windows played no part in any choice. They were scored by {metric_in_words(study)}."
+        yield "The test windows played no part in any choice that this run made."
+        yield f"They were scored by {metric_in_words(study)}."
         if len(study.siblings) > 1 and "everyone" not in result:
             yield from _over_splits(study)
         yield from _of_one_winner(study, result)
@@ -84,19 +90,26 @@ def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
     if chance := winner.get("chance"):
         yield (
             f"The score was tested against chance at {NESTED_ALPHA if 'outer' in result else ALPHA:.0%} with "
-            f"{number(chance['shuffles'])} shuffles of the labels, in which a run of one label stayed whole."
+            f"{number(chance['shuffles'])} shuffles of the labels, in which whatever a label belonged to "
+            "(a person, a recording, a span or an event) stayed whole, and kept its label if it was also "
+            "trained on."
         )
     if winner.get("baselines"):
+        is_short = study.header["data"]["description"]["window"] <= SHORT_WINDOW
         yield (
             "As baselines we scored always answering the commonest class, and an untuned linear discriminant "
-            "on band power (and on the waveform, if the windows are short)."
+            f"on band power{' and the waveform' * is_short}."
         )
     if "by_person" in winner:
-        yield (
-            "Each person's verdict was the class with the highest mean probability over their windows. Its "
-            f"accuracy, sensitivity and specificity have exact intervals{cite('clopper1934')}, and its AUROC "
-            "has Newcombe's."
-        )
+        yield from _by_person(winner["by_person_intervals"])
+
+
+def _by_person(intervals: Collection[str]) -> Iterator[str]:
+    yield "Each person's verdict was the class with the highest mean probability over their windows."
+    exact = [name for name in intervals if name != "auroc"]
+    area = f", and that of their AUROC is Newcombe's{cite('newcombe2006')}" * ("auroc" in intervals)
+    are = "intervals of the verdicts' {} are" if len(exact) > 1 else "interval of the verdicts' {} is"
+    yield f"The {are.format(listed(exact))} exact{cite('clopper1934')}{area}."
 
 
 def _comparison(study: Study) -> Iterator[str]:
@@ -106,10 +119,11 @@ def _comparison(study: Study) -> Iterator[str]:
     if not comparison["val"]:
         yield "The searchers could not be tested against each other, since too few seeds had finished."
         return
+    families = "each against random search, and " * (comparison["random"] is not None)
     yield (
         f"Searchers were compared by their best validation scores over {seeds}, with two-sided paired "
-        f"sign-flip tests at {comparison['alpha']:.0%}: each against random search, and the leader against "
-        f"the rest, with Holm's correction{cite('holm1979')} in each family."
+        f"sign-flip tests at {comparison['alpha']:.0%}: {families}the leader against the rest, with Holm's "
+        f"correction{cite('holm1979')}{' in each family' * bool(families)}."
     )
     if comparison["val"]["friedman_p"] is not None:
         yield f"A difference counted only if Friedman's test{cite('friedman1937')} was significant too."
@@ -130,6 +144,8 @@ def software(study: Study, setting: Wording) -> Iterator[str]:
     yield f"The analysis ran in eegtune {versions['eegtune']}{cite('eegtune')}, with {libraries}."
     if device := study.header.get("device"):
         yield f"Models were trained on {'the CPU' if device == 'cpu' else 'a GPU'}."
+    if any(study.plan.method_of(config) != ESTIMATOR for config in tried(study)):
+        yield from _layers(study.sweep.layers)
     later = {
         f"{LIBRARIES.get(name, (name,))[0]} {version}"
         for event in study.events
@@ -140,10 +156,27 @@ def software(study: Study, setting: Wording) -> Iterator[str]:
         yield f"It was interrupted, and continued with {listed(sorted(later))}."
 
 
+def _layers(layers: dict[str, str]) -> Iterator[str]:
+    if is_mixed(layers):
+        yield "Some epochs used eegtune's own implementation of the layers, in C, and others PyTorch's."
+    elif was_compiled(layers):
+        yield (
+            "Small networks were trained with eegtune's own implementation of their layers, in C, which was "
+            "checked against PyTorch's before use."
+        )
+    elif layers:
+        yield "Networks were trained with PyTorch's own layers."
+
+
 def limits(study: Study, setting: Wording) -> Iterator[str]:
-    yield from caveats(study.header)
+    yield from (text for text in caveats(study.header) if text != ALIGNED)
+    if any(aligns(study, config) for arm in study.tested for config in kept(study, arm)):
+        yield (
+            "Alignment used each test person's own signal, though not their labels. New people need such a "
+            "recording too."
+        )
     if study.state != "finished":
         yield "The run had not finished when this was written."
     if found := [*data_warnings(study.header), *suspicions(study.reliance)]:
         yield "eegtune warned as follows."
-        yield from (f"“{sentence(text)}”" for text in found)
+        yield from (f"“{text.rstrip('.')}.”" for text in found)

@@ -12,12 +12,14 @@ CITATION = re.compile("\ue000([a-z0-9,]+)\ue001")  # private characters, which n
 UNWORDED = {
     "the run's own record of the windows and the parts is described instead": (
         "data.window data.channels data.exclude data.channel_names data.sfreq data.positive "
+        "data.filter data.notch data.resample data.reference data.epoch data.stride data.baseline data.align "
         "split.by split.val split.test split.folds split.repeats split.outer split.per_subject"
     ),
     "the plan is described instead, since `resume` may have enlarged it": (
         "search.searcher search.trials search.budget search.seed search.concurrency search.metric "
         "search.mode train.hooks"
     ),
+    "the trials that the journal holds are described instead": "search.startup",
     "it says only how the files are written": (
         "data.path data.unit data.axes data.variable data.encoding data.folders data.label_times"
     ),
@@ -96,6 +98,12 @@ def in_words(node: Any) -> str:
     if isinstance(node, float):
         return f"{node:.6g}"
     return node if isinstance(node, str) else "none" if node is None else json.dumps(node)
+
+
+def imported(name: str) -> str:
+    """A class or function that is named as `module:name`, be it the user's or a library's."""
+    module, _, own = name.rpartition(":")
+    return f"{own} from the module {module}" if module else own
 
 
 def either(options: list[str]) -> str:
