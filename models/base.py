@@ -39,6 +39,7 @@ class Classifier(LightningModule, Generic[S]):
     """
 
     Settings: ClassVar[type[ModelSettings]]
+    learner: ClassVar[str] = "network"  # its name in suite/training/learners/registry.py
     summary: ClassVar[str]
     live_settings: ClassVar[tuple[str, ...]]
     compiles: ClassVar[bool] = False  # its `forward` can use the layers in `compiled`

@@ -21,6 +21,7 @@ class Linear(Classifier[LinearSettings]):
     """scikit-learn fits it. Its weights are then those of one layer, so it is stored like any network."""
 
     Settings = LinearSettings
+    learner = "estimator"
 
     def __init__(self, settings: LinearSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
