@@ -26,38 +26,28 @@ nav:
   - index.md
   - tutorial.md
   - Guides:
+      - data.md
       - sleep.md
       - bci.md
       - patients.md
-      - own-code.md
-      - clusters.md
-      - python.md
-  - Data:
-      - data.md
-      - recordings.md
-      - labels.md
-      - events.md
-      - context.md
       - splits.md
-  - Searching:
-      - default-experiment.md
       - experiment.md
-      - features.md
-      - models.md
-      - searchers.md
-      - comparing.md
-      - papers.md
-  - Results:
       - scores.md
-      - report.md
-      - publishing.md
       - predicting.md
+      - comparing.md
+      - own-code.md
+      - python.md
+      - clusters.md
+      - upgrading.md
   - Reference:
-      - glossary.md
-      - commands.md
       - reference/commands.md
       - reference/keys.md
       - reference/python.md
+      - formats.md
+      - models.md
+      - searchers.md
+      - papers.md
+      - methods.md
       - run-folder.md
       - performance.md
       - architecture.md

@@ -10,7 +10,8 @@ import pytest
 
 LINES = Path(__file__).with_name("released_names.txt").read_text(encoding="utf-8").splitlines()
 RELEASED = {name: arguments for name, *arguments in (line.split() for line in LINES if line[0] != "#")}
-WITHOUT_HELP = re.compile(r":([A-Z]+|Config|Entry)$")  # registries, their entries, and an alias of dict
+# Registries, their entries and an alias of dict; and parts of a class that is explained as a whole.
+WITHOUT_HELP = re.compile(r":([A-Z]+|Config|Entry|ModelSettings|Searcher\.\w+|Predictor\.\w*classes)$")
 
 
 @pytest.mark.parametrize("name", RELEASED)

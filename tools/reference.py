@@ -33,7 +33,7 @@ SECTIONS: dict[str, tuple[type[BaseModel], str]] = {
     "data": (DataSettings, "data.md"),
     "data.simulated": (SimulatorSettings, "data.md"),
     "split": (SplitSettings, "splits.md"),
-    "context": (ContextSettings, "context.md"),
+    "context": (ContextSettings, "sleep.md#use-the-neighbouring-windows"),
     "train": (TrainSettings, "experiment.md"),
     "search": (SearchSettings, "experiment.md"),
     "search.scheduler": (SchedulerSettings, "searchers.md"),
@@ -117,8 +117,8 @@ def _help(option: Any) -> str:
 
 def commands_page() -> str:
     intro = (
-        "Every command and flag, as `eegtune COMMAND --help` gives them. [The command line](../commands.md) "
-        "explains what they have in common."
+        "Every command and flag, as `eegtune COMMAND --help` gives them. For calling them from a script, "
+        "see [Files, JSON and exit statuses](../run-folder.md)."
     )
     return _page("Commands", intro, _commands(typer.main.get_command(app), ""))
 
@@ -158,8 +158,8 @@ def keys_page() -> str:
     for name, (settings, page) in SECTIONS.items():
         parts += [f"## {name}", f"[More about these](../{page}).", _keys(settings)]
     for title, page, entries in (
-        ("features", "features.md", {name: (each.summary, each) for name, each in FEATURES.items()}),
-        ("model", "models.md", {name: (each.summary, each.settings) for name, each in MODELS.items()}),
+        ("features", "models.md#features", {name: (each.summary, each) for name, each in FEATURES.items()}),
+        ("model", "models.md#models", {name: (each.summary, each.settings) for name, each in MODELS.items()}),
         (
             "search.searcher",
             "searchers.md",
@@ -177,7 +177,7 @@ def keys_page() -> str:
                 _keys(settings),
             ]
     intro = (
-        "Every key of an experiment file. [The experiment file](../experiment.md) explains how one is "
+        "Every key of an experiment file. [Shaping the search](../experiment.md) explains how one is "
         "written, and which keys may be ranges. A key with no default is unset unless you set it."
     )
     return _page("Experiment keys", intro, parts)

@@ -14,6 +14,7 @@ from eegtune import suite
 from eegtune.suite.experiment.loading import load_experiment
 
 SHORTER = {"run": "--trials 1 --set search.finalists=0 --set search.ensemble=false --set train.epochs=2"}
+SHORTEST = SHORTER | {"report": "--no-measure"}  # the tutorial's test measures reliance
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +52,7 @@ def test_the_guide_to_sleep(cli):
         write(Path(f"night{number}.edf"), np.tile(x[:1], 3), stages, ["Fpz-Cz"])
         rows.append(f"night{number}.edf,s{number}")
     Path("nights.csv").write_text("\n".join(rows))
-    follow(cli, commands("sleep.md"), SHORTER)
+    follow(cli, commands("sleep.md"), SHORTEST)
     assert "context" in Path("sleep.yaml").read_text("utf-8")
     assert Path("sleep-paper/tables/hypnogram.csv").exists()
     assert load_experiment("drowsy.yaml").default["context.after"] == 0
@@ -61,10 +62,11 @@ def test_the_guide_to_bcis(cli):
     rows = ["path,subject,session"]
     for number in range(9):
         x, events = oddball(number, seconds=30)
-        write(Path(f"{number}.edf"), x, [(at, 0, "2" if kind == "target" else "1") for at, _, kind in events])
+        markers = [(at, 0, "2" if kind == "target" else "1") for at, _, kind in events]
+        write(Path(f"{number}.edf"), x, markers, ["TP9", "AF7", "AF8", "TP10"])
         rows.append(f"{number}.edf,s{number // 3},{number % 3}")
     Path("sessions.csv").write_text("\n".join(rows))
-    follow(cli, commands("bci.md"), SHORTER)
+    follow(cli, commands("bci.md"), SHORTEST)
     assert suite.Run("runs/bci").status()["best"]["test"]["auroc"] > 0.7
     assert "per_subject: true" in Path("own.yaml").read_text("utf-8")
 
@@ -77,7 +79,7 @@ def test_the_guide_to_patients(cli):
         rows.append(f"child{number}.mat,child{number},{['Control', 'ADHD'][number % 2]}")
     Path("children.csv").write_text("\n".join(rows[:-2]))
     Path("newcomers.csv").write_text("\n".join(row.rpartition(",")[0] for row in [rows[0], *rows[-2:]]))
-    follow(cli, commands("patients.md"), {"run": f"{SHORTER['run']} --set split.folds=2"})
+    follow(cli, commands("patients.md"), SHORTEST | {"run": f"{SHORTER['run']} --set split.folds=2"})
     assert "child1" not in Path("runs/patients/report.html").read_text("utf-8")
     assert len(Path("verdicts.csv").read_text().splitlines()) == 1 + 2
 
