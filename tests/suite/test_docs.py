@@ -46,7 +46,7 @@ def test_from_the_readmes_manifest_to_labels_and_exports(cli, inline):
     pages = [f"docs/{name}.md" for name in ("data", "splits", "experiment", "predicting", "comparing")]
     commands = [text for page in ("README.md", *pages) for text in blocks(page, "sh")]
     short = "--set train.epochs=8 --set search.finalists=1 --set split.folds=1"
-    shorter = {"run": f"--trials 2 {short}", "compare": "--seeds 1 --budget 4"}
+    shorter = {"run": f"--trials 2 {short}", "compare": "--seeds 1 --budget 4 --set train.epochs=2"}
     follow(cli, "".join([*commands, blocks("docs/scores.md", "sh")[0]]), shorter)
     assert Path("labels.csv").read_text().count(",rest,") >= 13  # of 15
     assert Path("model.onnx").exists()
