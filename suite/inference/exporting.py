@@ -30,6 +30,7 @@ class InputFacts(TypedDict):
     shape: list[int]
     windows: NotRequired[WindowFacts]  # if they are not the model's `windows`
     context: NotRequired[dict[str, int]]  # windows `before` and `after`; a batch is then one unbroken stretch
+    running_alignment: NotRequired[bool]  # each window is whitened by the mean of itself and earlier ones
 
 
 class Exported(TypedDict):
@@ -102,4 +103,6 @@ def _input(name: str, pipeline: Pipeline, lead: Recipe) -> InputFacts:
         facts["windows"] = _facts(pipeline.recipe)
     if any(reach.windows):
         facts["context"] = dict(zip(("before", "after"), reach.windows, strict=True))
+    if pipeline.is_causal and pipeline.recipe.settings.align != "none":
+        facts["running_alignment"] = True
     return facts

@@ -1,5 +1,6 @@
 """However a manifest's rows are ordered and its files are named, a model is given the same."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -7,14 +8,17 @@ import pytest
 import torch
 from recordings import load, manifest, noise, save, write_edf
 
+from eegtune import suite
 from eegtune.datasets import DataSettings, SplitSettings, make_splits
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.datasets.windows.views import running_notes, view_of
+from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.inference.ensemble import Member
+from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.exporting import write_model
 from eegtune.suite.training.batches import FoldStore
 
 RATE, SECONDS, CHANNELS = 32, 6, ("C3", "Cz", "C4")
@@ -54,7 +58,7 @@ def given(windows, identity, config):
     pipeline = Pipeline.of(config, windows.recipe)
     (fold,) = FoldStore(windows, [split], torch.device("cpu")).folds(0, pipeline)
     val, test = split.folds[0][1], split.test
-    found = [*fold.take(fold.order(np.random.default_rng(0), oversample=False))]
+    found = [*fold.take(np.random.default_rng(0).permutation(fold.train))]
     found += fold.take(fold.val[np.argsort(identity[val])])
     if fold.chain:
         who = np.r_[identity[split.parts >= 0], -1]
@@ -126,3 +130,50 @@ def test_a_recording_with_further_channels_does_not_lead(tmp_path):
     for name, channels in (("a", "C3 C4 Cz"), ("b", "C4 C3")):
         write_edf(tmp_path / f"{name}.edf", [(each, "uV", 20, noise(80)) for each in channels.split()])
     assert load(manifest(tmp_path, "b.edf,s2,b", "a.edf,s1,a")).recipe.channel_names == ["C4", "C3"]
+
+
+@pytest.mark.parametrize("by", ["subject", "session", "recording", "block", "window"])
+def test_shuffled_rows_and_renamed_files_change_no_drawn_split(tmp_path, by):
+    def parts(windows, identity):
+        (split,) = make_splits(windows, SplitSettings(by=by, gap=0 if by == "block" else None))
+        return split.parts[np.argsort(identity)].tolist()
+
+    plain, other = (parts(*written(tmp_path / str(seed), "made up", seed)) for seed in (None, 1))
+    assert plain == other
+
+
+@pytest.mark.parametrize(("after", "expected"), [(0, True), (1, None)])
+def test_an_export_says_that_its_alignment_runs_through_time(tmp_path, after, expected):
+    windows, _ = written(tmp_path, "apart")
+    config = {"data.align": "subject", "features.name": "raw", "model.name": "linear", "train.epochs": 1}
+    member = Member(config | {"context.before": 1, "context.after": after}, {}, windows.recipe)
+    (facts,) = write_model(Ensemble([member], {"simulated": False}), tmp_path / "model", False)["inputs"]
+    assert facts.get("running_alignment") == expected
+
+
+def experiment(folder):
+    return {
+        "data": {"path": str(folder / "manifest.csv"), "window": 1, "align": "session"},
+        "context": {"before": 1, "after": 0},
+        "features": {"name": "bandpower", "high": 15},
+        "model": {"name": "mlp"},
+        "train": {"epochs": 2, "batch_size": 8},
+        "search": {"trials": 1},
+    }
+
+
+def test_a_run_ends_alike_and_refuses_to_go_on_with_other_sessions(tmp_path, inline):
+    found = []
+    for seed in (None, 1):
+        written(data := tmp_path / str(seed), "made up", seed)
+        run = suite.run(experiment(data), data / "run", progress=False)
+        header = json.loads((data / "run/run.json").read_text())
+        assert "starts anew with each file" in header["data"]["description"]["notes"][-1]
+        found.append(run.status()["best"])
+    assert found[0]["test"] == pytest.approx(found[1]["test"])
+    assert found[0]["val"] == pytest.approx(found[1]["val"])
+
+    path = data / "manifest.csv"
+    path.write_text(path.read_text().replace("s0,1,a", "s0,0,a"))
+    with pytest.raises(UserError, match="`session` column has changed"):
+        suite.resume(data / "run", trials=2, progress=False)
