@@ -110,6 +110,17 @@ class Script:
 
     def _expression(self, value: Any, owner: str) -> str:
         """Python that makes the value again."""
+        for write in (self._literal, self._from_content, self._by_name, self._from_attributes):
+            if expression := write(value, owner):
+                return expression
+        what = "a lambda; use `def`" if isinstance(value, FunctionType) else f"a {type(value).__name__}"
+        raise UserError(
+            f"{owner} cannot be kept with the run as source code, since it is or holds {what}. Name its "
+            "class with its arguments as settings, or make it inside a function."
+        )
+
+    def _literal(self, value: Any, owner: str) -> str | None:
+        """For Python's own numbers, texts and containers."""
         if value is None or type(value) in (bool, int, str, bytes, complex):
             return repr(value)
         if type(value) is float:
@@ -124,28 +135,36 @@ class Script:
                 for key, item in value.items()
             )
             return f"{{{', '.join(pairs)}}}"
-        if (
-            isinstance(value, np.ndarray | np.generic)
-            and value.size <= MOST_ARRAY_VALUES
-            and value.dtype.kind != "O"
-        ):
+        return None
+
+    def _by_name(self, value: Any, owner: str) -> str | None:
+        """For classes and functions, and the objects that a library keeps under a name."""
+        if _is_definition(value) and value.__name__ != "<lambda>":
+            if _can_be_imported(value):
+                return self._imported(_public_module(value), value.__qualname__)
+            self._bind(value.__name__, value)
+            return str(value.__name__)
+        home = _home_of(value)
+        return self._imported(*home) if home else None
+
+    def _from_content(self, value: Any, owner: str) -> str | None:
+        """For arrays, tensors, paths and devices."""
+        is_array = isinstance(value, np.ndarray | np.generic)
+        if is_array and value.size <= MOST_ARRAY_VALUES and value.dtype.kind != "O":
             items = [self._expression(value.tolist(), owner), repr(value.dtype.str)]
             array = f"{self._imported(np, 'array')}({', '.join(items)})"
             return array if isinstance(value, np.ndarray) else f"{array}[()]"
-        if _is_definition(value) and value.__name__ != "<lambda>":
-            if not _can_be_imported(value):
-                self._bind(value.__name__, value)
-                return str(value.__name__)
-            return self._imported(_public_module(value), value.__qualname__)
         if isinstance(value, Path):
             return f"{self._expression(Path, owner)}({str(value)!r})"
         if type(value).__name__ == "device":  # torch's
             return f"{self._imported(sys.modules['torch'], 'device')}({str(value)!r})"
-        if home := _home_of(value):
-            return self._imported(*home)
         if type(value).__name__ == "Tensor" and value.numel() <= MOST_ARRAY_VALUES:
             items = [self._expression(value.tolist(), owner), f"dtype={self._expression(value.dtype, owner)}"]
             return f"{self._imported(sys.modules['torch'], 'tensor')}({', '.join(items)})"
+        return None
+
+    def _from_attributes(self, value: Any, owner: str) -> str | None:
+        """For estimators, the members of enumerations, and plain objects."""
         if isinstance(value, Enum):
             return f"{self._expression(type(value), owner)}[{value.name!r}]"
         if hasattr(value, "get_params"):  # an estimator, which is made again unfitted
@@ -159,11 +178,7 @@ class Script:
         if (state := _state_of(value)) is not None:
             self._statements += [RESTORED] * (RESTORED not in self._statements)
             return f"_restored({self._expression(type(value), owner)}, {self._expression(state, owner)})"
-        what = "a lambda; use `def`" if isinstance(value, FunctionType) else f"a {type(value).__name__}"
-        raise UserError(
-            f"{owner} cannot be kept with the run as source code, since it is or holds {what}. Name its "
-            "class with its arguments as settings, or make it inside a function."
-        )
+        return None
 
     def _imported(self, module: ModuleType, name: str) -> str:
         alias = "_" + module.__name__.replace(".", "_")
@@ -237,22 +252,35 @@ def _scope(value: Any) -> Mapping[str, Any]:
     return bases | scope
 
 
+def _places(value: Any) -> list[tuple[str, int]]:
+    """The files or cells that may hold a definition, each with a line within it, or 0 if none is known."""
+    if functions := _functions(value):
+        return [(each.__code__.co_filename, each.__code__.co_firstlineno) for each in functions]
+    file = getattr(sys.modules.get(value.__module__), "__file__", None)
+    return [(name, 0) for name in ([file] if file else reversed(list(linecache.cache)))]
+
+
+def _last_statement(tree: ast.Module, name: str, line: int) -> ast.ClassDef | ast.FunctionDef | None:
+    """The one that defines this name, and spans the line if that is known."""
+    for node in reversed(list(ast.walk(tree))):
+        if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name == name:
+            first = min(each.lineno for each in (node, *node.decorator_list))
+            if not line or first <= line <= (node.end_lineno or line):
+                return node
+    return None
+
+
 def _definition(value: Any) -> tuple[Any, list[str]]:
     """Its statement, and the plain imports near it. `inspect` cannot find a class in a notebook's cell."""
-    places = [(each.__code__.co_filename, each.__code__.co_firstlineno) for each in _functions(value)]
-    file = getattr(sys.modules.get(value.__module__), "__file__", None)
-    for name, line in places or [(name, 0) for name in ([file] if file else reversed(list(linecache.cache)))]:
+    for name, line in _places(value):
         linecache.checkcache(name)
         try:
             tree = ast.parse("".join(linecache.getlines(name)))
         except SyntaxError:
             continue
-        nodes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef | ast.FunctionDef)]
-        for node in reversed(nodes):
-            first = min(each.lineno for each in (node, *node.decorator_list))
-            if node.name == value.__name__ and (not line or first <= line <= (node.end_lineno or line)):
-                plain = (alias for each in tree.body if isinstance(each, ast.Import) for alias in each.names)
-                return node, [f"import {alias.name}" for alias in plain if not alias.asname]
+        if node := _last_statement(tree, value.__name__, line):
+            plain = (alias for each in tree.body if isinstance(each, ast.Import) for alias in each.names)
+            return node, [f"import {alias.name}" for alias in plain if not alias.asname]
     raise UserError(
         f"the source of {value.__qualname__} cannot be found, so workers cannot be sent it. {WAY_OUT}"
     )
