@@ -50,6 +50,7 @@ COMPUTING = (
     "numpy.linalg",
     "numpy.random",
     "pyriemann",
+    "scipy._lib.array_api_compat.numpy._aliases",
     "scipy.interpolate",
     "scipy.signal",
     "scipy.sparse._csc",
@@ -74,7 +75,13 @@ COMPUTING = (
     "xgboost.core.Booster",
 )
 NUMERICAL = ("mne._fiff.meas_info", "numpy", "scipy")  # which may be imported to look for those
-HARMLESS = {"collections.OrderedDict", "collections.defaultdict", "builtins.bytes", "builtins.frozenset"}
+HARMLESS = {
+    "collections.OrderedDict",
+    "collections.defaultdict",
+    "builtins.bytes",
+    "builtins.frozenset",
+    "functools.partial",
+}
 
 # Subpackages that fetch, build or test things, some of them as soon as they are imported.
 _TOOLS = {"conftest", "datasets", "distutils", "externals", "f2py", "setup", "testing", "tests"}

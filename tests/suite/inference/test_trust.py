@@ -17,7 +17,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, SplineTransformer
 from sweeps import tiny
 
 from eegtune import suite
@@ -178,7 +178,7 @@ def test_a_stored_estimator_may_not_hold_a_librarys_file_functions(held):
 
 def test_the_usual_estimators_load_unasked():
     from mne.decoding import CSP
-    from pyriemann.classification import MDM
+    from pyriemann.classification import MDM, SVC
     from pyriemann.estimation import Covariances
 
     x, y = np.random.default_rng(0).standard_normal((40, 3, 20)), np.arange(40) % 2
@@ -186,11 +186,15 @@ def test_the_usual_estimators_load_unasked():
         make_pipeline(SelectKBest(k=2), FunctionTransformer(np.nan_to_num), RandomForestClassifier(2)),
         CalibratedClassifierCV(SGDClassifier(), cv=2),
         GridSearchCV(KNeighborsClassifier(), {"n_neighbors": [1]}, cv=2, scoring="accuracy"),
-        GaussianProcessClassifier(),
+        make_pipeline(SplineTransformer(), GaussianProcessClassifier()),
         HistGradientBoostingClassifier(max_iter=2),
         MLPClassifier(2, max_iter=2),
     ]
-    spatial = [make_pipeline(Covariances(), MDM()), make_pipeline(CSP(2), LogisticRegression())]
+    spatial = [
+        make_pipeline(Covariances(), MDM()),
+        make_pipeline(Covariances(), SVC()),
+        make_pipeline(CSP(2), LogisticRegression()),
+    ]
     fitted = [each.fit(x[:, 0], y) for each in flat] + [each.fit(x, y) for each in spatial]
     assert suite.load_predictor(edit_model(arrays={"0/estimator/skops": estimators.dump(fitted)}))
 
