@@ -48,8 +48,8 @@ def tuning(result: ArmResult, metric: str, positive: str | None) -> list[str]:
     if default is None or after is None or before is None:
         return []
     if winner["number"] == default["number"] and not result["ensemble"] and after == before:
-        return [f"The search found nothing better than the default: test {name} {after:.3f}"]
-    change, gain = f"test {name} went from {before:.3f} to {after:.3f}", winner.get("gain")
+        return [f"The search found nothing better than the default: test {name} {after:z.3f}"]
+    change, gain = f"test {name} went from {before:z.3f} to {after:z.3f}", winner.get("gain")
     if gain is None:
         return [
             f"With tuning, {change}",
@@ -81,11 +81,11 @@ def findings(result: ArmResult, metric: str, positive: str | None, is_search: bo
         return evidence(result, metric, positive)
     name = named(metric, positive)
     headline, *rest = (tuning(result, metric, positive) if is_search else []) or [
-        f"The {who}'s test {name} is {value:.3f}"
+        f"The {who}'s test {name} is {value:z.3f}"
     ]
     if has_learnt_nothing(result["winner"], metric):
         headline, rest = (
-            f"The {who} is no better than always answering the commonest class: test {name} {value:.3f}",
+            f"The {who} is no better than always answering the commonest class: test {name} {value:z.3f}",
             [],
         )
     elif is_search and result["default"] is None:
@@ -108,14 +108,12 @@ def interval_sentence(winner: TestScores, metric: str, positive: str | None) -> 
         if "unit" in winner or count >= FEW_SUBJECTS
         else "; an earlier release drew it, and it is likely too narrow"
     )
-    return (
-        f"Over the {units}, the 95% interval for {named(metric, positive)} is {low:.3f} to {high:.3f}{doubt}."
-    )
+    return f"Over the {units}, the 95% interval for {named(metric, positive)} is {low:z.3f} to {high:z.3f}{doubt}."
 
 
 def baseline_sentence(commonest: float | None, linear: float | None) -> list[str]:
     known = [
-        f"{who} scores {value:.3f}"
+        f"{who} scores {value:z.3f}"
         for who, value in (
             ("always answering the commonest class", commonest),
             ("an untuned linear model", linear),
@@ -184,8 +182,8 @@ def _nesting(result: ArmResult) -> list[str]:
 def _people(winner: TestScores, positive: str | None) -> str:
     verdicts, intervals = winner["verdicts"].values(), winner["by_person_intervals"]
     figures = [
-        f"{'AUROC' if metric == 'auroc' else named(metric, positive)} {winner['by_person'][metric]:.2f} "
-        f"({low:.2f} to {high:.2f})"
+        f"{'AUROC' if metric == 'auroc' else named(metric, positive)} {winner['by_person'][metric]:z.2f} "
+        f"({low:z.2f} to {high:z.2f})"
         for metric, (low, high) in intervals.items()
     ]
     right = sum(each["label"] == each["truth"] for each in verdicts)
