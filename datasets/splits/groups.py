@@ -6,7 +6,7 @@ right by recognising the owner. Splits therefore hold out whole owners, and test
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from eegtune.datasets.windows.stored import Windows
 FEWEST_UNITS = 5  # for an interval
 BLOCKS = 10
 SHORTEST_BLOCK = 4  # windows
+# How far the changes of label must fall short of those in a random order, in roots of that number, for labels
+# to count as lasting. Joining files costs a test far more of its power than joining windows.
+WINDOWS_SHORTFALL, FILES_SHORTFALL = 1.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,23 @@ class Owners:
     def are_files(self) -> bool:
         return self.noun in ("session", "recording")
 
+    def joined_in_time(self, windows: Windows) -> "Owners":
+        """Where a label lasts through one file after another, such a series of files is one owner.
+
+        Drift makes them as alike as the windows of a span. Their order must be known from sessions or clocks.
+        """
+        order = in_time_order(windows, np.arange(len(windows)))
+        firsts = order[np.r_[True, np.diff(self.index[order]) != 0]]
+        person = dict(zip(windows.file[firsts].tolist(), windows.subject[firsts].tolist(), strict=True))
+        moments = {
+            (who, windows.setups[file].session, windows.setups[file].start) for file, who in person.items()
+        }
+        if not self.are_files or len(moments) < len(person):
+            return self
+        series = np.empty(self.index.max() + 1, dtype=int)
+        series[self.index[firsts]] = _runs(windows.y[firsts], self.peers[firsts], FILES_SHORTFALL)
+        return replace(self, index=series[self.index])
+
     def trained_on(self, splits: Iterable[Split]) -> np.ndarray:
         """Whether each window is tested by a split that also trains or validates on its owner."""
         found = np.zeros(len(self.index), dtype=bool)
@@ -120,18 +140,23 @@ def _levels(windows: Windows) -> dict[str, np.ndarray]:
         levels["session"] = stated(windows, "session").index * len(windows.subjects) + windows.subject
     levels["recording"] = windows.file_rank
     order = in_time_order(windows, np.arange(len(windows)))
-    is_new_file, is_new_label = np.diff(windows.file[order]) != 0, np.diff(windows.y[order]) != 0
-    by_luck = _changes_in_a_random_order(windows)
-    if (is_new_label & ~is_new_file).sum() >= by_luck - np.sqrt(by_luck):  # a runs test
-        return levels | {"event": np.argsort(order)}
-    return levels | {"span": np.cumsum(np.r_[0, is_new_file | is_new_label])[np.argsort(order)]}
+    run = _runs(windows.y[order], windows.file_rank[order], WINDOWS_SHORTFALL)
+    return levels | {"span" if run[-1] < len(run) - 1 else "event": run[np.argsort(order)]}
 
 
-def _changes_in_a_random_order(windows: Windows) -> float:
-    """How often the label would change within recordings, on average, if their windows were shuffled."""
-    counts = recordings(windows).class_counts(windows, np.arange(len(windows)))
-    sizes = counts.sum(axis=1)
-    return float((sizes - np.square(counts).sum(axis=1) / np.maximum(sizes, 1)).sum())
+def _runs(y: np.ndarray, group: np.ndarray, shortfall: float) -> np.ndarray:
+    """Number the runs of one label in each group, if labels last longer than in a random order (a runs test).
+
+    Otherwise neighbours share a label by luck, and each stands alone.
+    """
+    counts = np.zeros((group.max() + 1, y.max() + 1))
+    np.add.at(counts, (group, y), 1)
+    sizes = np.maximum(counts.sum(axis=1), 1)
+    by_luck = (sizes - np.maximum(np.square(counts).sum(axis=1) / sizes, 1)).sum()
+    is_new_group, is_new_label = np.diff(group) != 0, np.diff(y) != 0
+    if (is_new_label & ~is_new_group).sum() >= by_luck - shortfall * np.sqrt(by_luck):
+        return np.arange(len(y))
+    return np.cumsum(np.r_[0, is_new_group | is_new_label])
 
 
 def _has_one_label(windows: Windows, group: np.ndarray) -> np.ndarray:
@@ -177,7 +202,7 @@ def shuffled_labels(
 
     An owner that the `splits` train on keeps its label, since a model may know that label by heart.
     """
-    owners = Owners.of(windows)
+    owners = Owners.of(windows).joined_in_time(windows)
     _, first, owner = np.unique(owners.index[rows], return_index=True, return_inverse=True)
     is_known = np.bincount(owner, owners.trained_on(splits)[rows]) > 0
     labels = windows.y[rows][first]

@@ -76,6 +76,9 @@ class Scorer:
             and (everyones or self.splits[other.record.split].subject == self.splits[own.split].subject)
         ]
 
+    def _splits_of(self, folds: list[ArmSearch]) -> list[Split]:
+        return [self.splits[fold.record.split] for fold in folds]
+
     def _bases(self, folds: list[ArmSearch]) -> dict[str, dict[str, int] | None]:
         return {fold.record.name: basis_of(fold.record) if fold.record.best else None for fold in folds}
 
@@ -100,7 +103,11 @@ class Scorer:
             self._pooled(self._outer_folds(arm, everyones=False)) if is_final else self._predict(models, arm)
         )
         evaluation = Evaluation(
-            self.windows, predictions, metric, bool(split.subject) or len(self.windows.subjects) == 1
+            self.windows,
+            predictions,
+            metric,
+            bool(split.subject) or len(self.windows.subjects) == 1,
+            self._splits_of(self._outer_folds(arm, everyones=False)) if is_final else [split],
         )
         found = evaluation.assess(with_chance=split.outer is None)
         if split.outer and len(set(self.windows.y[split.test])) == 1:
@@ -157,8 +164,9 @@ class Scorer:
     def _everyone(self, arm: ArmSearch) -> Assessment:
         key = arm.record.searcher, arm.record.seed
         if key not in self._overall:
+            folds = self._outer_folds(arm)
             self._overall[key] = Evaluation(
-                self.windows, self._pooled(self._outer_folds(arm)), self.folder.metric, False
+                self.windows, self._pooled(folds), self.folder.metric, False, self._splits_of(folds)
             ).assess()
         return self._overall[key]
 
