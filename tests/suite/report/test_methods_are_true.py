@@ -104,7 +104,9 @@ def test_context_and_alignment_are_those_of_the_stored_model(run):
     assert told == list(pipeline.reach.windows)
     is_aligned = pipeline.recipe.settings.align != "none"
     assert ("lign" in re.sub("“.*?”", "", text)) == is_aligned == ("own signal" in text)
-    assert ("past only" in text) == (is_aligned and pipeline.is_causal)
+    assert (
+        ("past only" in text) == ("start times gave the order" in text) == (is_aligned and pipeline.is_causal)
+    )
 
 
 def test_training_and_search_are_those_of_the_journal(run):

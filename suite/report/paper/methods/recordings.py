@@ -11,6 +11,7 @@ from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.tried import kept, recipe_of, section_of, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, either, number
+from eegtune.suite.store import upgrades
 
 MOST_NAMED_CHANNELS = 32
 # What a search may vary of the data, in words.
@@ -176,6 +177,13 @@ def _alignment(study: Study) -> Iterator[str]:
     best = kept(study)[0]
     if aligns(study, best) and best.get("context.after") == 0:
         yield "In the final model, that mean was over the past only."
+        if recipe_of(study, best).settings.align != "recording":
+            yield (
+                "It ran on from one recording to the next in the order in which they were listed."
+                if upgrades.began_in_listed_order(study.header)
+                else "It ran on from one recording to the next where their start times gave the order, and "
+                "otherwise began anew with each."
+            )
 
 
 def exclusions(study: Study, setting: Wording) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """What was done with the test predictions, the software, and what limits the result."""
 
+import math
 from collections.abc import Collection, Iterator
 
 from eegtune.datasets.inspection.linear import SHORT_WINDOW
@@ -13,8 +14,8 @@ from eegtune.suite.analysis.summary import ALIGNED, caveats, counted, data_warni
 from eegtune.suite.report.paper.methods.recordings import aligns
 from eegtune.suite.report.paper.methods.search import metric_in_words
 from eegtune.suite.report.paper.methods.tried import kept, tried
-from eegtune.suite.report.paper.methods.wording import Wording, cite, number, span
-from eegtune.suite.store.contents import ArmResult
+from eegtune.suite.report.paper.methods.wording import Wording, cite, span
+from eegtune.suite.store.contents import ArmResult, Chance
 from eegtune.suite.store.plan import ESTIMATOR
 
 LIBRARIES = {
@@ -88,12 +89,7 @@ def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
             f"sign-flip test of the {unit}s' jackknife pseudo-values."
         )
     if chance := winner.get("chance"):
-        yield (
-            f"The score was tested against chance at {NESTED_ALPHA if 'outer' in result else ALPHA:.0%} with "
-            f"{number(chance['shuffles'])} shuffles of the labels, in which whatever a label belonged to "
-            "(a person, a recording, a span or an event) stayed whole, and kept its label if it was also "
-            "trained on."
-        )
+        yield from _chance(chance, NESTED_ALPHA if "outer" in result else ALPHA)
     if winner.get("baselines"):
         is_short = study.header["data"]["description"]["window"] <= SHORT_WINDOW
         yield (
@@ -102,6 +98,20 @@ def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
         )
     if "by_person" in winner:
         yield from _by_person(winner["by_person_intervals"])
+
+
+def _chance(chance: Chance, alpha: float) -> Iterator[str]:
+    whole = (
+        "whatever a label belonged to (a person, a recording, a span or an event) stayed whole, and kept its "
+        "label if it was also trained on"
+        if "arrangements" in chance
+        else "a run of one label stayed whole"
+    )
+    shuffles = counted(chance["shuffles"], "shuffle")
+    yield f"The score was tested against chance at {alpha:.0%} with {shuffles} of the labels."
+    yield f"In those, {whole}."
+    if chance["p"] > alpha and chance.get("arrangements", math.inf) < round(1 / alpha):
+        yield "The labels could be arranged in too few ways for that test to find anything."
 
 
 def _by_person(intervals: Collection[str]) -> Iterator[str]:
