@@ -18,11 +18,11 @@ from torch import nn
 from torch.nn import functional as F
 
 from eegtune.models import Shape, gru
-from eegtune.models.compiled.library import using
+from eegtune.models.compiled import layers
 from eegtune.models.optimizers import make_optimizer
 from eegtune.models.products import Product
 from eegtune.models.registry import build_model
-from eegtune.suite.training.compiling import compiled_layers
+from eegtune.suite.training.passes import Passes
 
 CLASSES = 4
 # (batch, rows, frames, settings)
@@ -52,12 +52,14 @@ class Plain(nn.Module):
 
 
 def contender(model, optimizer, bf16, x, y):
+    passes = None if isinstance(model, Plain) else Passes(model, bf16, may_be_hooked=False)
+
     def train():
         model.train()
-        with using(compiled_layers()):
-            with torch.autocast("cpu", torch.bfloat16, enabled=bf16):
-                loss = F.cross_entropy(model(x), y)
-            loss.backward()
+        if passes:
+            passes.backward(x, y, 0)
+        else:
+            F.cross_entropy(model(x), y).backward()
         optimizer.step()
         optimizer.zero_grad()
 
@@ -66,9 +68,11 @@ def contender(model, optimizer, bf16, x, y):
         with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, enabled=bf16):
             model(x)
 
-    if isinstance(model, Plain):
-        return {"step": train, "predict": predict}
-    return {"step": train, "unfaded": mock.patch.object(gru, "FADED", 0)(train), "predict": predict}
+    return {"step": train, "predict": predict}
+
+
+def unfaded(step):
+    return mock.patch.object(gru, "FADED", 0)(mock.patch.object(layers, "FADED", 0)(step))
 
 
 def measure(batch, rows, frames, settings, repeats, clock):
@@ -81,6 +85,7 @@ def measure(batch, rows, frames, settings, repeats, clock):
         model = build_model("cnn-gru", settings, Shape(1, rows, frames, CLASSES, 1.0))
         optimizer = make_optimizer(model.parameters(), "adam", 1e-3)
         contenders[name] = contender(model, optimizer, name == "bf16", x, y)
+        contenders[name]["unfaded"] = unfaded(contender(model, optimizer, name == "bf16", x, y)["step"])
     times = {}
     for _ in range(repeats):
         for name, jobs in contenders.items():

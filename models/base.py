@@ -1,7 +1,6 @@
 """What all models share: the loss, the training step and the hooks around an epoch."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import torch
@@ -9,8 +8,7 @@ from pytorch_lightning import LightningModule
 from torch import Tensor
 from torch.nn import functional as F
 
-from eegtune.models.compiled.chain import Layer, can_run
-from eegtune.models.compiled.layers import ACTIVATIONS, MOST_CHANNELS
+from eegtune.models.layers import as_sequence
 from eegtune.models.optimizers import make_optimizer
 from eegtune.models.settings import ModelSettings
 from eegtune.models.shape import Shape
@@ -18,8 +16,7 @@ from eegtune.models.shape import Shape
 Batch = tuple[Tensor, Tensor]
 Batches = Callable[[], Iterator[Batch]]
 """Each call gives a fresh pass over the training data."""
-
-MOST_COMPILED_WEIGHTS = 400_000  # in one layer
+Layer = Callable[[Tensor], Tensor]
 
 S = TypeVar("S", bound=ModelSettings)
 
@@ -42,7 +39,7 @@ class Classifier(LightningModule, Generic[S]):
     learner: ClassVar[str] = "network"  # its name in suite/training/learners/registry.py
     summary: ClassVar[str]
     live_settings: ClassVar[tuple[str, ...]]
-    compiles: ClassVar[bool] = False  # its `forward` can use the layers in `compiled`
+    compiles: ClassVar[bool] = False  # whether `compiled` may swap its layers for those in C
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -68,21 +65,6 @@ class Classifier(LightningModule, Generic[S]):
     def bf16_pays(self) -> bool:
         """Whether the matrix products are large enough to gain from bfloat16 on a CPU that has it."""
         return False
-
-    def _is_compiled(self, x: Tensor) -> bool:
-        return can_run(x) and self.has_compiled_form
-
-    @cached_property
-    def has_compiled_form(self) -> bool:
-        """Whether its layers can run in C. For a large network, torch's products are as fast."""
-        if not self.compiles or getattr(self.settings, "activation", None) not in ACTIVATIONS:
-            return False
-        sizes = [(each.numel(), each.shape[0]) for each in self.parameters()]
-        return all(count <= MOST_COMPILED_WEIGHTS and width <= MOST_CHANNELS for count, width in sizes)
-
-    def compiled_form(self) -> list[Layer]:
-        """All of `forward`, up to (batch, 1, n_outputs), if it has layers that can all be recorded."""
-        return []
 
     def prepare(self, batches: Batches) -> None:
         """Called once, before the first epoch of a fresh model."""
@@ -128,3 +110,20 @@ class Classifier(LightningModule, Generic[S]):
     def _trainer_batches(self) -> Iterator[Batch]:
         for x, y in self.trainer.train_dataloader or ():
             yield x.to(self.device), y.to(self.device)
+
+
+class SequentialClassifier(Classifier[S]):
+    """A model that passes its input through a list of layers, as `nn.Sequential` does.
+
+    The list is the one description of the network: `forward` runs it in torch, and `compiled` reads it.
+    """
+
+    def layers(self) -> list[Layer]:
+        """From the input as (batch, width, length), see `Shape.sequence`, to the logits."""
+        raise NotImplementedError
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = as_sequence(x, self.shape)
+        for layer in self.layers():
+            x = layer(x)
+        return x

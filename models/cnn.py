@@ -4,14 +4,12 @@ Sequences are images of height 1 with the channels last, the layout in which a C
 """
 
 from itertools import islice
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from eegtune.models.base import Batches, Classifier
-from eegtune.models.compiled import chain, folding, layers
-from eegtune.models.layers import ACTIVATIONS, as_sequence
+from eegtune.models.base import Batches, Layer, SequentialClassifier
+from eegtune.models.layers import ACTIVATIONS
 from eegtune.models.settings import CnnSettings
 from eegtune.models.shape import Shape
 
@@ -35,8 +33,40 @@ def conv_norm(inputs: int, outputs: int, kernel: int, stride: int = 1, groups: i
     return nn.Sequential(conv, nn.BatchNorm2d(outputs))
 
 
-def channels_last(x: Tensor) -> Tensor:
-    return x.contiguous(memory_format=torch.channels_last)
+class AsImage(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return x.unsqueeze(2)
+
+
+class ChannelsLast(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return x.contiguous(memory_format=torch.channels_last)
+
+
+class FromImage(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return x.squeeze(2)
+
+
+class MeanAndPeak(nn.Module):
+    """Each channel's mean over time, and then each one's peak."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.cat([x.mean(-1), x.amax(-1)], dim=1)
+
+
+class PowerOrPeak(nn.Module):
+    """Over each run of `size` steps, half of the channels give their log power, and half their peaks."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size, self.floor = size, POWER_FLOOR
+        self.mean, self.peaks = nn.AvgPool2d((1, size)), nn.MaxPool2d((1, size))
+
+    def forward(self, x: Tensor) -> Tensor:
+        first, second = x.chunk(2, dim=1)
+        power = torch.log(self.mean(first * first) + self.floor)
+        return torch.cat([power, self.peaks(second)], dim=1)
 
 
 class Whitening(nn.Module):
@@ -71,41 +101,23 @@ class Whitening(nn.Module):
             return (self.samples(x) @ self.matrix).permute(0, 3, 1, 2)
 
 
-class FilterBank(nn.Module):
-    """Filters a raw signal. Half of the filters give their log power, and half their signed peaks."""
+class FilterBank(nn.Sequential):
+    """Whitens a raw signal, filters it and pools what the filters give."""
 
     def __init__(self, n_chans: int, n_times: int, filters: int, kernel: int) -> None:
         super().__init__()
         stride = max(1, kernel // STEPS_PER_SPAN)
-        self.pool = pool = min(POOL, -(-n_times // stride))
         self.whitening = Whitening(n_chans)
         if n_chans > FEW_CHANNELS:
             mix = nn.Conv2d(2 * n_chans, filters, 1, bias=False)
             self.filters = nn.Sequential(mix, conv_norm(filters, filters, kernel, stride, groups=filters))
         else:
             self.filters = conv_norm(2 * n_chans, filters, kernel, stride)
-        self.mean, self.peaks = nn.AvgPool2d((1, pool)), nn.MaxPool2d((1, pool))
+        self.pool = PowerOrPeak(min(POOL, -(-n_times // stride)))
         self.norm = nn.BatchNorm2d(filters)
 
-    def forward(self, x: Tensor) -> Tensor:
-        first, second = self.filters(self.whitening(x)).chunk(2, dim=1)
-        power = torch.log(self.mean(first * first) + POWER_FLOOR)
-        return self.norm(torch.cat([power, self.peaks(second)], dim=1))
 
-    def compiled(self) -> list[chain.Layer]:
-        first, second = self.filters
-        assert isinstance(first, nn.Conv2d)
-        parts = list(second.children())  # a convolution and its norm, if the first only mixes the channels
-        return [
-            layers.slopes(),
-            folding.whitened_convolution(self.whitening.matrix, first.weight, first.stride[1]),
-            *(layers.unit(parts[0], parts[1], None) if parts else [layers.normalization(second)]),
-            layers.pooling(self.pool, POWER_FLOOR),
-            layers.normalization(self.norm),
-        ]
-
-
-class Cnn(Classifier[CnnSettings]):
+class Cnn(SequentialClassifier[CnnSettings]):
     Settings = CnnSettings
     compiles = True
 
@@ -113,19 +125,21 @@ class Cnn(Classifier[CnnSettings]):
         super().__init__(settings, shape)
         inputs, length = shape.sequence
         activation, width = ACTIVATIONS[settings.activation], settings.filters
+        self.as_image = AsImage()
         self.stem: nn.Module
         if shape.n_rows == 1:
             kernel = min(max(round(settings.span * shape.sfreq), 3), length)
             self.stem = FilterBank(inputs, length, width, kernel)
         else:
             self.stem = conv_norm(inputs, width, 3).append(activation())
-        self.blocks = nn.Sequential()
+        self.channels_last, self.blocks = ChannelsLast(), nn.Sequential()
         for _ in range(settings.layers):
             self.blocks.append(
                 conv_norm(width, 2 * settings.filters, settings.kernel, 2).append(activation())
             )
             width = 2 * settings.filters
         # A pattern means the same at any time, but not at any frequency: a spectrum is not pooled.
+        self.pool = nn.Sequential(FromImage(), nn.Flatten() if shape.n_times == 1 else MeanAndPeak())
         features = width * -(-length // 2**settings.layers) if shape.n_times == 1 else 2 * width
         self.output = nn.Sequential(nn.Dropout(settings.dropout), nn.Linear(features, shape.n_outputs))
 
@@ -137,28 +151,5 @@ class Cnn(Classifier[CnnSettings]):
         if isinstance(self.stem, FilterBank):
             self.stem.whitening.fit(batches)
 
-    def forward(self, x: Tensor) -> Tensor:
-        x = as_sequence(x, self.shape)
-        if self._is_compiled(x):
-            return chain.run(x, self.compiled_form())[:, 0]
-        x = self.blocks(channels_last(self.stem(x.unsqueeze(2)))).squeeze(2)
-        if self.shape.n_times == 1:
-            return self.output(x.flatten(1))
-        return self.output(torch.cat([x.mean(-1), x.amax(-1)], dim=1))
-
-    def compiled_form(self) -> list[chain.Layer]:
-        units: list[Any] = list(self.blocks)
-        found = [layers.entrance(*self.shape.sequence)]
-        if isinstance(self.stem, FilterBank):
-            found += self.stem.compiled()
-        else:
-            units.insert(0, self.stem)
-        for conv, norm, _ in units:
-            found += layers.unit(conv, norm, self.settings.activation)
-        last: Any = self.output[1]
-        return [
-            *found,
-            layers.flattening() if self.shape.n_times == 1 else layers.summary(),
-            *layers.dropout(self.settings.dropout, self.training),
-            layers.convolution(last.weight, last.bias),
-        ]
+    def layers(self) -> list[Layer]:
+        return [self.as_image, self.stem, self.channels_last, self.blocks, self.pool, self.output]

@@ -1,13 +1,14 @@
 """The CNN-GRU of Nejedly et al., as tuned in Pijáčková's thesis."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from eegtune.models.base import Classifier
-from eegtune.models.compiled import chain, layers
-from eegtune.models.gru import is_eager_cpu, last_state
-from eegtune.models.layers import SameConv1d, as_sequence
+from eegtune.models.base import Layer, SequentialClassifier
+from eegtune.models.gru import LastState, is_eager_cpu
+from eegtune.models.layers import SameConv1d
 from eegtune.models.settings import CnnGruSettings
 from eegtune.models.shape import Shape
 
@@ -15,7 +16,7 @@ BF16_MIN_WEIGHTS = 32_768
 """Filters × hidden units from which bfloat16 beats the layers in C, which compute in float32."""
 
 
-class CnnGru(Classifier[CnnGruSettings]):
+class CnnGru(SequentialClassifier[CnnGruSettings]):
     Settings = CnnGruSettings
     compiles = True
 
@@ -31,23 +32,23 @@ class CnnGru(Classifier[CnnGruSettings]):
     def bf16_pays(self) -> bool:
         return self.settings.filters * self.settings.hidden >= BF16_MIN_WEIGHTS
 
-    def forward(self, x: Tensor) -> Tensor:
-        x = as_sequence(x, self.shape)
-        if self._is_compiled(x):
-            found = layers.unit(self.conv, self.norm, "relu")
-            for number, weights in enumerate(self.gru.all_weights, 1):
-                found.append(layers.recurrence(weights, is_last=number == self.gru.num_layers))
-            return self.output(self.dropout(chain.run(x.mT, found)[:, 0]))
-        frames = self._frames_by_product(x) if is_eager_cpu(x) else self._frames(x)
-        return self.output(self.dropout(last_state(self.gru, frames)))
+    def layers(self) -> list[Layer]:
+        return [Frames(self.conv, self.norm), LastState(self.gru), self.dropout, self.output]
 
-    def _frames(self, x: Tensor) -> Tensor:
-        """The GRU's input, (steps, batch, filters)."""
-        return self.norm(self.conv(x)).relu().permute(2, 0, 1)
 
-    def _frames_by_product(self, x: Tensor) -> Tensor:
-        """The same, with the convolution as one matrix product whose rows are already in the GRU's order."""
-        kernel, stride = self.settings.kernel, self.settings.stride
+@dataclass
+class Frames:
+    """A convolution, its norm and ReLU, which give the GRU's input as (steps, batch, filters)."""
+
+    conv: SameConv1d
+    norm: nn.BatchNorm1d
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return self._by_product(x) if is_eager_cpu(x) else self.norm(self.conv(x)).relu().permute(2, 0, 1)
+
+    def _by_product(self, x: Tensor) -> Tensor:
+        """The convolution as one matrix product, whose rows are already in the GRU's order."""
+        (kernel,), (stride,) = self.conv.kernel_size, self.conv.stride
         if torch.is_autocast_enabled("cpu"):
             x = x.to(torch.get_autocast_dtype("cpu"))
         padded = F.pad(x, (kernel // 2, (kernel - 1) // 2)).transpose(1, 2).contiguous()
@@ -59,4 +60,4 @@ class CnnGru(Classifier[CnnGruSettings]):
             mean, variance = norm.get_buffer("running_mean"), norm.get_buffer("running_var")
             scale = norm.weight * torch.rsqrt(variance + norm.eps)
             frames = F.linear(patches, weight * scale[:, None], norm.bias - scale * mean)
-        return frames.relu_().view(-1, len(x), self.settings.filters)
+        return frames.relu_().view(-1, len(x), self.conv.out_channels)

@@ -1,20 +1,19 @@
 """EEGNet, with the layers and the shapes of weights that braindecode gives it."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from eegtune.models.base import Classifier
-from eegtune.models.compiled import chain, folding, layers
+from eegtune.models.base import Layer, SequentialClassifier
 from eegtune.models.errors import ModelError
 from eegtune.models.layers import needs_signal
 from eegtune.models.settings import EegNetSettings
 from eegtune.models.shape import Shape
 
 
-class EegNet(Classifier[EegNetSettings]):
-    """Its filters in time and its mixing of channels are both linear, so it mixes first and filters few."""
-
+class EegNet(SequentialClassifier[EegNetSettings]):
     Settings = EegNetSettings
     compiles = True
 
@@ -29,6 +28,9 @@ class EegNet(Classifier[EegNetSettings]):
         if length < 1 or shape.n_times < settings.pool:
             raise ModelError(f"needs {settings.pool * settings.second_pool} samples, not {shape.n_times}")
 
+        def pooled(size: int) -> nn.Sequential:
+            return nn.Sequential(nn.ELU(), nn.AvgPool1d(size), TimeFirstDropout(settings.dropout))
+
         def norm(width: int) -> nn.BatchNorm1d:
             return nn.BatchNorm1d(width, eps=1e-3, momentum=settings.momentum)
 
@@ -36,64 +38,93 @@ class EegNet(Classifier[EegNetSettings]):
         self.temporal_norm = norm(filters)
         self.spatial = nn.Conv2d(filters, mixed, (shape.n_chans, 1), groups=filters, bias=False)
         self.spatial_norm = norm(mixed)
-        self.depthwise = nn.Conv2d(mixed, mixed, (1, second), groups=mixed, bias=False)
-        self.pointwise = nn.Conv2d(mixed, points, 1, bias=False)
+        self.pool = pooled(settings.pool)
+        self.depthwise = DepthwiseConv(mixed, mixed, (1, second), groups=mixed, bias=False)
+        self.pointwise = PointwiseConv(mixed, points, 1, bias=False)
         self.separable_norm = norm(points)
-        self.output = nn.Conv2d(points, shape.n_outputs, (1, length))
+        self.second_pool = pooled(settings.second_pool)
+        self.output = DenseConv(points, shape.n_outputs, (1, length))
         nn.init.xavier_uniform_(self.spatial.weight)  # like braindecode, which leaves the others to torch
         assert self.output.bias is not None
         nn.init.zeros_(self.output.bias)
 
-    def forward(self, x: Tensor) -> Tensor:
-        settings, x = self.settings, x[:, :, 0]
-        if self._is_compiled(x):
-            return chain.run(x, self.compiled_form())[:, 0]
-        with torch.autocast(x.device.type, enabled=False):
-            x = x.to(self.temporal.weight.dtype)
-            mixing, kernels, shift = self._first_weights(x)
-            x = _filtered(mixing @ x, kernels) + shift[:, None]
-        x = self._dropped(F.avg_pool1d(F.elu(self.spatial_norm(x)), settings.pool))
-        x = self.pointwise.weight.flatten(1) @ _filtered(x, self.depthwise.weight.flatten(1))
-        x = self._dropped(F.avg_pool1d(F.elu(self.separable_norm(x)), settings.second_pool))
-        return F.linear(x.flatten(1), self.output.weight.flatten(1), self.output.bias)
-
-    def _dropped(self, x: Tensor) -> Tensor:
-        """The mask is drawn with time first, as the compiled layers lie."""
-        return F.dropout(x.mT.contiguous(), self.settings.dropout, True).mT if self.training else x
-
-    def compiled_form(self) -> list[chain.Layer]:
-        settings, dropout = self.settings, layers.dropout(self.settings.dropout, self.training)
+    def layers(self) -> list[Layer]:
         return [
-            layers.entrance(*self.shape.sequence),
-            folding.filtered_mixtures(self.temporal.weight, self.temporal_norm, self.spatial.weight),
-            layers.normalization(self.spatial_norm, "elu"),
-            layers.pooling(settings.pool),
-            *dropout,
-            layers.convolution(self.depthwise.weight, each=True, longer=True),
-            layers.convolution(self.pointwise.weight),
-            layers.normalization(self.separable_norm, "elu"),
-            layers.pooling(settings.second_pool),
-            *dropout,
-            layers.flattening(),
-            layers.linear(self.output.weight, self.output.bias),
+            FilteredMixtures(self.temporal, self.temporal_norm, self.spatial),
+            self.spatial_norm,
+            self.pool,
+            self.depthwise,
+            self.pointwise,
+            self.separable_norm,
+            self.second_pool,
+            self.output,
         ]
 
-    def _first_weights(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The mixtures, filters and offsets that do the work of the first two layers and the norm between."""
-        kernels, norm = self.temporal.weight.flatten(1), self.temporal_norm
+
+# These three have the weights of a 2-D convolution, as in braindecode, but take (batch, channels, time).
+
+
+class DepthwiseConv(nn.Conv2d):
+    """A filter for each channel, padded by half of its length."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return _filtered(x, self.weight.flatten(1))
+
+
+class PointwiseConv(nn.Conv2d):
+    """Mixtures of the channels."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.weight.flatten(1) @ x
+
+
+class DenseConv(nn.Conv2d):
+    """A kernel as long as the input, so it gives (batch, outputs)."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return F.linear(x.flatten(1), self.weight.flatten(1), self.bias)
+
+
+class TimeFirstDropout(nn.Dropout):
+    """Draws its mask as (batch, time, channels), which is how the layers in C hold a sequence."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x.mT.contiguous()).mT if self.training else x
+
+
+@dataclass
+class FilteredMixtures:
+    """Filters in time, their norm, and mixtures of the channels.
+
+    All three are linear, so it mixes first and has only the few mixtures to filter.
+    """
+
+    temporal: nn.Conv2d
+    norm: nn.BatchNorm1d
+    spatial: nn.Conv2d
+
+    def __call__(self, x: Tensor) -> Tensor:
+        with torch.autocast(x.device.type, enabled=False):
+            x = x.to(self.temporal.weight.dtype)
+            mixing, kernels, shift = self._weights(x)
+            return _filtered(mixing @ x, kernels) + shift[:, None]
+
+    def _weights(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The mixtures, and each one's filter and offset."""
+        kernels, norm = self.temporal.weight.flatten(1), self.norm
         assert norm.running_mean is not None and norm.running_var is not None and norm.momentum is not None
         mixing = self.spatial.weight.flatten(1)
         mixing = mixing / mixing.norm(dim=1, keepdim=True).clamp(min=1)  # the paper's limit on the norm
         mean, variance = norm.running_mean, norm.running_var
-        if self.training:
+        if norm.training:
             mean, variance = _moments(x, kernels)
-            count = len(x) * x.shape[1] * (x.shape[2] + 1 - self.settings.kernel % 2)
+            count = len(x) * x.shape[1] * (x.shape[2] + 1 - kernels.shape[1] % 2)
             with torch.no_grad():
                 norm.running_mean.lerp_(mean, norm.momentum)
                 norm.running_var.lerp_(variance * count / max(count - 1, 1), norm.momentum)
         scale = norm.weight * (variance + norm.eps).rsqrt()
         kernels, shift = (
-            each.repeat_interleave(self.settings.depth, dim=0)
+            each.repeat_interleave(len(mixing) // len(scale), dim=0)
             for each in (kernels * scale[:, None], norm.bias - mean * scale)
         )
         return mixing, kernels, shift * mixing.sum(1)

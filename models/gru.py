@@ -12,6 +12,7 @@ gradient are always carried from step to step in float32.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -40,15 +41,20 @@ def is_eager_cpu(x: Tensor) -> bool:
     return x.device.type == "cpu" and bool(torch.backends.mkldnn.enabled) and not is_traced
 
 
-def last_state(gru: nn.GRU, x: Tensor) -> Tensor:
+@dataclass
+class LastState:
     """`gru(x)[1][-1]`, for x of (steps, batch, inputs) and a one-way GRU with biases and no dropout."""
-    if not is_eager_cpu(x):
-        return gru(x)[1][-1]
-    dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else x.dtype
-    with torch.autocast("cpu", enabled=False):
-        for weights in gru.all_weights:
-            x, state = _Layer.apply(x.to(dtype).contiguous(), torch.is_grad_enabled(), *weights)
-    return state
+
+    gru: nn.GRU
+
+    def __call__(self, x: Tensor) -> Tensor:
+        if not is_eager_cpu(x):
+            return self.gru(x)[1][-1]
+        dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else x.dtype
+        with torch.autocast("cpu", enabled=False):
+            for weights in self.gru.all_weights:
+                x, state = _GruLayer.apply(x.to(dtype).contiguous(), torch.is_grad_enabled(), *weights)
+        return state
 
 
 def _accumulator(weight: Tensor, batch: int, dtype: torch.dtype) -> Callable[[Tensor, Tensor], Tensor]:
@@ -60,7 +66,7 @@ def _accumulator(weight: Tensor, batch: int, dtype: torch.dtype) -> Callable[[Te
     return lambda total, x: total.addmm_(x, transposed)
 
 
-class _Layer(torch.autograd.Function):
+class _GruLayer(torch.autograd.Function):
     """One layer: (steps, batch, inputs) to all states, in the input's dtype, and the last state.
 
         r = σ(xr + hr)    z = σ(xz + hz)    n = tanh(xn + r hn)    h' = n + z (h − n)
@@ -125,7 +131,7 @@ class _Layer(torch.autograd.Function):
         with torch.autocast("cpu", enabled=False), torch.inference_mode():
             recur = _accumulator(w_hh.T, batch, x.dtype)
             dh = w_hh.new_zeros(batch, hidden) if d_last is None else d_last.clone()
-            floor, earliest = fading_limits(dh, d_states, x.dtype)
+            floor, earliest = _fading_limits(dh, d_states, x.dtype)
             dh_by_gate = dh[:, None]
             work = w_hh.new_empty(chunk, batch, 4 * hidden)
             by_gate, to_state = work.unflatten(2, (4, hidden)).unbind(), work[..., hidden:].unbind()
@@ -159,7 +165,7 @@ class _Layer(torch.autograd.Function):
         )
 
 
-def fading_limits(d_last: Tensor, d_states: Tensor | None, dtype: torch.dtype) -> tuple[float, float]:
+def _fading_limits(d_last: Tensor, d_states: Tensor | None, dtype: torch.dtype) -> tuple[float, float]:
     """The size at which a gradient has faded, and the earliest step that is handed a larger one."""
     peaks = [] if d_states is None else d_states.flatten(1).abs().amax(1).tolist()
     floor = FADED * torch.finfo(dtype).eps * max([d_last.abs().max().item(), *peaks])

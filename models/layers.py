@@ -20,7 +20,7 @@ ACTIVATIONS: dict[str, type[nn.Module]] = {
 
 def as_sequence(x: Tensor, shape: Shape) -> Tensor:
     """A model's input as (batch, width, length); see `Shape.sequence`."""
-    return x.reshape(-1, *shape.sequence)
+    return x.reshape(x.shape[0], *shape.sequence)
 
 
 class SameConv1d(nn.Conv1d):

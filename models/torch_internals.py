@@ -37,12 +37,6 @@ def graph_is_kept() -> bool:
     return ask is None or bool(ask())
 
 
-def is_observed() -> bool:
-    """Whether a mode of torch's, such as its FLOP counter, wants to see each operation. If unknown, yes."""
-    depth = getattr(getattr(torch, "_C", None), "_len_torch_dispatch_stack", None)
-    return depth is None or depth() > 0
-
-
 def quick_step(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
     """`optimizer.step`, until its state is replaced. For Adam it skips the checks, which take longest."""
     kind, (group, *others) = type(optimizer), optimizer.param_groups

@@ -1,14 +1,12 @@
 """The 1D-UNet and 1D-UNet-LSTM of Khessiba et al. Depth, widths and kernels are reconstructions."""
 
 from itertools import pairwise
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from eegtune.models.base import Classifier
-from eegtune.models.compiled import chain, layers
 from eegtune.models.errors import ModelError
 from eegtune.models.layers import ACTIVATIONS, Lstm, as_sequence, conv_unit
 from eegtune.models.settings import UNetLstmSettings, UNetSettings
@@ -42,23 +40,16 @@ class Body(nn.Module):
         self.down = nn.ModuleList(stage(*pair) for pair in pairwise([inputs, *widths]))
         rising = pairwise(reversed(widths)) if decoder else ()
         self.up = nn.ModuleList(stage(below + width, width) for below, width in rising)
-        self.activation = settings.activation
         self.width = widths[0] if decoder else widths[-1]
 
-    def forward(self, x: Tensor, is_compiled: bool = False) -> Tensor:
-        def through(stage: Any, x: Tensor) -> Tensor:
-            if not is_compiled:
-                return stage(x)
-            units = (layers.unit(conv, norm, self.activation) for conv, norm, _ in stage)
-            return chain.run(x.mT, [layer for unit in units for layer in unit]).mT
-
+    def forward(self, x: Tensor) -> Tensor:
         skips = []
         for level, stage in enumerate(self.down):
-            x = through(stage, F.max_pool1d(x, 2, ceil_mode=True) if level else x)
+            x = stage(F.max_pool1d(x, 2, ceil_mode=True) if level else x)
             skips.append(x)
         for stage, skip in zip(self.up, reversed(skips[:-1]), strict=False):
             doubled = F.interpolate(x, scale_factor=2)[..., : skip.shape[-1]]
-            x = through(stage, torch.cat([doubled, skip], dim=1))
+            x = stage(torch.cat([doubled, skip], dim=1))
         return x
 
 
@@ -88,7 +79,7 @@ class UNet(Classifier[UNetSettings]):
         return self.settings.filters >= BF16_MIN_FILTERS
 
     def forward(self, x: Tensor) -> Tensor:
-        x = self.body(as_sequence(x, self.shape), self._is_compiled(x))
+        x = self.body(as_sequence(x, self.shape))
         return self.output(self.dropout(x.flatten(1) if self.shape.n_times == 1 else x.mean(-1)))
 
 
@@ -109,5 +100,5 @@ class UNetLstm(Classifier[UNetLstmSettings]):
         return self.settings.filters >= BF16_MIN_FILTERS or self.settings.lstm_units >= BF16_MIN_LSTM_UNITS
 
     def forward(self, x: Tensor) -> Tensor:
-        last = self.lstm(self.body(as_sequence(x, self.shape), self._is_compiled(x)).permute(2, 0, 1))
+        last = self.lstm(self.body(as_sequence(x, self.shape)).permute(2, 0, 1))
         return self.output(self.norm(self.dropout(last)))

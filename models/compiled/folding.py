@@ -6,12 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from eegtune.models.compiled.chain import Back, Layer, joined
 from eegtune.models.compiled.layers import checked, convolution
+from eegtune.models.compiled.operation import Back, Operation, joined
 from eegtune.models.compiled.tape import call, dense, do
 
 
-def whitened_convolution(matrix: Tensor, weight: Tensor, stride: int) -> Layer:
+def whitened_convolution(matrix: Tensor, weight: Tensor, stride: int) -> Operation:
     """Of `x @ matrix`, by doing that to the weights, (outputs, inputs, 1, kernel)."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
@@ -26,11 +26,11 @@ def whitened_convolution(matrix: Tensor, weight: Tensor, stride: int) -> Layer:
 
         return y, back
 
-    return Layer(forward, (weight,))
+    return Operation(forward, (weight,))
 
 
-def filtered_mixtures(temporal: Tensor, norm: Any, spatial: Tensor) -> Layer:
-    """EEGNet's filters, their norm and its mixing of channels, as `EegNet._first_weights` has them."""
+def filtered_mixtures(temporal: Tensor, norm: Any, spatial: Tensor) -> Operation:
+    """EEGNet's filters, their norm and its mixing of channels, as `FilteredMixtures` has them."""
     filters, size, mixed, training = len(temporal), temporal.shape[-1], len(spatial), norm.training
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
@@ -61,4 +61,4 @@ def filtered_mixtures(temporal: Tensor, norm: Any, spatial: Tensor) -> Layer:
 
         return y, back
 
-    return Layer(forward, (temporal, norm.weight, norm.bias, spatial))
+    return Operation(forward, (temporal, norm.weight, norm.bias, spatial))

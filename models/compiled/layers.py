@@ -1,4 +1,4 @@
-"""Each compiled layer, made from the torch module or the weights whose work it does.
+"""The operations in C, each made from the weights or the torch module whose work it does.
 
 They take and give (batch, time, channels). C trusts its arguments, so sizes and types are checked here.
 """
@@ -6,31 +6,30 @@ They take and give (batch, time, channels). C trusts its arguments, so sizes and
 import ctypes
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from eegtune.models.compiled.chain import Back, Layer
-from eegtune.models.compiled.library import library
+from eegtune.models.compiled.operation import Back, Operation
 from eegtune.models.compiled.tape import call, dense, do
-from eegtune.models.gru import fading_limits
+from eegtune.models.gru import FADED
 
 ACTIVATIONS = {None: 0, "relu": 1, "elu": 2}
 MOST_CHANNELS = 2**14  # C keeps a few values for each on its stack
 
+T = TypeVar("T", bound=Tensor | None)
 
-def checked(tensor: Tensor | None, *shape: int) -> Tensor | None:
-    """Weights, which must have that shape."""
-    if tensor is None:
-        return None
-    if (
+
+def checked(tensor: T, *shape: int) -> T:
+    """A tensor that is to be handed to C, which must have that shape."""
+    if tensor is not None and (
         tensor.shape != shape
         or tensor.dtype != torch.float32
         or not (tensor.is_cpu and tensor.is_contiguous())
     ):
         found = f"{tensor.type()} of {tuple(tensor.shape)}"
-        raise RuntimeError(f"the input needs contiguous float32 weights of {shape} on the CPU, not {found}")
+        raise RuntimeError(f"the layers in C need contiguous float32 of {shape} on the CPU, not {found}")
     return tensor
 
 
@@ -41,7 +40,7 @@ def _sizes(*values: int) -> Any:
 
 def convolution(
     weight: Tensor, bias: Tensor | None = None, stride: int = 1, each: bool = False, longer: bool = False
-) -> Layer:
+) -> Operation:
     """A linear layer, or a convolution that is padded to give ceil(length / stride) steps.
 
     With `each`, every channel has its own filter. With `longer`, an even kernel gives a step more.
@@ -67,10 +66,10 @@ def convolution(
 
         return y, back
 
-    return Layer(forward, (weight, bias))
+    return Operation(forward, (weight, bias))
 
 
-def linear(weight: Tensor, bias: Tensor | None) -> Layer:
+def linear(weight: Tensor, bias: Tensor | None) -> Operation:
     """With weights of any shape that begins with the outputs."""
     inner = convolution(weight.detach().view(len(weight), -1), bias)
 
@@ -84,10 +83,10 @@ def linear(weight: Tensor, bias: Tensor | None) -> Layer:
 
         return y, back
 
-    return Layer(forward, (weight, bias))
+    return Operation(forward, (weight, bias))
 
 
-def normalization(norm: Any, activation: str | None = None) -> Layer:
+def normalization(norm: Any, activation: str | None = None) -> Operation:
     """A batch norm, if there is one, and then the activation."""
     kind, weights = ACTIVATIONS[activation], (None, None) if norm is None else (norm.weight, norm.bias)
     training = norm is not None and norm.training
@@ -111,35 +110,15 @@ def normalization(norm: Any, activation: str | None = None) -> Layer:
 
         def back(d_y: Tensor) -> tuple[Tensor | None, ...]:
             gradients = [None if each is None else torch.empty_like(each) for each in (x, *weights)]
-            call(
-                "normalize_back",
-                rows,
-                width,
-                kind,
-                training,
-                x,
-                y,
-                own[0],
-                found,
-                d_y,
-                *gradients,
-            )
+            call("normalize_back", rows, width, kind, training, x, y, own[0], found, d_y, *gradients)
             return tuple(gradients)
 
         return y, back
 
-    return Layer(forward, weights)
+    return Operation(forward, weights)
 
 
-def unit(conv: nn.Module, norm: nn.Module, activation: str | None) -> list[Layer]:
-    assert isinstance(conv, nn.Conv1d | nn.Conv2d)
-    return [
-        convolution(conv.weight, conv.bias, conv.stride[-1], conv.groups > 1),
-        normalization(norm, activation),
-    ]
-
-
-def pooling(size: int, floor: float | None = None) -> Layer:
+def pooling(size: int, floor: float | None = None) -> Operation:
     """Means. With a floor, half of the channels give log(power + floor), and half their peaks."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
@@ -151,10 +130,10 @@ def pooling(size: int, floor: float | None = None) -> Layer:
         call("pool", *sizes, floor or 0, x, pooled, logs)
         return pooled if logs is None else logs, partial(_back, "pool_back", sizes, x, pooled)
 
-    return Layer(forward)
+    return Operation(forward)
 
 
-def summary() -> Layer:
+def summary() -> Operation:
     """One step, with each channel's mean over time and then each one's peak."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
@@ -163,7 +142,7 @@ def summary() -> Layer:
         call("summarize", *x.shape, x, y)
         return y, partial(_back, "summarize_back", x.shape, x, y)
 
-    return Layer(forward)
+    return Operation(forward)
 
 
 def _back(name: str, sizes: Sequence[int], x: Tensor, y: Tensor, d_y: Tensor) -> tuple[Tensor]:
@@ -172,21 +151,25 @@ def _back(name: str, sizes: Sequence[int], x: Tensor, y: Tensor, d_y: Tensor) ->
     return (d_x,)
 
 
-def entrance(width: int, length: int) -> Layer:
+def entrance(width: int, length: int) -> Operation:
     """From a model's input, which lies as (batch, width, length)."""
-    return Layer(lambda x, _: (dense(x).view(len(x), width, length).mT, lambda d_y: (None,)))
+
+    def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
+        return checked(dense(x).view(len(x), width, length), len(x), width, length).mT, lambda d_y: (None,)
+
+    return Operation(forward)
 
 
-def flattening() -> Layer:
+def flattening() -> Operation:
     """One step, with all of the first channel and then all of the next."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
         return dense(x.mT).view(len(x), 1, -1), lambda d_y: (d_y.view(x.mT.shape).mT,)
 
-    return Layer(forward)
+    return Operation(forward)
 
 
-def slopes() -> Layer:
+def slopes() -> Operation:
     """The signals and then their slopes. It comes before all weights."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
@@ -194,19 +177,20 @@ def slopes() -> Layer:
         call("add_slopes", *signals.shape, signals, y)
         return y, lambda d_y: (None,)
 
-    return Layer(forward)
+    return Operation(forward)
 
 
-def dropout(rate: float, training: bool) -> list[Layer]:
+def dropout(rate: float) -> Operation:
     """It drops the values that torch's would, from the same generator."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
         mask = x.new_empty(x.shape)
-        do(
-            _draw if _draws_as_torch() else lambda mask, keep: mask.bernoulli_(keep).div_(keep),
-            mask,
-            1 - rate,
-        )
+        if _draws_as_torch():
+            bits = x.new_empty(x.shape, dtype=torch.int64)
+            do(bits.random_)
+            call("make_mask", mask.numel(), 1 - rate, bits, mask)
+        else:
+            do(lambda: mask.bernoulli_(1 - rate).div_(1 - rate))
 
         def masked(values: Tensor) -> Tensor:
             y = torch.empty_like(mask)
@@ -215,56 +199,49 @@ def dropout(rate: float, training: bool) -> list[Layer]:
 
         return masked(x), lambda d_y: (masked(d_y),)
 
-    return [Layer(forward)] if training and rate else []
-
-
-def _draw(mask: Tensor, keep: float, generator: torch.Generator = torch.default_generator) -> Tensor:
-    state, compiled = generator.get_state(), library()
-    assert compiled
-    compiled.draw_mask(state.data_ptr(), mask.numel(), keep, mask.data_ptr())
-    generator.set_state(state)
-    return mask
+    return Operation(forward)
 
 
 @cache
 def _draws_as_torch() -> bool:
-    """The layout of the generator's state is torch's own affair, and on some CPUs it draws in another way."""
+    """Whether `bernoulli_` looks at the low 53 bits of `random_`, which is quicker. It depends on the CPU."""
     ours, theirs = (torch.Generator().manual_seed(0) for _ in range(2))
-    if len(ours.get_state()) != 5056:
-        return False
-    expected = torch.empty(999).bernoulli_(0.5, generator=theirs) * 2
-    return torch.equal(_draw(torch.empty(999), 0.5, ours), expected) and torch.equal(
-        ours.get_state(), theirs.get_state()
-    )
+    bits = torch.empty(999, dtype=torch.int64).random_(generator=ours)
+    kept = torch.empty(999, dtype=torch.bool).bernoulli_(0.5, generator=theirs)
+    return torch.equal(bits % 2**53 < 2**52, kept) and torch.equal(ours.get_state(), theirs.get_state())
 
 
-def recurrence(parameters: Sequence[Tensor], is_last: bool) -> Layer:
-    """One layer of a GRU. The last one gives its last step only. It cannot be recorded on a tape."""
+def recurrence(parameters: Sequence[Tensor], is_last: bool) -> Operation:
+    """One layer of a GRU, which must follow a layer with weights. The last one gives its last step only."""
     w_ih, w_hh, b_ih, b_hh = parameters
-    hidden, keep = w_hh.shape[1], torch.is_grad_enabled()
+    hidden = w_hh.shape[1]
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
-        x = x if x.stride(2) == 1 else x.contiguous()
+        x = x if x.stride(2) == 1 else dense(x)
         batch, steps, inputs = x.shape
         sizes = _sizes(batch, steps, inputs, hidden, x.stride(0), x.stride(1))
-        gates, states = (
-            x.new_empty(steps if keep else 1, batch, 4 * hidden),
-            x.new_empty(steps + 1, batch, hidden),
-        )
+        gates = x.new_empty(steps if needs_gradient else 1, batch, 4 * hidden)
+        states = x.new_empty(steps + 1, batch, hidden)
         states[0] = 0
         weights = checked(w_ih, 3 * hidden, inputs), checked(w_hh, 3 * hidden, hidden)
         biases = checked(b_ih, 3 * hidden), checked(b_hh, 3 * hidden)
-        call("recur", sizes, keep, x, *weights, *biases, gates, states)
+        call("recur", sizes, needs_gradient, x, *weights, *biases, gates, states)
 
         def back(d_y: Tensor) -> tuple[Tensor, ...]:
-            d_states, rolled = d_y.transpose(0, 1).contiguous(), w_ih.roll(hidden, 0)
-            floor, earliest = fading_limits(d_states[-1], None if is_last else d_states, x.dtype)
-            d_x, d_bias = x.new_empty(x.shape), x.new_empty(4 * hidden)
-            d_ih, d_hh = torch.empty_like(rolled), torch.empty_like(w_hh)
-            arrays = x, rolled, w_hh, gates, states, d_states, d_x, d_ih, d_hh, d_bias
-            call("recur_back", sizes, not is_last, int(min(earliest, steps)), floor, *arrays)
-            return d_x, d_ih.roll(-hidden, 0), d_hh, d_bias[: 3 * hidden].roll(-hidden), d_bias[hidden:]
+            assert needs_gradient  # or the gates were not kept
+            d_states, d_x = dense(d_y.transpose(0, 1)), x.new_empty(x.shape)
+            rolled, d_rolled, d_hh = torch.empty_like(w_ih), torch.empty_like(w_ih), torch.empty_like(w_hh)
+            d_bias, faded = x.new_empty(4 * hidden), FADED * torch.finfo(x.dtype).eps
+            do(torch.cat, w_ih.detach().split(2 * hidden)[::-1], out=rolled)  # [r, z, n] to [n, r, z]
+            arrays = x, rolled, w_hh, gates, states, d_states, d_x, d_rolled, d_hh, d_bias
+            call("recur_back", sizes, not is_last, faded, *arrays)
+            return d_x, unrolled(d_rolled), d_hh, unrolled(d_bias[: 3 * hidden]), d_bias[hidden:]
 
         return states[-1 if is_last else 1 :].transpose(0, 1), back
 
-    return Layer(forward, (w_ih, w_hh, b_ih, b_hh))
+    def unrolled(gates: Tensor) -> Tensor:
+        found = torch.empty_like(gates)
+        do(torch.cat, [gates[hidden:], gates[:hidden]], out=found)
+        return found
+
+    return Operation(forward, (w_ih, w_hh, b_ih, b_hh))

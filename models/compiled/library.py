@@ -1,30 +1,49 @@
-"""The compiled C files, while a caller lends them. `suite/training/compiling.py` builds them."""
+"""The C files as one source, and the functions of the library that is built from it. This needs no torch."""
 
 import ctypes
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import resources
+from typing import Any
 
-SOURCES = (
-    "common.h",
-    "product.c",
-    "convolution.c",
-    "pointwise.c",
-    "signals.c",
-    "recurrent.c",
-    "heads.c",
-    "twister.c",
-)
+FILES = ("common.h", "product.c", "convolution.c", "pointwise.c", "signals.c", "recurrent.c", "heads.c")
 
-_lent: ContextVar[ctypes.CDLL | None] = ContextVar("compiled layers", default=None)
-library = _lent.get
+_in_use: ContextVar[ctypes.CDLL] = ContextVar("compiled layers")
+current_library = _in_use.get
+
+
+def source() -> str:
+    folder = resources.files("eegtune.models.compiled")
+    return "\n".join(folder.joinpath(name).read_text("utf-8") for name in FILES)
+
+
+def typed(library: ctypes.CDLL) -> ctypes.CDLL:
+    """Give each function the types that the source declares."""
+    for name, parameters in re.findall(r"^int (\w+)\(([^)]*)\)", source(), re.MULTILINE):
+        function = getattr(library, name)
+        function.argtypes = [_type_of(parameter) for parameter in parameters.split(",")]
+        function.restype = _raise_if_failed
+    return library
+
+
+def _type_of(parameter: str) -> Any:
+    if "*" in parameter:
+        return ctypes.c_void_p
+    return {"long": ctypes.c_long, "double": ctypes.c_double}[parameter.split()[0]]
+
+
+def _raise_if_failed(status: int) -> None:
+    if status:
+        raise MemoryError("a layer could not get its working memory")
 
 
 @contextmanager
-def using(compiled: ctypes.CDLL | None) -> Iterator[None]:
-    """A pass that goes forward in the block must go backward in it too. No hook on a layer is called."""
-    token = _lent.set(compiled)
+def using(library: ctypes.CDLL) -> Iterator[None]:
+    """Within the block, the layers call this library, both forwards and backwards."""
+    token = _in_use.set(library)
     try:
         yield
     finally:
-        _lent.reset(token)
+        _in_use.reset(token)

@@ -1,4 +1,4 @@
-/* Batch norm with its activation, and pooling, on contiguous rows of channels. */
+/* Batch norm with its activation, pooling and dropout, on contiguous rows of channels. */
 
 enum { IDENTITY, RELU, ELU };
 
@@ -128,5 +128,13 @@ int pool_back(long batch, long length, long width, long size, long means, long p
         }
         memset(d_x + (b * length + steps * size) * width, 0, 4 * (length - steps * size) * width);
     }
+    return DONE;
+}
+
+/* Each value is 1 / keep with the chance `keep`, and otherwise 0, as the low 53 of its random bits decide. */
+int make_mask(long count, double keep, const int64_t *bits, float *mask) {
+    int64_t limit = ceil(ldexp(keep, 53));
+    float scale = 1 / (float)keep;
+    SIMD FOR(i, count) mask[i] = (bits[i] & 0x1fffffffffffff) < limit ? scale : 0;
     return DONE;
 }

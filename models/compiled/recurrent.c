@@ -42,14 +42,28 @@ int recur(const Recurrence *s, long keep, float *x, float *w_ih, float *w_hh, fl
     return free(room), DONE;
 }
 
-/* `d_states` is that of the last step, or with `of_all` that of each. The pass ends at a step up to `earliest`
-   where the gradient is no larger than `floor`. w_ih, its gradient and the biases' have the order [n, r, z]. */
-int recur_back(const Recurrence *s, long of_all, long earliest, double floor, float *x, float *w_ih, float *w_hh, float *gates,
+/* The largest magnitude. A NaN counts as infinite. */
+static float largest(const float *x, long count) {
+    float top = 0;
+    _Pragma("omp simd reduction(max: top)") FOR(i, count) {
+        float size = x[i] == x[i] ? fabsf(x[i]) : INFINITY;
+        top = size > top ? size : top;
+    }
+    return top;
+}
+
+/* `d_states` is that of the last step, or with `of_all` that of each. The pass ends where the gradient, and all that
+   is still to come in, is below the share `faded` of the largest of `d_states`. w_ih, its gradient and the biases'
+   have the order [n, r, z]. */
+int recur_back(const Recurrence *s, long of_all, double faded, float *x, float *w_ih, float *w_hh, float *gates,
                float *states, float *d_states, float *d_x, float *d_ih, float *d_hh, float *d_bias) {
     long batch = s->batch, h = s->hidden, inputs = s->inputs, t = s->steps, chunk = (CHUNK + batch - 1) / batch, row = 4 * h + GAP;
     long of_ih = panelled_size(3 * h, inputs), of_hh = panelled_size(3 * h, h), held = 0;
-    float *room = floats(of_ih + of_hh + batch * (h + chunk * (row + inputs))), least = floor;
+    float *room = floats(of_ih + of_hh + batch * (h + chunk * (row + inputs)));
     if (!room) return NO_MEMORY;
+    float least = faded * largest(d_states, (of_all ? t : 1) * batch * h);
+    long earliest = of_all ? 0 : t; /* the first step that is handed a gradient which counts */
+    while (earliest < t && largest(d_states + earliest * batch * h, batch * h) < least) earliest++;
     float *d_h = room + of_ih + of_hh, *d_gates = d_h + batch * h, *input = d_gates + chunk * batch * row, sums[4 * h];
     Matrix to_input = panelled(dense(w_ih, 3 * h, inputs), room), to_state = panelled(dense(w_hh, 3 * h, h), room + of_ih);
     memset(d_h, 0, 4 * batch * h), memset(d_bias, 0, 4 * 4 * h);
@@ -67,9 +81,7 @@ int recur_back(const Recurrence *s, long of_all, long earliest, double floor, fl
             }
         }
         multiply((Matrix){d_now + h, plain(batch, row), plain(3 * h, 1)}, to_state, dense(d_h, batch, h), 1);
-        int is_large = 0;
-        _Pragma("omp simd reduction(|: is_large)") FOR(i, batch * h) is_large |= !(fabsf(d_h[i]) <= least);
-        goes_on = t && (is_large || t > earliest);
+        goes_on = t && (t > earliest || !(largest(d_h, batch * h) < least));
         if (goes_on && held < chunk) continue;
         long rows = held * batch;
         Matrix of_input = {d_now, plain(rows, row), plain(3 * h, 1)}, of_state = {d_now + h, of_input.rows, of_input.columns};

@@ -9,8 +9,8 @@ from weakref import WeakSet
 import torch
 from torch import Tensor
 
-from eegtune.models.compiled.chain import Layer, joined
 from eegtune.models.compiled.layers import checked
+from eegtune.models.compiled.operation import Operation, joined
 from eegtune.models.compiled.tape import Tape, call, do
 
 MOST_BYTES = 256 << 20  # that all recordings hold on to. Beyond that, a step is worked out afresh
@@ -24,7 +24,7 @@ class Steps:
     """
 
     def __init__(
-        self, layers: Callable[[], Sequence[Layer]], class_weight: Tensor | None, smoothing: float
+        self, layers: Callable[[], Sequence[Operation]], class_weight: Tensor | None, smoothing: float
     ) -> None:
         self._layers, self._class_weight, self._smoothing = layers, class_weight, smoothing
         self._recorded: dict[torch.Size, _Recording] = {}
@@ -49,7 +49,7 @@ class Steps:
 class _Recording:
     @torch.no_grad()
     def __init__(
-        self, network: Layer, x: Tensor, y: Tensor, class_weight: Tensor | None, smoothing: float
+        self, network: Operation, x: Tensor, y: Tensor, class_weight: Tensor | None, smoothing: float
     ) -> None:
         self.x, self.y = x.new_empty(x.shape).copy_(x), y.new_empty(len(x), dtype=torch.int64).copy_(y)
         self.tape, self.loss = Tape(), x.new_empty(())

@@ -12,7 +12,7 @@ from typing import Any
 
 from torch import Tensor
 
-from eegtune.models.compiled.library import library
+from eegtune.models.compiled.library import current_library
 
 
 class Tape:
@@ -44,7 +44,7 @@ _current: ContextVar[Tape | None] = ContextVar("tape", default=None)
 def call(name: str, *arguments: Any) -> None:
     """A function in C, which gets each tensor's address."""
     plain = [each.data_ptr() if isinstance(each, Tensor) else each for each in arguments]
-    do(getattr(library(), name), *plain)
+    do(getattr(current_library(), name), *plain)
     if tape := _current.get():
         tape.held += arguments
 

@@ -1,24 +1,25 @@
-"""Compiling the layers of `models/compiled` for this CPU, on first use. Nothing here needs torch."""
+"""Building the layers of `models/compiled` for this CPU on first use, and checking the build against torch.
+
+`python -m eegtune.suite.training.compiling` says whether that works on a machine, and if not, why.
+"""
 
 import ctypes
 import functools
 import hashlib
-import logging
 import os
-import re
 import shlex
+import shutil
 import subprocess
 import sys
-import tempfile
 from contextlib import suppress
-from importlib import resources
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from filelock import FileLock
 
-from eegtune.datasets.files.cache import cache_root
-from eegtune.models.compiled.library import SOURCES
+from eegtune.datasets.files.cache import cache_root, make_key
+from eegtune.models.compiled.library import source, typed
 from eegtune.suite.training.shortcuts import is_allowed
 
 FLAGS = (
@@ -30,80 +31,103 @@ FLAGS = (
     "-fno-trapping-math",
 )
 WIDE = "-mprefer-vector-width=512"
-_log = logging.getLogger(__name__)
+SECONDS = 120  # for the compiler
 
 
-def compiled_layers() -> ctypes.CDLL | None:
-    """None without a C compiler."""
-    return _loaded() if _is_wanted() else None
+class Build(NamedTuple):
+    """The checked library, or why there is none. `analysis/compiled.py` has the words for `state`."""
+
+    state: str
+    library: ctypes.CDLL | None = None
+    fault: str = ""
+
+
+def compiled_layers() -> Build:
+    return _checked_build() if is_allowed("compiled") else Build("switched-off")
 
 
 def build_layers() -> None:
-    """Ahead of their use. If this fails, whoever uses them says why."""
-    if _is_wanted():
+    """Ahead of their use, and without torch. If this fails, whoever uses them says so."""
+    if is_allowed("compiled") and _compiler():
         with suppress(OSError, subprocess.SubprocessError):
-            _built(_source())
-
-
-def _is_wanted() -> bool:
-    return is_allowed("compiled") and sys.platform != "win32"
-
-
-def _source() -> str:
-    folder = resources.files("eegtune.models.compiled")
-    return "\n".join(folder.joinpath(name).read_text("utf-8") for name in SOURCES)
+            _library_file()
 
 
 @functools.cache
-def _loaded() -> ctypes.CDLL | None:
-    source = _source()
+def _checked_build() -> Build:
+    from eegtune.models.compiled.check import disagreement  # imports torch
+
+    if not _compiler():
+        return Build("no-compiler")
     try:
-        loaded = ctypes.CDLL(str(_built(source)))
-    except (OSError, subprocess.SubprocessError) as error:
-        _log.info(
-            "the layers in C could not be built, so torch's are used: %s", getattr(error, "stderr", error)
-        )
+        path = _library_file()
+        library = _load(path)
+    except (OSError, AttributeError, subprocess.SubprocessError) as error:
+        return Build("build-failed", fault=getattr(error, "stderr", None) or str(error))
+    passed = path.with_suffix(f".passed-{make_key(_checksum(path), version('torch'))}")
+    if not passed.exists():
+        if fault := disagreement(library):
+            return Build("wrong-build", fault=fault)
+        with suppress(OSError):
+            passed.touch()
+    return Build("compiled", library)
+
+
+def _compiler() -> list[str] | None:
+    try:
+        command = shlex.split(os.getenv("CC", "")) or ["cc"]
+    except ValueError:
         return None
-    for name, parameters in re.findall(r"^int (\w+)\(([^)]*)\)", source, re.MULTILINE):
-        function = getattr(loaded, name)
-        function.argtypes = [_type_of(parameter) for parameter in parameters.split(",")]
-        function.restype = _check
-    return loaded
+    return command if sys.platform != "win32" and shutil.which(command[0]) else None
 
 
-def _type_of(parameter: str) -> Any:
-    if "*" in parameter:
-        return ctypes.c_void_p
-    return {"long": ctypes.c_long, "double": ctypes.c_double}[parameter.split()[0]]
-
-
-def _check(status: int) -> None:
-    if status:
-        raise MemoryError("a layer could not get its working memory")
-
-
-def _built(source: str) -> Path:
+def _library_file() -> Path:
     """Nodes may share a cache, so its key has all that the compiler knows of itself and of this CPU."""
-    compiler = [*shlex.split(os.getenv("CC") or "cc"), *FLAGS]
+    compiler = [*(_compiler() or ()), *FLAGS]
     target = _run([*compiler, "-dM", "-E"], "")
     compiler += [WIDE] * ("__AVX512F__" in target)
-    key = hashlib.sha256(repr((source, compiler, target)).encode()).hexdigest()[:32]
-    folder = cache_root()
-    path = folder / f"layers-{key}.so"
-    if not path.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        with (
-            FileLock(path.with_suffix(".lock"), timeout=120),
-            tempfile.TemporaryDirectory(dir=folder) as scratch,
-        ):
-            if not path.exists():
-                _run([*compiler, "-shared", "-fPIC", "-o", f"{scratch}/layers.so"], source, "-lm")
-                Path(scratch, "layers.so").replace(path)
+    path = cache_root() / "layers" / f"{make_key(source(), compiler, target)}.so"
+    if not _is_whole(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock"), timeout=SECONDS):
+            if not _is_whole(path):
+                new = path.with_suffix(".new")  # since another process may have the old one loaded
+                _run([*compiler, "-shared", "-fPIC", "-o", str(new)], source(), "-lm")
+                path.with_suffix(".sha256").write_text(_checksum(new), "ascii")
+                new.replace(path)
     return path
 
 
-def _run(command: list[str], source: str, *libraries: str) -> str:
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _is_whole(path: Path) -> bool:
+    """Loading a truncated library would kill the process."""
+    try:
+        return path.with_suffix(".sha256").read_bytes() == _checksum(path).encode()
+    except FileNotFoundError:
+        return False
+
+
+def _load(path: Path) -> ctypes.CDLL:
+    """Flags such as -ffast-math make a library set the CPU's rounding as it loads, which is undone here."""
+    system, rounding = ctypes.CDLL(None), ctypes.create_string_buffer(1024)
+    system.fegetenv(rounding)
+    try:
+        return typed(ctypes.CDLL(str(path)))
+    finally:
+        system.fesetenv(rounding)
+
+
+def _run(command: list[str], text: str, *libraries: str) -> str:
     arguments = [*command, "-x", "c", "-", *libraries]
     return subprocess.run(
-        arguments, input=source, capture_output=True, encoding="utf-8", check=True, timeout=120
+        arguments, input=text, capture_output=True, encoding="utf-8", check=True, timeout=SECONDS
     ).stdout
+
+
+if __name__ == "__main__":
+    build = compiled_layers()
+    print(f"{build.state}\n{build.fault}".strip())
+    sys.exit(build.library is None)

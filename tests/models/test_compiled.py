@@ -1,21 +1,27 @@
-"""The layers in C against each model's plain torch form."""
+"""The layers in C against the torch modules that they stand in for."""
 
 import copy
+import os
+import re
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+from torch import nn
 from torch.nn import functional as F
-from torch.nn.utils import parameters_to_vector
-from torch.utils.flop_counter import FlopCounterMode
 
-from eegtune.models import Shape, base
-from eegtune.models.compiled import chain, layers, step
-from eegtune.models.compiled.library import using
-from eegtune.models.optimizers import make_optimizer
-from eegtune.models.registry import build_model
-from eegtune.models.torch_internals import quick_step
+from eegtune.models import Shape
+from eegtune.models.compiled import check, layers, operation, step, tape
+from eegtune.models.compiled.check import disagreement, gradients_of, make_sample, unlike
+from eegtune.models.compiled.convert import convert
+from eegtune.models.compiled.library import source, using
+from eegtune.models.compiled.network import can_compile, compile_network
+from eegtune.models.gru import LastState
+from eegtune.models.registry import MODELS, build_model
 from eegtune.suite.training import compiling
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
@@ -38,127 +44,158 @@ CASES = [
     ("eegnet", (3, 1, 77), {"kernel": 15, "separable_kernel": 5, "depth": 3, "separable_filters": 7}),
     ("eegnet", (2, 1, 20), {"pool": 2, "second_pool": 2, "kernel": 80}),
 ]
+each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case[0])
 
 
 @pytest.fixture(autouse=True)
-def compiled_on_one_thread():
+def library():
     before = torch.get_num_threads()
     torch.set_num_threads(1)
-    with using(compiling.compiled_layers()):
-        yield
+    built = compiling.compiled_layers()
+    assert built.library, built
+    with using(built.library):
+        yield built.library
     torch.set_num_threads(before)
-
-
-def made(name, size, settings):
-    torch.manual_seed(0)
-    net = build_model(name, settings, Shape(*size, 3, 128))
-    for weights in net.parameters():
-        weights.data += 0.05 * torch.randn_like(weights)
-    if name == "eegnet":  # so that the limit on their norm holds back some mixtures and not others
-        net.spatial.weight.data[::2] *= 4
-    x = torch.randn(13, *size) + 0.5
-    net.prepare(lambda: iter([(x, None)]))
-    return net, x
-
-
-def outcome(net, x, training):
-    torch.manual_seed(1)
-    logits = net.train(training)(x)
-    gradients = torch.autograd.grad(logits.sin().sum(), list(net.parameters()))
-    return (
-        logits,
-        torch.cat([each.flatten() for each in gradients]),
-        *map(torch.clone, net.buffers()),
-        torch.rand(1),
-    )
 
 
 def assert_close(ours, theirs):
     for own, other in zip(ours, theirs, strict=True):
-        torch.testing.assert_close(own, other.to(own.dtype), rtol=0, atol=2e-4 * other.abs().max().item())
+        assert not list(unlike({"it": own}, {"it": other}))
 
 
-def assert_like_torch(case, monkeypatch):
-    net, x = made(*case)
-    twin = copy.deepcopy(net)
-    assert net._is_compiled(x)
-    ours = [outcome(net, x, training) for training in (True, False)]
-    with torch.no_grad():
-        assert_close([net(x)], ours[1][:1])
-    with monkeypatch.context() as patch:
-        patch.setattr(base, "can_run", lambda x: False)
-        for own, training in zip(ours, (True, False), strict=True):
-            assert_close(own, outcome(twin, x, training))
+@each_case
+def test_the_loss_each_gradient_the_running_moments_and_the_output_are_torchs(case, library):
+    assert disagreement(library, [case]) is None
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case[0])
-def test_values_gradients_running_moments_and_random_draws_are_torchs(case, monkeypatch):
-    assert_like_torch(case, monkeypatch)
+def test_the_cases_have_every_network_that_is_compiled():
+    assert {case[0] for case in CASES} == {name for name in MODELS if MODELS[name].load().compiles}
+
+
+def test_the_check_of_a_build_calls_every_function_in_c(library, monkeypatch):
+    called = set()
+    monkeypatch.setattr(
+        tape, "do", lambda function, *given: called.add(function.__name__) or function(*given)
+    )
+    monkeypatch.setattr(layers, "_draws_as_torch", lambda: True)
+    for sample in check.SAMPLES:
+        model, x, y = make_sample(*sample)
+        compile_network(model, library).backward(x, y)
+    assert called >= set(re.findall(r"^int (\w+)\(", source(), re.MULTILINE))
+
+
+@each_case
+def test_an_error_of_one_percent_in_any_one_gradient_is_seen(case):
+    model, x, y = make_sample(*case)
+    model.double().loss(model(x.double()), y).backward()
+    exact = gradients_of(model)
+    for name, gradient in exact.items():
+        if gradient.abs().max() > 1e-9:  # that of a bias before a norm is 0
+            [found] = unlike(exact | {name: gradient * 1.01}, exact)
+            assert found.startswith(name)
 
 
 @pytest.mark.parametrize("room", [0, step.MOST_BYTES])
-@pytest.mark.parametrize("case", [c for c in CASES if c[0] in ("mlp", "cnn", "eegnet")], ids=lambda c: c[0])
-def test_recorded_steps_follow_new_batches_and_new_weights(case, room, monkeypatch):
+@each_case
+def test_later_steps_follow_new_batches_and_new_weights(case, room, library, monkeypatch):
     monkeypatch.setattr(step, "MOST_BYTES", room)
-    net, x = made(*case)
-    if room:
-        net.class_weight, net.label_smoothing = torch.tensor([0.5, 2.0, 1.0]), 0.1
-    twin, built = copy.deepcopy(net), []
-    steps = step.Steps(lambda: built.append(1) or net.compiled_form(), net.class_weight, net.label_smoothing)
-    for seed, size in enumerate([13, 5, 13, 13, 5]):
-        batch = torch.randn_like(x)[:size], torch.randint(3, (size,))
+    model, x, _ = make_sample(*case)
+    if not room:
+        model.class_weight, model.label_smoothing = None, 0.0
+    exact, network = copy.deepcopy(model).double(), compile_network(model, library)
+    for seed, size in enumerate([13, 5, 13, 5]):
+        batch, y = torch.randn_like(x)[:size], torch.randint(3, (size,))
         torch.manual_seed(seed)
-        ours = steps(*batch)
+        ours = network.backward(batch, y), torch.rand(1)
         torch.manual_seed(seed)
-        with using(None):
-            theirs = twin.training_step(batch)
-        gradients = torch.autograd.grad(theirs, list(twin.parameters()))
-        own = parameters_to_vector(each.grad for each in net.parameters())
-        expected = torch.cat([each.flatten() for each in gradients])
-        assert_close([ours, own, *net.buffers()], [theirs, expected, *twin.buffers()])
-        for weight, other in zip(net.parameters(), twin.parameters(), strict=True):
+        exact.zero_grad()
+        theirs = exact.training_step((batch.double(), y)), torch.rand(1)
+        theirs[0].backward()
+        assert_close([*ours, *model.buffers()], [*theirs, *exact.buffers()])
+        assert not list(unlike(gradients_of(model), gradients_of(exact)))
+        for weight, other in zip(model.parameters(), exact.parameters(), strict=True):
             other.data.copy_(weight.data.add_(torch.randn_like(weight), alpha=0.02))
-    assert len(built) == (2 if room else 5)
+
+
+@pytest.mark.parametrize(("room", "conversions"), [(0, 3), (step.MOST_BYTES, 2)])
+def test_a_step_is_recorded_once_for_each_size_of_batch_if_there_is_room(
+    room, conversions, library, monkeypatch
+):
+    monkeypatch.setattr(step, "MOST_BYTES", room)
+    model, x, y = make_sample(*CASES[0])
+    network, asked, own = compile_network(model, library), [], model.layers()
+    model.layers = lambda: asked.append(True) or own
+    for size in (13, 5, 13):
+        network.backward(x[:size], y[:size])
+    assert len(asked) == conversions
+
+
+@each_case
+def test_no_swapped_layer_runs_in_torch(case, library):
+    model, x, y = make_sample(*case)
+    weighted = next(each for each in model.modules() if list(each.parameters(recurse=False)))
+    weighted.forward = lambda x: pytest.fail("torch's layer ran")
+    assert compile_network(model, library).backward(x, y).isfinite()
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("mlp", {"activation": "gelu"}),
+        ("unet", {"activation": "tanh"}),
+        ("mlp", {"hidden": 2000}),
+        ("shallow", {}),
+    ],
+)
+def test_other_activations_large_layers_and_other_networks_stay_in_torch(name, settings):
+    assert not can_compile(build_model(name, settings, Shape(2, 1, 200, 3, 128)))
+
+
+def test_a_subclass_with_its_own_forward_is_not_mistaken_for_its_base():
+    class Residual(nn.Sequential):
+        def forward(self, x):
+            return x + super().forward(x)
+
+    class Doubled(nn.Linear):
+        def forward(self, x):
+            return 2 * super().forward(x)
+
+    assert convert([nn.Sequential(nn.Linear(2, 2))])
+    assert convert([Residual(nn.Linear(2, 2))]) is None and convert([Doubled(2, 2)]) is None
+
+
+@pytest.mark.parametrize("layer_count", [1, 2])
+@pytest.mark.parametrize(("update_bias", "reaches_the_start"), [(0.0, False), (6.0, True)])
+def test_only_a_faded_gradient_of_the_gru_is_cut_short(layer_count, update_bias, reaches_the_start):
+    torch.manual_seed(0)
+    gru, x = nn.GRU(3, 8, layer_count, batch_first=True), torch.randn(2, 150, 3, requires_grad=True)
+    gru.all_weights[-1][2].data[8] = update_bias  # one unit of the top layer with a long memory
+    found = operation.run(x, convert([LastState(gru)]))[:, 0], gru(x)[1][-1]
+    ours, theirs = (torch.autograd.grad(y.sin().sum(), [x, *gru.parameters()]) for y in found)
+    assert_close(ours, theirs)
+    assert ours[0][:, 0].any() == reaches_the_start
+
+
+@pytest.mark.parametrize("is_quick", [layers._draws_as_torch(), False])
+def test_dropout_drops_what_torchs_does(is_quick, monkeypatch):
+    monkeypatch.setattr(layers, "_draws_as_torch", lambda: is_quick)
+    x, found = torch.randn(5, 101, 7), []
+    for drop in (lambda: operation.run(x, [layers.dropout(0.3)]), lambda: F.dropout(x, 0.3)):
+        torch.manual_seed(0)
+        found.append((drop(), torch.rand(1)))
+    torch.testing.assert_close(*found, rtol=0, atol=0)
 
 
 def test_equal_peaks_share_their_gradient():
     x = torch.randint(3, (4, 9, 21)).float().requires_grad_()
-    ours, theirs = chain.run(x, [layers.summary()])[:, 0], torch.cat([x.mean(1), x.amax(1)], dim=1)
+    ours, theirs = operation.run(x, [layers.summary()])[:, 0], torch.cat([x.mean(1), x.amax(1)], dim=1)
     assert_close(*([y, *torch.autograd.grad(y.sin().sum(), x)] for y in (ours, theirs)))
 
 
 def test_log_power_is_right_to_rounding_at_any_scale():
     x = torch.logspace(-9, 9, 9999).view(1, -1, 1)
-    found = chain.run(x, [layers.pooling(1, 1e-30)])
+    found = operation.run(x, [layers.pooling(1, 1e-30)])
     torch.testing.assert_close(found, x.double().square().log().float(), rtol=2e-7, atol=2e-7)
-
-
-@pytest.fixture
-def rebuilt(monkeypatch, tmp_path):
-    monkeypatch.setenv("EEGTUNE_CACHE", str(tmp_path))
-    compiling._loaded.cache_clear()
-    yield
-    compiling._loaded.cache_clear()
-
-
-@pytest.mark.parametrize(("flag", "needs"), [("-march=haswell", "avx2"), ("-march=x86-64", "sse2")])
-def test_narrower_vectors_give_the_same(flag, needs, rebuilt, monkeypatch):
-    if not torch.cpu.get_capabilities().get(needs):
-        pytest.skip(f"needs {needs}")
-    monkeypatch.setattr(compiling, "FLAGS", (*compiling.FLAGS, flag))
-    with using(compiling.compiled_layers()):
-        for case in CASES:
-            assert_like_torch(case, monkeypatch)
-
-
-@pytest.mark.parametrize(
-    ("key", "value"), [("CC", "no-such-compiler"), ("CC", "false"), ("EEGTUNE_SHORTCUTS_OFF", "compiled")]
-)
-def test_without_a_compiler_torch_does_the_work(key, value, rebuilt, monkeypatch):
-    monkeypatch.setenv(key, value)
-    net, x = made(*CASES[0])
-    with using(compiling.compiled_layers()):
-        assert not net._is_compiled(x) and net(x).isfinite().all()
 
 
 @pytest.mark.parametrize("each", [False, True])
@@ -169,35 +206,57 @@ def test_convolutions_of_any_size(each):
         outputs = inputs if each else outputs
         shapes = (batch, inputs, length), (outputs, 1 if each else inputs, kernel), (outputs,)
         x, weight, bias = given = [torch.randn(shape, requires_grad=True) for shape in shapes]
-        ours = chain.run(x.mT, [layers.convolution(weight, bias, stride, each, longer=True)]).mT
+        ours = operation.run(x.mT, [layers.convolution(weight, bias, stride, each, longer=True)]).mT
         theirs = F.conv1d(x, weight, bias, stride, kernel // 2, groups=inputs if each else 1)
         assert_close(*([y, *torch.autograd.grad(y.sin().sum(), given)] for y in (ours, theirs)))
 
 
-@pytest.mark.parametrize("case", CASES[::3], ids=lambda case: case[0])
-def test_nan_spreads_a_wrong_input_is_refused_and_counters_see_the_work(case):
-    net, x = made(*case)
-    with FlopCounterMode(display=False) as counter:
-        net(x)
-    assert counter.get_total_flops() > x.numel()
-    with pytest.raises(RuntimeError):
-        net(x.new_zeros(1, x.shape[1] + 1, x.shape[2], x.shape[3] + 1))
-    x[0, 0, 0, 0] = torch.nan
-    assert net.eval()(x)[0].isnan().all() and net(x)[1:].isfinite().all()
+@each_case
+def test_an_input_of_another_size_or_type_never_reaches_the_c(case, library):
+    model, x, _ = make_sample(*case)
+    for wrong in (x.new_zeros(2, x.shape[1] + 1, x.shape[2], x.shape[3] + 1), x.half()):
+        with pytest.raises(RuntimeError):
+            compile_network(model, library).logits(wrong)
 
 
-@pytest.mark.parametrize("name", ["adam", "adamw", "sgd"])
-def test_the_quick_step_is_the_optimizers_own(name):
-    def trained(stepper):
-        net, x = made(*CASES[0])
-        optimizer = make_optimizer(net.parameters(), name, 0.01, 0.1)
-        step = stepper(optimizer)
-        for number in range(5):
-            optimizer.zero_grad()
-            optimizer.param_groups[0]["lr"] *= 0.9
-            net.output.bias.requires_grad = number != 2
-            net(x).square().sum().backward()
-            step()
-        return net.state_dict(), optimizer.state_dict()["state"]
+@pytest.mark.slow
+@pytest.mark.parametrize(("flag", "needs"), [("-march=haswell", "avx2"), ("-march=x86-64", "sse2")])
+def test_narrower_vectors_give_the_same(flag, needs, monkeypatch):
+    if not torch.cpu.get_capabilities().get(needs):
+        pytest.skip(f"needs {needs}")
+    monkeypatch.setattr(compiling, "FLAGS", (*compiling.FLAGS, flag))
+    assert disagreement(compiling._load(compiling._library_file()), CASES) is None
 
-    torch.testing.assert_close(trained(quick_step), trained(lambda own: own.step), rtol=0, atol=0)
+
+@pytest.fixture
+def sanitized():
+    """Runs Python with the layers built under AddressSanitizer, which then guards torch's memory too."""
+    asked = subprocess.run(["cc", "-print-file-name=libasan.so"], capture_output=True, text=True, check=True)
+    if not (runtime := Path(asked.stdout.strip())).is_absolute():
+        pytest.skip("needs the compiler's libasan")
+    # Without the C++ library loaded first, the sanitizer fails at torch's first exception.
+    own = {
+        "CC": "cc -g -fsanitize=address",
+        "LD_PRELOAD": f"{runtime} libstdc++.so.6",
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
+    return lambda *arguments: subprocess.run(
+        [sys.executable, *arguments], env=os.environ | own, capture_output=True, text=True
+    )
+
+
+@pytest.mark.slow
+def test_these_tests_touch_no_memory_that_is_not_theirs(sanitized):
+    done = sanitized("-m", "pytest", __file__, "-q", "-s", "-m", "not slow", "-p", "no:cacheprovider")
+    assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.slow
+def test_the_sanitizer_sees_one_value_written_past_a_tensor(sanitized):
+    code = """
+import torch
+from eegtune.suite.training.compiling import compiled_layers
+x, y = torch.zeros(3, 8), torch.zeros(15)
+compiled_layers().library.summarize(1, 3, 8, x.data_ptr(), y.data_ptr())
+"""
+    assert re.search(r"heap-buffer-overflow.*\bsummarize\b", sanitized("-c", code).stderr, re.DOTALL)

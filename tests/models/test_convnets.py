@@ -21,10 +21,9 @@ def plain_eegnet(net, x):
     x = F.conv2d(x.transpose(1, 2), net.temporal.weight, padding=(0, settings.kernel // 2))
     x = F.conv2d(normed(net.temporal_norm, x), net.spatial.weight.renorm(2, 0, 1), groups=settings.filters)
     x = F.avg_pool2d(F.elu(normed(net.spatial_norm, x)), (1, settings.pool))
-    x = net.pointwise(net.depthwise(F.pad(x, [settings.separable_kernel // 2] * 2)))
-    return net.output(F.avg_pool2d(F.elu(normed(net.separable_norm, x)), (1, settings.second_pool))).flatten(
-        1
-    )
+    x = F.conv2d(x, net.depthwise.weight, padding=(0, settings.separable_kernel // 2), groups=x.shape[1])
+    x = F.elu(normed(net.separable_norm, F.conv2d(x, net.pointwise.weight)))
+    return F.conv2d(F.avg_pool2d(x, (1, settings.second_pool)), net.output.weight, net.output.bias).flatten(1)
 
 
 def plain_shallow(net, x):

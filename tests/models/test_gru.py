@@ -50,9 +50,9 @@ def test_equals_torch_in_value_and_gradient(route, dtype, steps, batch, inputs, 
     module = nn.GRU(inputs, hidden, layers, dtype=dtype)
     x = torch.randn(steps, batch, inputs, dtype=dtype)
     expected = value_and_gradients(lambda x: module(x)[1][-1], module, x)
-    torch.testing.assert_close(value_and_gradients(lambda x: gru.last_state(module, x), module, x), expected)
+    torch.testing.assert_close(value_and_gradients(gru.LastState(module), module, x), expected)
     with torch.inference_mode():
-        torch.testing.assert_close(gru.last_state(module, x), expected[0])
+        torch.testing.assert_close(gru.LastState(module)(x), expected[0])
 
 
 @pytest.mark.parametrize("layers", [1, 2])
@@ -62,7 +62,7 @@ def test_only_a_faded_gradient_is_cut_short(layers, update_bias, reaches_the_sta
     module, x = nn.GRU(3, 8, layers), torch.randn(150, 2, 3)
     with torch.no_grad():
         module.all_weights[-1][2][8] = update_bias  # one unit of the top layer with a long memory
-    ours = value_and_gradients(lambda x: gru.last_state(module, x), module, x)
+    ours = value_and_gradients(gru.LastState(module), module, x)
     torch.testing.assert_close(ours, value_and_gradients(lambda x: module(x)[1][-1], module, x))
     assert ours[1][0].any() == reaches_the_start
 
@@ -70,7 +70,7 @@ def test_only_a_faded_gradient_is_cut_short(layers, update_bias, reaches_the_sta
 def test_a_retained_graph_gives_the_same_gradient_again():
     torch.manual_seed(0)
     module, x = nn.GRU(3, 4, 2), torch.randn(5, 2, 3, requires_grad=True)
-    total = gru.last_state(module, x).sum()
+    total = gru.LastState(module)(x).sum()
     first = torch.autograd.grad(total, x, retain_graph=True)
     torch.testing.assert_close(torch.autograd.grad(total, x), first)
 
@@ -78,7 +78,7 @@ def test_a_retained_graph_gives_the_same_gradient_again():
 def test_bfloat16_stays_close_to_float32(route):
     torch.manual_seed(0)
     module, x = nn.GRU(24, 32, 2), torch.randn(40, 8, 24)
-    fast = torch.autocast("cpu", torch.bfloat16)(lambda x: gru.last_state(module, x))
+    fast = torch.autocast("cpu", torch.bfloat16)(gru.LastState(module))
     expected = value_and_gradients(lambda x: module(x)[1][-1], module, x)
     for ours, exact in zip(value_and_gradients(fast, module, x), expected, strict=True):
         assert 0 < (ours - exact).norm() / exact.norm() < 0.02

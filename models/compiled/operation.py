@@ -1,4 +1,4 @@
-"""Running a list of compiled layers as one node of autograd's graph."""
+"""What a layer in C looks like from Python, and how several of them are run one after another."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,43 +8,28 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from eegtune.models.compiled.library import library
 from eegtune.models.compiled.tape import dense
-from eegtune.models.torch_internals import graph_is_kept, is_observed
 
 Back = Callable[[Tensor], Sequence[Tensor | None]]
 """From the output's gradient to the input's, followed by those of the layer's weights."""
 
 
-class Layer(NamedTuple):
+class Operation(NamedTuple):
+    """`forward` gives the output, and the function that passes a gradient back through it."""
+
     forward: Callable[[Tensor, bool], tuple[Tensor, Back]]  # told whether its input needs a gradient
     weights: tuple[Tensor | None, ...] = ()
 
 
-def can_run(x: Tensor) -> bool:
-    """Whether x is float32 on one thread of a CPU, and is computed now rather than traced or counted."""
-    return (
-        not torch.compiler.is_compiling()
-        and x.is_cpu
-        and x.dtype == torch.float32
-        and torch.get_num_threads() == 1
-        and not (
-            torch.is_autocast_enabled("cpu") or torch.jit.is_tracing() or is_observed() or x.requires_grad
-        )
-        and x.numel() > 0
-        and library() is not None
-    )
-
-
-def joined(layers: Sequence[Layer]) -> Layer:
+def joined(layers: Sequence[Operation]) -> Operation:
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
         y, backs = _forwards(layers, x, needs_gradient)
         return y, partial(_backwards, backs)
 
-    return Layer(forward, tuple(weight for layer in layers for weight in layer.weights))
+    return Operation(forward, tuple(weight for layer in layers for weight in layer.weights))
 
 
-def _forwards(layers: Sequence[Layer], x: Tensor, needs_gradient: bool) -> tuple[Tensor, list[Back]]:
+def _forwards(layers: Sequence[Operation], x: Tensor, needs_gradient: bool) -> tuple[Tensor, list[Back]]:
     backs = []
     for layer in layers:
         x, back = layer.forward(x, needs_gradient)
@@ -62,18 +47,19 @@ def _backwards(backs: Sequence[Back], gradient: Tensor | None) -> list[Tensor | 
     return [gradient, *gradients]
 
 
-def run(x: Tensor, layers: Sequence[Layer]) -> Tensor:
+def run(x: Tensor, layers: Sequence[Operation]) -> Tensor:
+    """The layers as one node of autograd's graph."""
     if torch.is_grad_enabled():
         network = joined(layers)
-        return _Chain.apply(x, network, *network.weights)
+        return _GraphNode.apply(x, network, *network.weights)
     for layer in layers:
         x = layer.forward(x, False)[0]
     return x
 
 
-class _Chain(torch.autograd.Function):
+class _GraphNode(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, x: Tensor, network: Layer, *weights: Tensor | None) -> Tensor:
+    def forward(ctx: Any, x: Tensor, network: Operation, *weights: Tensor | None) -> Tensor:
         ctx.save_for_backward(x, *weights)  # so that torch notices if they change before the backward pass
         y, ctx.back = network.forward(x, ctx.needs_input_grad[0])
         return y.detach()  # the layers hold y, and it must not hold them
@@ -83,6 +69,4 @@ class _Chain(torch.autograd.Function):
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         _ = ctx.saved_tensors
         d_x, *gradients = ctx.back(gradient)
-        if not graph_is_kept():
-            del ctx.back
         return d_x, None, *gradients
