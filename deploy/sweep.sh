@@ -11,10 +11,17 @@ run=$1 command=$2
 shift 2
 
 [[ $command == resume ]] && exec eegtune resume "$run" "$@"
-[[ -f $run/run.json ]] || exec eegtune "$command" "$@" --out "$run"
+
+# A file beside the folder, and not in it, tells a run that this user began here from one that was put here.
+begun=$(dirname -- "$run")/.$(basename -- "$run").begun
+if [[ ! -f $run/run.json ]]; then
+  { mkdir -p -- "$(dirname -- "$run")" && touch -- "$begun"; } 2>/dev/null || true
+  exec eegtune "$command" "$@" --out "$run"
+fi
 
 # The folder remembers the experiment, but not where or for how long to run it.
 kept=()
+[[ -O $begun ]] && kept+=(--trust-code) # this node may never have seen the user's code
 while (($#)); do
   case $1 in
     --address=* | --time=* | --json) kept+=("$1") ;;
@@ -23,5 +30,4 @@ while (($#)); do
   shift
 done
 echo "$run holds a run, which is resumed with the settings that it has." >&2
-# The same command began this run, so the code that the run names is the caller's own.
-exec eegtune resume "$run" --trust-code ${kept[@]+"${kept[@]}"}
+exec eegtune resume "$run" ${kept[@]+"${kept[@]}"}

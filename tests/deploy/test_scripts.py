@@ -1,6 +1,7 @@
 """node.sh, sweep.sh and submit.sh, against stand-in commands."""
 
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,13 @@ def test_a_sweep_begins_once_and_is_then_resumed(shell, run):
     assert shell.run("sweep.sh", run, "compare", *given)[0] == 0
     assert shell.calls("eegtune", "compare") == [[*given, "--out", run]]
     assert shell.calls("eegtune", "resume") == [[run, "--trust-code", "--time", "4h", "--address=head:1"]]
+
+
+def test_a_run_that_the_script_did_not_begin_is_not_trusted(shell, run):
+    Path(run).mkdir(parents=True)
+    Path(run, "run.json").touch()
+    shell.run("sweep.sh", run, "run", "exp.yaml")
+    assert shell.calls("eegtune", "resume") == [[run]]
 
 
 def test_an_explicit_resume_keeps_all_its_options(shell, run):
