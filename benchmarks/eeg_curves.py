@@ -45,12 +45,13 @@ def make(loaded, count):
     from sklearn.metrics import cohen_kappa_score
 
     from eegtune.datasets.windows import load_windows
-    from eegtune.suite.engine.sizes import measurer
     from eegtune.suite.experiment.binding import bind
     from eegtune.suite.experiment.pipeline import Pipeline
     from eegtune.suite.store.plan import Plan
     from eegtune.suite.training.batches import FoldStore
-    from eegtune.suite.training.learner import Learner
+    from eegtune.suite.training.learners.base import TrainingSpec
+    from eegtune.suite.training.learners.registry import make_learner
+    from eegtune.suite.workloads.eeg.sizes import measurer
 
     torch.set_num_threads(1)
     windows = load_windows(loaded.data)
@@ -66,12 +67,13 @@ def make(loaded, count):
     measure = measurer(loaded, Plan({}, [], []), windows.recipe)
     for number, config in enumerate(configurations(loaded, count)):
         pipeline = Pipeline.of(config, windows.recipe)
-        learner = Learner(pipeline, store.folds(0, pipeline)[0], number, "fp32")
+        fold = store.folds(0, pipeline)[0]
+        learner = make_learner(pipeline, TrainingSpec(fold, seed=number))
         cost = measure(config)["cost"]
         for epoch in range(EPOCHS):
             began = time.process_time()
             learner.train_epoch(epoch)
-            y, probabilities = learner.validate()
+            y, probabilities = fold.y.numpy()[fold.val], fold.validation_outputs(pipeline, learner.predict)
             seconds, labels = time.process_time() - began, probabilities.argmax(axis=1)
             own, new = (cohen_kappa_score(y[rows], labels[rows]) for rows in (~is_new, is_new))
             yield config | {

@@ -53,29 +53,17 @@ class UserNetwork(Classifier[ModelSettings]):
         return self.network(as_sequence(x, self.shape))
 
 
-class UserModel(Classifier[ModelSettings]):
+class UserModel:
     """Stands for whatever the user has named. Which kind of model that gives is known once it is built."""
 
+    Settings: ClassVar[type[ModelSettings]]
     target: ClassVar[tuple[Any]]  # in a tuple, so that a function does not become a method
     sizes: ClassVar[tuple[str, ...]]
     is_open_ended: ClassVar[bool]
 
     @classmethod
-    def build(cls, settings: ModelSettings, shape: Shape) -> Classifier:
-        known = dict(zip(SIZES, (*shape.sequence, shape.n_outputs, shape.sfreq), strict=True))
-        # What is at its default is left to the constructor, whose own default need not be plain data.
-        fields = type(settings).model_fields
-        given = {
-            name: value for name, value in settings if name not in fields or value != fields[name].default
-        }
-        later = {
-            name: value
-            for name, value in given.items()
-            if name not in fields and ("__" in name or not cls.is_open_ended)
-        }
-        arguments = {name: known[name] for name in cls.sizes} | {
-            name: given[name] for name in given if name not in later
-        }
+    def build(cls, settings: ModelSettings, shape: Shape) -> Any:
+        arguments, later = cls._arguments(settings, shape)
         (target,) = cls.target
         try:
             made = copy.deepcopy(target) if _is_estimator(target) else target(**arguments)
@@ -99,13 +87,27 @@ class UserModel(Classifier[ModelSettings]):
             raise ModelError("is a regressor, which predicts numbers and not classes. Name a classifier")
         return EstimatorModel(settings, shape, made)
 
+    @classmethod
+    def _arguments(cls, settings: ModelSettings, shape: Shape) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Those for the constructor, and those that can only be parameters of the estimator that it gives."""
+        sizes = dict(zip(SIZES, (*shape.sequence, shape.n_outputs, shape.sfreq), strict=True))
+        fields = type(settings).model_fields
+        arguments, later = {name: sizes[name] for name in cls.sizes}, {}
+        # What is at its default is left to the constructor, whose own default need not be plain data.
+        for name, value in settings:
+            if name not in fields and ("__" in name or not cls.is_open_ended):
+                later[name] = value
+            elif name not in fields or value != fields[name].default:
+                arguments[name] = value
+        return arguments, later
+
 
 def _is_estimator(value: Any) -> bool:
     return not isinstance(value, type | nn.Module) and hasattr(value, "fit") and hasattr(value, "predict")
 
 
-def adapt(name: str) -> type[Classifier]:
-    """A Classifier for the named thing, whose settings are its arguments."""
+def adapt(name: str) -> type:
+    """A model's class for the named thing, whose settings are its arguments."""
     target = _import(name)
     if isinstance(target, type) and issubclass(target, Classifier):
         return target
@@ -123,7 +125,7 @@ def adapt(name: str) -> type[Classifier]:
 
 
 @functools.lru_cache(maxsize=64)
-def _adapted(name: str, target: Any) -> type[Classifier]:
+def _adapted(name: str, target: Any) -> type[UserModel]:
     is_network = isinstance(target, type) and issubclass(target, nn.Module)
     function = inspect.getattr_static(target, "__init__") if isinstance(target, type) else target
     takes_none = _is_estimator(target) or function in (

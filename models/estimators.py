@@ -1,6 +1,6 @@
-"""scikit-learn's classifiers in the shape of a network, so that they can share a sweep with networks."""
+"""scikit-learn's classifiers as models, so that they can share a sweep with networks."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -10,9 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
-from eegtune.models.base import Classifier, S
 from eegtune.models.errors import ModelError
-from eegtune.models.settings import TreesSettings
+from eegtune.models.settings import ModelSettings, TreesSettings
 from eegtune.models.shape import Shape
 
 
@@ -23,12 +22,15 @@ def predicts_numbers(estimator: Any) -> bool:
     return isinstance(estimator, BaseEstimator) and is_regressor(estimator)
 
 
-class EstimatorModel(Classifier[S]):
-    """All that it learns is in `estimator`, not in its `state_dict`."""
+class EstimatorModel:
+    """An estimator that takes the same input as a network, and gives logits when it is called."""
 
-    def __init__(self, settings: S, shape: Shape, estimator: Any) -> None:
-        super().__init__(settings, shape)
-        self.estimator = estimator
+    Settings: ClassVar[type[ModelSettings]]
+    learner = "estimator"
+
+    def __init__(self, settings: ModelSettings, shape: Shape, estimator: Any) -> None:
+        self.settings, self.shape, self.estimator = settings, shape, estimator
+        self.class_weight: Tensor | None = None
 
     def _input(self, x: Tensor) -> np.ndarray:
         """A signal stays windows × channels × times, and anything else becomes windows × features."""
@@ -61,7 +63,7 @@ class EstimatorModel(Classifier[S]):
             raise ModelError(f"{type(last).__name__} takes no weights, so use train.balance: oversample")
         return f"{prefix}sample_weight"
 
-    def forward(self, x: Tensor) -> Tensor:
+    def __call__(self, x: Tensor) -> Tensor:
         """An estimator without probabilities gives its decision values as logits, or else certainty."""
         estimator, values = self.estimator, self._input(x)
         known = np.asarray(getattr(estimator, "classes_", range(self.shape.n_outputs)))
@@ -77,10 +79,11 @@ class EstimatorModel(Classifier[S]):
         return torch.tensor(logits, dtype=torch.float32, device=x.device)
 
 
-class Trees(EstimatorModel[TreesSettings]):
+class Trees(EstimatorModel):
     Settings = TreesSettings
 
-    def __init__(self, settings: TreesSettings, shape: Shape) -> None:
+    @classmethod
+    def build(cls, settings: TreesSettings, shape: Shape) -> "Trees":
         estimator = HistGradientBoostingClassifier(
             max_iter=settings.trees,
             learning_rate=settings.rate,
@@ -90,7 +93,7 @@ class Trees(EstimatorModel[TreesSettings]):
             max_features=settings.feature_share,
             early_stopping=False,  # it would validate on windows of the training people
         )
-        super().__init__(settings, shape, estimator)
+        return cls(settings, shape, estimator)
 
     def _input(self, x: Tensor) -> np.ndarray:
         return super()._input(x).reshape(len(x), -1)

@@ -6,7 +6,7 @@ import difflib
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -15,19 +15,19 @@ from eegtune.models.errors import ModelError
 from eegtune.models.settings import ModelSettings
 from eegtune.models.shape import Shape
 
-if TYPE_CHECKING:
-    from eegtune.models.base import Classifier
-
 
 @dataclass(frozen=True)
 class Entry:
-    """Where a model's class is. Naming its settings here lets them be read without importing it."""
+    """Where a model's class is. Naming its settings here lets them be read without importing it.
+
+    The class has `Settings` and a class method `build(settings, shape)`. What that gives names its `learner`.
+    """
 
     module: str
     class_name: str
     light_settings: type[ModelSettings] | None = None
 
-    def load(self) -> type[Classifier]:
+    def load(self) -> Any:
         return getattr(importlib.import_module(f"eegtune.models.{self.module}"), self.class_name)
 
     @property
@@ -57,7 +57,7 @@ MODELS = {
 }
 
 
-def model_class(name: str) -> type[Classifier]:
+def model_class(name: str) -> Any:
     """The class of a built-in model, or of a user's network named as `package.module:Class`."""
     if name in MODELS:
         return MODELS[name].load()
@@ -74,7 +74,7 @@ def settings_class(name: str) -> type[ModelSettings]:
     return MODELS[name].settings if name in MODELS else model_class(name).Settings
 
 
-def build_model(name: str, settings: Mapping[str, Any], shape: Shape) -> Classifier:
+def build_model(name: str, settings: Mapping[str, Any], shape: Shape) -> Any:
     """Build a fresh model, with weights drawn from torch's global generator.
 
     Args:
@@ -83,7 +83,8 @@ def build_model(name: str, settings: Mapping[str, Any], shape: Shape) -> Classif
         shape: The size of the input and the output.
 
     Returns:
-        A LightningModule, which a stock Trainer can fit on batches of (x, y).
+        For a network, a LightningModule, which a stock Trainer can fit on batches of (x, y). For trees or
+        another estimator, an object with `fit(x, y, seed)`. Both give logits when they are called.
 
     Raises:
         ModelError: The name or a setting is wrong, or the model cannot take that shape.
@@ -110,4 +111,9 @@ def count_parameters(name: str, settings: Mapping[str, Any], shape: Shape) -> in
     # A user's constructor may compute with real values, which the meta device lacks.
     with torch.random.fork_rng(devices=[]), torch.device("meta" if name in MODELS else "cpu"):
         model = build_model(name, settings, shape)
-    return sum(parameter.numel() for parameter in model.parameters())
+    return parameters_in(model)
+
+
+def parameters_in(model: Any) -> int:
+    """An estimator counts as none, since its size is not known before it is fitted."""
+    return sum(parameter.numel() for parameter in model.parameters()) if hasattr(model, "parameters") else 0

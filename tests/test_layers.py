@@ -14,18 +14,18 @@ ROOT = Path(__file__).parents[1]
 FOLDERS = {"datasets", "models", "searchers", "suite", "experiments"}
 BANNED = {
     "datasets": {"ray"},
-    "models": {"ray", "pathlib", "os", "io"},
+    "models": {"ray", "pathlib", "io"},
     "searchers": {"torch", "pytorch_lightning", "mne"},
     "experiments": {"ray", "torch"},
 }
 # From the top down. An entry imports only those of lower rows.
 ROWS = {
-    "suite": "__main__ | cli | __init__ | api | console | sweep | cluster | report inference tabulated | "
-    "engine analysis | training | store | experiment | errors",
+    "suite": "__main__ | cli | __init__ | api | console | sweep | cluster workloads |"
+    "report inference tabulated | engine analysis | training | store | experiment | errors",
     "datasets": "__init__ | inspection | splits features | windows | layouts | annotations | formats | "
     "targets | signals | files | errors",
 }
-MOST_ENTRIES = 17
+MOST_ENTRIES = 18
 
 
 @cache
@@ -109,8 +109,8 @@ def test_no_two_classes_share_a_name():
     for path in sources(*FOLDERS):
         for node in tree(path).body:
             if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
-                homes[node.name].append(path.name)
-    assert {name: files for name, files in homes.items() if len(set(files)) > 1 or files[2:]} == {}
+                homes[node.name].append(path.relative_to(ROOT).as_posix())
+    assert {name: files for name, files in homes.items() if len(files) > 1} == {}
 
 
 @pytest.mark.parametrize(

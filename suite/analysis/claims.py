@@ -108,7 +108,8 @@ def interval_sentence(winner: TestScores, metric: str, positive: str | None) -> 
         if "unit" in winner or count >= FEW_SUBJECTS
         else "; an earlier release drew it, and it is likely too narrow"
     )
-    return f"Over the {units}, the 95% interval for {named(metric, positive)} is {low:z.3f} to {high:z.3f}{doubt}."
+    name = named(metric, positive)
+    return f"Over the {units}, the 95% interval for {name} is {low:z.3f} to {high:z.3f}{doubt}."
 
 
 def baseline_sentence(commonest: float | None, linear: float | None) -> list[str]:

@@ -171,7 +171,7 @@ def _measure(folder: RunFolder, data: Path | None, trust_code: bool, progress: b
     with console.showing_progress(progress, "Measuring what the winner relies on") as display:
         try:
             with as_user_errors():
-                from eegtune.suite.sweep.additions import add_missing  # imports torch
+                from eegtune.suite.workloads.eeg.additions import add_missing  # imports torch
 
                 add_missing(study, data, trust_code, display)
         except (UserError, OSError) as error:

@@ -24,6 +24,7 @@ from eegtune.suite.store.folder import RunFolder, driver_lock, is_run
 from eegtune.suite.sweep import planning
 from eegtune.suite.sweep.launch import Launch, claim, reopen
 from eegtune.suite.sweep.stopping import Stop
+from eegtune.suite.workloads.registry import workload_sections
 
 Settings = Mapping[str, Any] | None
 
@@ -88,7 +89,9 @@ def run(
     settings = {**(settings or {}), **planning.amounts(trials, budget, searcher=section, seed=seed)}
     with _launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
         loaded = load_experiment(
-            experiment, _overrides(launch, settings, as_path(data, out / "data"), simulated)
+            experiment,
+            _overrides(launch, settings, as_path(data, out / "data"), simulated),
+            sections=workload_sections,
         )
         own = {loaded.search.searcher["name"].removeprefix(OBJECT): loaded.search.searcher}
         plan = planning.sweep_plan(loaded, own, seeds=1, concurrency=None)
@@ -140,7 +143,9 @@ def compare(
     settings = {**(settings or {}), **planning.amounts(trials, budget)}
     with _launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
         loaded = load_experiment(
-            experiment, _overrides(launch, settings, as_path(data, out / "data"), simulated)
+            experiment,
+            _overrides(launch, settings, as_path(data, out / "data"), simulated),
+            sections=workload_sections,
         )
         entrants = named_searchers(searchers, loaded.search.searcher, launch.objects)
         if all(section["name"] != "random" for section in entrants.values()):
@@ -211,7 +216,7 @@ def train(
         elif arm is not None:
             raise UserError(f"--arm picks a winner from a run, and {source} is not a run.")
         else:
-            loaded = load_experiment(source, overrides)
+            loaded = load_experiment(source, overrides, sections=workload_sections)
             schedule = [{"config": loaded.default, "start": 0}]
         launch.start("train", out, loaded, planning.schedule_plan(loaded, schedule), warnings)
     return Run(out)

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from eegtune.suite.cluster.allotting import GB
+from eegtune.suite.cluster.allocation import GB
 from eegtune.suite.cluster.machine import LOGICAL_GPUS, Node
 from eegtune.suite.store.versions import versions
 

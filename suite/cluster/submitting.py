@@ -93,19 +93,21 @@ def _ray(arguments: list[str], options: list[str]) -> Submission:
     return Submission("ray", call, _read("submit.sh") + "\n" + _read("sweep.sh"), is_input=False)
 
 
-def _kuberay(arguments: list[str], options: list[str]) -> Submission:
+def _kuberay_options(options: list[str]) -> argparse.Namespace:
     parser = _Parser("submit kuberay")
     for name in ("image", "name", "memory", "claim", "storage-class", "namespace", "context"):
         parser.add_argument(f"--{name}")
     for name in ("workers", "cpus", "gpus"):
         parser.add_argument(f"--{name}", type=int)
     asked = parser.parse_args(options)
-    if (
-        min(1 if count is None else count for count in (asked.workers, asked.cpus)) < 1
-        or (asked.gpus or 0) < 0
-    ):
-        parser.error("--workers and --cpus must be at least 1, and --gpus at least 0")
+    for name, least in (("workers", 1), ("cpus", 1), ("gpus", 0)):
+        if (count := getattr(asked, name)) is not None and count < least:
+            parser.error("--workers and --cpus must be at least 1, and --gpus at least 0")
+    return asked
 
+
+def _kuberay(arguments: list[str], options: list[str]) -> Submission:
+    asked = _kuberay_options(options)
     job, volume = (yaml.safe_load(_read(f"kuberay/{name}.yaml")) for name in ("rayjob", "volume"))
     # A RayJob that has ended keeps its name, so by default each submission gets a new one.
     job["metadata"] = {"name": asked.name} if asked.name else {"generateName": "eegtune-"}

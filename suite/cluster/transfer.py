@@ -1,43 +1,41 @@
-"""Getting the windows to each node once, through Ray, so that workers need not see the data files."""
+"""Getting a workload's files to each node once, through Ray, so that workers need not see the data files."""
 
 from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ray
 
-from eegtune.datasets import DataError, Recipe
+from eegtune.datasets import DataError
 from eegtune.datasets.files.cache import cache_root, cached_folder, make_key
-from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.cluster.nodes import on_node
+from eegtune.suite.training.trainable import SharedFiles
 
 CHUNK_BYTES = 16 << 20
 CHUNKS_AHEAD = 3
-AT_ONCE = 4  # requests, so that cutting one option does not hold up the sending of another
-
-Recut = Callable[[Recipe], Path]
+AT_ONCE = 4  # requests, so that deriving one version does not hold up the sending of another
 
 
 class _Sender:
     """An actor on the driver's node, which has the data files."""
 
-    def __init__(self, recut: Recut | None, cache: str) -> None:
+    def __init__(self, files: SharedFiles, cache: str) -> None:
         os.environ["EEGTUNE_CACHE"] = cache
-        self._recut = recut
+        self._derive = files.derive
         self._sent: dict[str, int] = {}
 
-    def prepare(self, recipe: Recipe) -> tuple[Path, dict[str, int]] | str:
-        """Other preprocessing of the windows, or why there is none."""
-        assert self._recut
+    def prepare(self, request: Any) -> tuple[Path, dict[str, int]] | str:
+        """Another version of the files, or why there is none."""
+        assert self._derive
         try:
-            folder = self._recut(recipe)
+            folder = self._derive(request)
         except DataError as error:
             return str(error)
         return folder, _sizes(folder)
@@ -54,34 +52,34 @@ class _Sender:
 
 
 @dataclass(frozen=True)
-class WindowSource:
-    folder: Path
-    content: str  # a key that is the same wherever the data lie
-    sizes: dict[str, int]
+class FileSource:
+    """Where a worker gets the shared files, if there are any."""
+
     node_id: str  # the driver's
-    recut: Recut | None = None
-    sender: Any = None
+    files: SharedFiles | None = None  # as they lie there
+    sizes: dict[str, int] = field(default_factory=dict)
+    sender: Any = None  # on a cluster
 
-    def open(self, node_id: str) -> Windows:
+    def open(self, node_id: str) -> SharedFiles | None:
         """A node keeps its copy in its cache, by content, for its other workers and for later runs."""
-        if node_id == self.node_id and not self.sender:
-            return Windows(self.folder, self.recut)
-        recut = partial(self._variant, node_id)
+        if not (self.files and self.sender):
+            return self.files
+        files = replace(self.files, derive=partial(self._derived, self.files, node_id))
         if node_id == self.node_id:
-            return Windows(self.folder, recut)
-        fetch = partial(self._fetch, self.folder, self.sizes, node_id)
-        return Windows(cached_folder("received", self.content, fetch), recut)
+            return files
+        fetch = partial(self._fetch, files.folder, self.sizes, node_id)
+        return replace(files, folder=cached_folder("received", files.key, fetch))
 
-    def _variant(self, node_id: str, recipe: Recipe) -> Path:
+    def _derived(self, files: SharedFiles, node_id: str, request: Any) -> Path:
         def prepared() -> tuple[Path, dict[str, int]]:
-            found = ray.get(self.sender.prepare.remote(recipe))
+            found = ray.get(self.sender.prepare.remote(request))
             if isinstance(found, str):
                 raise DataError(found)
             return found
 
         if node_id == self.node_id:
             return prepared()[0]
-        key = make_key(self.content, recipe.cutting)
+        key = make_key(files.key, files.request_key(request))
         return cached_folder("received", key, lambda into: self._fetch(*prepared(), node_id, into))
 
     def _fetch(self, folder: Path, sizes: dict[str, int], node_id: str, into: Path) -> None:
@@ -104,15 +102,14 @@ def _sizes(folder: Path) -> dict[str, int]:
 
 
 @contextmanager
-def offer(windows: Windows, to_other_nodes: bool) -> Iterator[WindowSource]:
-    node_id, sizes = ray.get_runtime_context().get_node_id(), _sizes(windows.folder)
-    content = make_key(windows.fingerprint, sorted(sizes), windows.setups, windows.recipe.model_dump_json())
-    sender: Any = None
-    if to_other_nodes:
-        actor = ray.remote(**on_node(node_id), max_restarts=-1, max_task_retries=-1)
-        sender = actor(_Sender).options(max_concurrency=AT_ONCE).remote(windows.recut, str(cache_root()))
+def offer(files: SharedFiles | None, to_other_nodes: bool) -> Iterator[FileSource]:
+    node_id = ray.get_runtime_context().get_node_id()
+    if not (files and to_other_nodes):
+        yield FileSource(node_id, files)
+        return
+    actor = ray.remote(**on_node(node_id), max_restarts=-1, max_task_retries=-1)
+    sender = actor(_Sender).options(max_concurrency=AT_ONCE).remote(files, str(cache_root()))
     try:
-        yield WindowSource(windows.folder, content, sizes, node_id, None if sender else windows.recut, sender)
+        yield FileSource(node_id, replace(files, derive=None), _sizes(files.folder), sender)
     finally:
-        if sender:
-            ray.kill(sender)
+        ray.kill(sender)

@@ -11,7 +11,6 @@ from typing import Any, cast
 
 import ray
 from ray import tune
-from ray.exceptions import OutOfMemoryError
 from ray.tune.experiment import Trial
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
@@ -19,9 +18,17 @@ from ray.tune.search import Searcher
 from eegtune.suite.cluster.capacity import Capacity
 from eegtune.suite.cluster.local import environment
 from eegtune.suite.cluster.ray_internals import TuneController
-from eegtune.suite.cluster.worker import JOB_KEY, ORDERS_KEY, REPORT_KEY, Context, decode, encode, run_trial
+from eegtune.suite.cluster.worker import (
+    JOB_KEY,
+    ORDERS_KEY,
+    REPORT_KEY,
+    SweepSetup,
+    decode,
+    encode,
+    run_trial,
+)
 from eegtune.suite.engine.coordinator import Coordinator
-from eegtune.suite.engine.triage import Triage
+from eegtune.suite.engine.fault_handling import FaultHandler
 from eegtune.suite.errors import Paused
 from eegtune.suite.store.checkpoints import StorageError
 from eegtune.suite.training.failures import Failure
@@ -60,15 +67,15 @@ class Dispatch:
     def __init__(
         self,
         coordinator: Coordinator,
-        context: Context,
+        setup: SweepSetup,
         capacity: Capacity,
         tick: Callable[[], None],
         warn: Callable[[str], None],
         watched: bool,
     ) -> None:
         self.coordinator, self.capacity, self._tick = coordinator, capacity, tick
-        self._watched, self._has_timeout = watched, context.timeout is not None
-        self._triage = Triage(coordinator, warn, capacity.places)
+        self._watched, self._has_timeout = watched, setup.timeout is not None
+        self._faults = FaultHandler(coordinator, warn, capacity.places)
         self.flights: dict[str, _Flight] = {}
         self._occupiers: set[str] = set()  # Tune's trials that keep others off a barred place
         self._next_round = 0.0
@@ -92,7 +99,7 @@ class Dispatch:
         self._next_round = now + ROUND_SECONDS
         for flight in self.flights.values():
             if flight.trial and flight.trial.status == Trial.RUNNING:
-                self._triage.on_silence(flight.job, flight.heard)
+                self._faults.on_silence(flight.job, flight.heard)
             else:
                 flight.heard = now
 
@@ -110,10 +117,10 @@ class Dispatch:
         if job is None:
             self.is_over = not self.flights
             return Searcher.FINISHED if self.is_over else None
-        self._triage.on_start(job)
+        self._faults.on_start(job)
         self.flights[trial_id] = _Flight(job)
         self._most_in_flight = max(self._most_in_flight, len(self.flights))
-        orders = {"alone": self._triage.must_be_alone(job), "barred": self._triage.barred}
+        orders = {"alone": self._faults.must_be_alone(job), "barred": self._faults.barred}
         shown = job.training.config if self._watched else {}
         return shown | {JOB_KEY: encode(asdict(job)), ORDERS_KEY: encode(orders)}
 
@@ -133,8 +140,8 @@ class Dispatch:
         flight.node_ids, flight.heard = {report["node_id"]}, time.monotonic()
         if "state" in report:
             self._tick()  # a signal that reached every process is no fault of the trial's
-            self._triage.on_failure(flight.job, cast(Failure, report), *where, self.capacity.slots() > 1)
-        elif self._triage.on_epoch(flight.job, EpochResult(**report["result"]), *where):
+            self._faults.on_failure(flight.job, cast(Failure, report), *where, self.capacity.slots() > 1)
+        elif self._faults.on_epoch(flight.job, EpochResult(**report["result"]), *where):
             return True
         del self.flights[trial_id]
         return False
@@ -144,8 +151,8 @@ class Dispatch:
             self.coordinator.give_back(flight.job)
         self._occupiers.add(trial_id)
         if len(self._occupiers) >= self.capacity.fit():
-            self._triage.lift_bars()
-        if place not in self._triage.barred or self.is_over:
+            self._faults.lift_bars()
+        if place not in self._faults.barred or self.is_over:
             self._occupiers.remove(trial_id)
         return trial_id in self._occupiers
 
@@ -155,18 +162,19 @@ class Dispatch:
         self._occupiers.discard(trial.trial_id)
         if (flight := self.flights.pop(trial.trial_id, None)) is None:
             return
-        error = trial.get_pickled_error() or trial.get_error()
-        reason = (str(error or "").strip() or "Ray gave no reason").splitlines()[-1][:300]
+        # `get_error` looks in Tune's storage, which the file has not reached yet.
+        error = Path(trial.error_file).read_text(errors="replace").strip() if trial.error_file else ""
+        reason = (error or "Ray gave no reason").splitlines()[-1][:300]
         if not flight.has_started:
             return self._on_false_start(flight.job, reason)
         failure: Failure
-        if isinstance(error, OutOfMemoryError) or "running low on memory" in str(error):
+        if "running low on memory" in error:
             failure = {"state": "out-of-memory", "error": "Ray ended it: its node was short of memory"}
         elif self.capacity.are_alive(flight.node_ids):
             failure = {"state": "failed", "error": f"its worker died: {reason}", "died": True}
         else:
             return self.coordinator.give_back(flight.job)
-        self._triage.on_failure(flight.job, failure, None, None, self.capacity.slots() > 1)
+        self._faults.on_failure(flight.job, failure, None, None, self.capacity.slots() > 1)
 
     def _on_false_start(self, job: Job, reason: str) -> None:
         """The worker was gone or of no use before it saw the job, so the job cannot be the cause."""
@@ -240,7 +248,7 @@ class _Stopper(_Adapter, tune.Stopper):
 
 def run_tuner(
     coordinator: Coordinator,
-    context: Context,
+    setup: SweepSetup,
     capacity: Capacity,
     tick: Callable[[], None],
     warn: Callable[[str], None],
@@ -253,8 +261,8 @@ def run_tuner(
     see each setting and metric, since it copies and tallies every one at each report.
     """
     watched = bool(callbacks)
-    dispatch = Dispatch(coordinator, context, capacity, tick, warn, watched)
-    function = tune.with_parameters(run_trial, context=context, watched=watched)
+    dispatch = Dispatch(coordinator, setup, capacity, tick, warn, watched)
+    function = tune.with_parameters(run_trial, setup=setup, watched=watched)
     trainable = tune.with_resources(function, capacity.request)
     logger = logging.getLogger("ray.tune")
     level = logger.level
@@ -266,7 +274,7 @@ def run_tuner(
                 trainable,
                 tune_config=tune.TuneConfig(
                     search_alg=_Searcher(dispatch),
-                    scheduler=_Scheduler(dispatch, warmed_up=not context.on_cluster),
+                    scheduler=_Scheduler(dispatch, warmed_up=not setup.on_cluster),
                     num_samples=-1,
                     reuse_actors=True,
                     trial_name_creator=_trial_name,

@@ -10,14 +10,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ray
 
 from eegtune.datasets.errors import DataError
-from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.cluster.machine import node_name
-from eegtune.suite.cluster.transfer import Recut, WindowSource
+from eegtune.suite.cluster.transfer import FileSource
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.experiment import make_importable
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
@@ -27,10 +26,7 @@ from eegtune.suite.training.forks import import_training, meanwhile
 from eegtune.suite.training.job import EpochResult, Job, digest
 from eegtune.suite.training.process import Ask, Duty, Work, can_fork
 from eegtune.suite.training.supervisor import Supervisor
-
-if TYPE_CHECKING:
-    from eegtune.datasets import Recipe
-    from eegtune.datasets.splits import Split
+from eegtune.suite.training.trainable import Hardware, SharedFiles, Trainable
 
 # Jobs and reports travel as JSON text, which Tune passes on untouched; it would flatten and copy mappings.
 JOB_KEY = "eegtune_job"
@@ -42,17 +38,14 @@ BARRED_SECONDS = 0.5  # between a barred worker's questions whether it may go
 
 
 @dataclass(frozen=True)
-class Context:
+class SweepSetup:
     """What all trials of a sweep have in common."""
 
     id: str  # also the name of its temporary folder on each node
-    windows: WindowSource
-    splits: list[Split]
+    trainable: Trainable
+    files: FileSource
     checkpoints: Checkpoints
-    precision: str
-    threads: int
-    device: str
-    gpu_share: float
+    hardware: Hardware
     timeout: float | None  # seconds for one epoch
     on_cluster: bool
     python_path: tuple[str, ...]
@@ -71,7 +64,7 @@ def warm_up(environment: dict[str, str], imports: bool = True) -> None:
         meanwhile(import_training).result()
 
 
-def run_trial(config: dict[str, Any], context: Context, watched: bool) -> None:
+def run_trial(config: dict[str, Any], setup: SweepSetup, watched: bool) -> None:
     node_id = ray.get_runtime_context().get_node_id()
     node, cards = node_name(node_id), ",".join(map(str, ray.get_gpu_ids()))
     place = f"GPU {cards} of {node}" if cards else node
@@ -90,73 +83,66 @@ def run_trial(config: dict[str, Any], context: Context, watched: bool) -> None:
         report({"declined": True}, {})
         time.sleep(BARRED_SECONDS)
     try:
-        supervisor = _supervisor(context, node_id, place)
+        supervisor = _supervisor(setup, node_id, place)
     except Exception as error:
         return report(describe_failure(error), {})
     if failure := supervisor.run(Job.from_plain(decode(config[JOB_KEY])), orders["alone"], report_epoch):
         report(failure, {})
 
 
-def _supervisor(context: Context, node_id: str, place: str) -> Supervisor:
-    if context.id not in _supervisors:
-        is_remote = node_id != context.windows.node_id
-        warm_up({} if is_remote else context.environment, can_fork(context.device) and not context.forks)
-        windows = context.windows.open(node_id)
-        # The training process gets no handle to a Ray actor.
-        plain = replace(context, windows=replace(context.windows, sender=None))
-        prepare = partial(_prepare, plain, windows.folder, is_remote)
-        duty = Duty(prepare, context.device, partial(_fetch_variant, windows.recut), context.forks)
-        seats = Path(tempfile.gettempdir(), context.id, digest(place))
-        _supervisors[context.id] = Supervisor(duty, seats, context.timeout)
-    return _supervisors[context.id]
+def _supervisor(setup: SweepSetup, node_id: str, place: str) -> Supervisor:
+    if setup.id not in _supervisors:
+        is_remote, device = node_id != setup.files.node_id, setup.hardware.device
+        warm_up({} if is_remote else setup.environment, can_fork(device) and not setup.forks)
+        files = setup.files.open(node_id)
+        # The training process gets no handle to a Ray actor. On a cluster, it asks this one to derive files.
+        plain = replace(files, derive=None) if files and setup.on_cluster else files
+        prepare = partial(_prepare, replace(setup, files=FileSource(node_id, plain)), is_remote)
+        duty = Duty(prepare, device, partial(_derive, files), setup.forks)
+        locks = Path(tempfile.gettempdir(), setup.id, digest(place))
+        _supervisors[setup.id] = Supervisor(duty, locks, setup.timeout)
+    return _supervisors[setup.id]
 
 
-def _fetch_variant(recut: Recut | None, recipe: Recipe) -> Path | str:
-    """On a cluster: the folder of the windows with other preprocessing, or why there is none."""
-    assert recut
+def _derive(files: SharedFiles | None, request: Any) -> Path | str:
+    """On a cluster: the folder with another version of the files, or why there is none."""
+    assert files and files.derive
     try:
-        return recut(recipe)
+        return files.derive(request)
     except (DataError, OSError, ray.exceptions.RayError) as error:
         return str(error)
 
 
-def _prepare(context: Context, windows: Path, is_remote: bool, ask: Ask) -> Work:
+def _prepare(setup: SweepSetup, is_remote: bool, ask: Ask) -> Work:
     """In the training process."""
 
-    def fetched(recipe: Recipe) -> Path:
-        if isinstance(found := ask(recipe), str):
+    def derived(request: Any) -> Path:
+        if isinstance(found := ask(request), str):
             raise DataError(found)
         return found
 
     import_training()
-    from eegtune.suite.training.runner import Runner  # imports torch, which must follow that
-
     if is_remote:
-        check_node(context)
-    make_importable(context.python_path)
-    runner = Runner.on(
-        Windows(windows, fetched if context.on_cluster else context.windows.recut),
-        context.splits,
-        context.checkpoints,
-        context.precision,
-        context.threads,
-        context.device,
-        context.gpu_share,
-    )
+        check_node(setup)
+    make_importable(setup.python_path)
+    files = setup.files.files
+    if files and setup.on_cluster:
+        files = replace(files, derive=derived)
+    run = setup.trainable.open(files, setup.checkpoints, setup.hardware)
 
     def train(job: Job, tell: Callable[[EpochResult | None], None]) -> None:
-        with context.code.active():
-            runner.run(job, tell, lambda: tell(None))
+        with setup.code.active():
+            run(job, tell, lambda: tell(None))
 
     return train
 
 
-def check_node(context: Context) -> None:
+def check_node(setup: SweepSetup) -> None:
     """For nodes that join after the driver's checks. The driver has left its version in the storage."""
-    drivers, ours = context.checkpoints.read(context.id), versions()["eegtune"]
+    drivers, ours = setup.checkpoints.read(setup.id), versions()["eegtune"]
     if drivers is None:
         raise StorageError(
-            f"{context.checkpoints.location} is not shared with the driver (see `eegtune doctor`)"
+            f"{setup.checkpoints.location} is not shared with the driver (see `eegtune doctor`)"
         )
     if drivers.decode() != ours:
         raise StorageError(f"it has eegtune {ours}, and the driver {drivers.decode()} (see `eegtune doctor`)")

@@ -5,8 +5,8 @@ import time
 
 from eegtune.suite.analysis.summary import counted, qualifier
 from eegtune.suite.console.terminal import clock, figure, say
-from eegtune.suite.engine.forecast import Forecast, seconds_trained
 from eegtune.suite.engine.progress import Progress
+from eegtune.suite.engine.time_left import TimeLeft, seconds_trained
 from eegtune.suite.experiment.schema import SearchSettings
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import FAULTS, Sweep
@@ -92,13 +92,13 @@ class Lines(Progress):
             parts.append(
                 f"{sum(again.state != 'running' for again in retrainings)} of {len(retrainings)} retrainings"
             )
-        forecast = Forecast(self.sweep, self.search)
-        done, left = seconds_trained(self.sweep), forecast.seconds_left()
+        estimate = TimeLeft(self.sweep, self.search)
+        done, left = seconds_trained(self.sweep), estimate.seconds_left()
         if done and left is not None:
             self._share = max(self._share, min(done / (done + left), 0.99 if left else 1))
         if left and self._first and done > self._first[1]:
             elapsed = time.monotonic() - self._first[0]
-            training = max(left * elapsed / (done - self._first[1]), forecast.longest_retraining())
+            training = max(left * elapsed / (done - self._first[1]), estimate.longest_retraining())
             closing = min(2 + CLOSING_SHARE * (elapsed + training), LONGEST_CLOSING)
             parts.append(f"about {clock(training + closing)} left")
         return self._share, ", ".join(parts)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from eegtune.searchers.history import Facts, Suggestion
 from eegtune.suite.engine.lineage import training_of
 from eegtune.suite.engine.selection import Selection, contenders
-from eegtune.suite.engine.sizes import Measure
+from eegtune.suite.engine.workload import Measure
 from eegtune.suite.experiment.experiment import Experiment, to_config, to_suggested
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.plan import ESTIMATOR, Plan
@@ -63,10 +63,10 @@ class ArmSearch:
         """Rebuild what `ask` and `judge` did when this event was new."""
         if event["event"] == "trial" and self.searcher and not trial.repeat:
             config = to_suggested(trial.config)
-            memo = event.get("memo")
+            lineage: dict[str, Any] = {key: event.get(key) for key in ("inherit", "donor")}
             self.searcher.adopt(
                 Suggestion(
-                    trial.number, config, trial.origin, trial.parents, trial.inherit, memo, trial.donor
+                    trial.number, config, trial.origin, trial.parents, memo=event.get("memo"), **lineage
                 )
             )
         elif event["event"] == "epoch" and self._scheduler and self._meets_rungs(trial):
@@ -163,14 +163,8 @@ class ArmSearch:
 
     def _described(self, found: Suggestion) -> Event:
         event: Event = {"number": found.number, "config": to_config(found.config), "origin": found.origin}
-        if found.parents:
-            event["parents"] = found.parents
-        if found.inherit:
-            event["inherit"] = found.inherit
-        if found.donor:
-            event["donor"] = found.donor
-        if found.memo:
-            event["memo"] = found.memo
+        optional = {key: getattr(found, key) for key in ("parents", "inherit", "donor", "memo")}
+        event |= cast(Event, {key: value for key, value in optional.items() if value})
         return event | self._measure(event["config"]) if self._measure else event
 
     def end_ask(self, suggested: bool) -> None:

@@ -5,14 +5,15 @@ It knows nothing of Ray: `cluster/tuner.py` connects it to Tune.
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, cast
 
 from eegtune.suite.engine.arm import ArmSearch
-from eegtune.suite.engine.keeper import Keeper
-from eegtune.suite.engine.sizes import Measure
+from eegtune.suite.engine.retention import CheckpointRetention
+from eegtune.suite.engine.workload import Measure
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.store.checkpoints import Checkpoints
@@ -44,7 +45,7 @@ class Coordinator:
             name: ArmSearch(record, plan, experiment, make_searcher(record), measure)
             for name, record in self.sweep.arms.items()
         }
-        self.keeper = Keeper(checkpoints)
+        self.retention = CheckpointRetention(checkpoints)
         self._metric = experiment.search.metric
         self._journal = journal
         self._turns = deque(self.arms.values())
@@ -62,7 +63,7 @@ class Coordinator:
                 self.arms[event["arm"]].restore(event, trial)
                 self._remember(event, trial)
         for name, arm in self.arms.items():
-            self.keeper.update(name, arm.needed_checkpoints())
+            self.retention.update(name, arm.needed_checkpoints())
             running = sorted(arm.running, key=lambda trial: (trial.number, trial.repeat))
             self._queue.extend(self._job(arm, trial) for trial in running)
 
@@ -126,7 +127,7 @@ class Coordinator:
     def _begin(self, arm: ArmSearch, event: Event) -> None:
         """Start a trial or a retraining, or let a paused trial go on."""
         trial = self._record(arm, event)
-        if self._shares and not trial.inherit and not arm.passes_on_weights:
+        if self._shares and not trial.inherits and not arm.passes_on_weights:
             self._copy_from_twin(arm, trial)
         if trial.state == "running":
             self._queue.append(self._job(arm, trial))
@@ -152,7 +153,7 @@ class Coordinator:
         arm.verified = True
         for trial in arm.selection.stored:
             name = arm.training(trial).checkpoint(trial.best_epoch)
-            if name not in arm.repairs and self.keeper.checkpoints.load(name) is None:
+            if name not in arm.repairs and self.retention.checkpoints.load(name) is None:
                 arm.repairs.add(name)
                 job = Job(
                     arm.record.name, trial.number, arm.training(trial), trial.best_epoch - 1, repair=True
@@ -172,13 +173,11 @@ class Coordinator:
             arm.repairs.discard(job.training.checkpoint(result.epoch))
             return False
         assert result.epoch == trial.epoch + 1, (result.epoch, trial.epoch)
-        if objective := self.sweep.plan.objective:
-            if objective["name"] not in result.logged:
-                self.on_failure(job, "diverged", f"it logged no finite {objective['name']}", node)
-                return False
-            score = result.logged[objective["name"]] * (-1 if objective["mode"] == "min" else 1)
-        else:
-            score = result.val[self._metric]
+        values = result.logged if self.sweep.plan.objective else result.val
+        if not math.isfinite(values.get(self._metric, math.nan)):
+            self.on_failure(job, "diverged", f"it logged no finite {self._metric}", node)
+            return False
+        score = self.sweep.plan.sign * values[self._metric]
         found: Event = {
             "score": score,
             "loss": result.loss,
@@ -254,11 +253,11 @@ class Coordinator:
         arm.note(event, trial)
         self._remember(event, trial)
         written = arm.training(trial).checkpoint(trial.epoch) if event["event"] == "epoch" else None
-        self.keeper.update(arm.record.name, arm.needed_checkpoints(), written)
+        self.retention.update(arm.record.name, arm.needed_checkpoints(), written)
         return trial
 
     def _remember(self, event: Event, trial: Trial) -> None:
-        if self._shares and event["event"] == "epoch" and not trial.inherit:
+        if self._shares and event["event"] == "epoch" and not trial.start:
             epochs = self._epochs.setdefault(self.arms[event["arm"]].training(trial).keys[-1], [])
             if event["epoch"] == len(epochs) + 1:
                 epochs.append(event)

@@ -10,16 +10,13 @@ def training_of(plan: Plan, arm: Arm, trial: Trial) -> Training:
     identity = arm.seed, arm.split, trial.repeat, plan.method_of(trial.config)
     if plan.schedule:
         return Training(tuple(Stage(**stage) for stage in plan.schedule), *identity)
-    link = arm.trials[trial.number]
-    if link.donor:
-        grafts: list[Stage] = []
-        while link.donor:
-            grafts.insert(0, Stage(link.config, graft=link.donor[1]))
-            link = arm.trials[link.donor[0]]
-        return Training((Stage(link.config), *grafts), *identity)
-    stages = [Stage(link.config, link.start)]
-    while link.inherit:
-        link = arm.trials[link.inherit[0]]
-        if link.start < stages[0].start:
-            stages.insert(0, Stage(link.config, link.start))
+    stages: list[Stage] = []
+    link: Trial | None = arm.trials[trial.number]
+    while link:
+        source = link.inherits
+        restarts_from = source.epoch if source and source.restarts else 0
+        # A child that goes on from before its parent's own first epoch owes that parent nothing.
+        if not stages or stages[0].restarts_from or link.start < stages[0].start:
+            stages.insert(0, Stage(link.config, link.start, restarts_from))
+        link = arm.trials[source.number] if source else None
     return Training(tuple(stages), *identity)

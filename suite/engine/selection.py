@@ -100,11 +100,7 @@ class Selection:
 
     @property
     def default(self) -> Trial | None:
-        completed = (
-            trial
-            for trial in self.arm.trials
-            if trial.state == "completed" and not (trial.inherit or trial.donor)
-        )
+        completed = (trial for trial in self.arm.trials if trial.state == "completed" and not trial.inherits)
         return next((trial for trial in completed if trial.config == self.default_config), None)
 
     @property

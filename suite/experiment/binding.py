@@ -7,14 +7,15 @@ import numpy as np
 
 from eegtune.datasets import Recipe
 from eegtune.datasets.splits import Split, make_splits
+from eegtune.datasets.targets.metric import Metric
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.views import aligned_units, has_one_label
 from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.searchers.space import Config
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.experiment.experiment import Experiment
-from eegtune.suite.experiment.metrics import metric_names, score
-from eegtune.suite.experiment.objective import REPORTED_METRIC, Objective, direction_of
+from eegtune.suite.experiment.objective import Objective, stated_mode
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 
 
@@ -26,13 +27,20 @@ class BoundExperiment:
     windows: Windows
     splits: list[Split]
 
+    @property
+    def metric(self) -> Metric:
+        """That of the results. A value that the model logs cannot be had on the test windows."""
+        known = self.windows.target.metrics
+        return known.get(self.experiment.search.metric) or known[self.windows.target.default_metric]
+
 
 def bind(experiment: Experiment, windows: Windows) -> BoundExperiment:
     """Split the windows. `check_pipelines` is left to the driver, since it must wait for torch to load."""
     splits = make_splits(windows, experiment.split)
-    _check_metric(experiment, windows, splits)
+    bound = BoundExperiment(experiment, windows, splits)
+    _check_metric(bound)
     _check_surroundings(experiment, windows, splits)
-    return BoundExperiment(experiment, windows, splits)
+    return bound
 
 
 def may_log(experiment: Experiment) -> bool:
@@ -42,7 +50,7 @@ def may_log(experiment: Experiment) -> bool:
 
 def check_logged_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> Objective | None:
     """How a metric that the models log is ranked, or None for one of eegtune's own."""
-    search, known = bound.experiment.search, metric_names(bound.windows.classes)
+    search, known = bound.experiment.search, bound.windows.target.metrics
     if search.metric in known:
         return None
     for model, names in logged.items():
@@ -51,11 +59,7 @@ def check_logged_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> 
             raise bound.experiment.document.error(
                 ("search", "metric"), reason + spelling_hint(search.metric, [*names, *known])
             )
-    if (mode := search.mode or direction_of(search.metric)) is None:
-        raise bound.experiment.document.error(
-            ("search", "mode"), f"say whether {search.metric} is best at its `min` or `max`"
-        )
-    return {"name": search.metric, "mode": mode}
+    return {"name": search.metric, "mode": stated_mode(bound.experiment)}
 
 
 def scheduler_warnings(experiment: Experiment) -> list[str]:
@@ -77,8 +81,8 @@ def scheduler_warnings(experiment: Experiment) -> list[str]:
 
 def metric_warnings(bound: BoundExperiment) -> list[str]:
     """Accuracy rewards always answering the commonest class, if the classes differ much in size."""
-    counts = bound.windows.class_counts(bound.splits[0].parts >= 0)
-    share = max(counts.values()) / sum(counts.values())
+    counts = bound.windows.target.counts(bound.windows.y[bound.splits[0].parts >= 0])
+    share = counts.max() / counts.sum()
     if bound.experiment.search.metric != "accuracy" or share < 1.2 / len(counts):
         return []
     return [
@@ -130,26 +134,23 @@ def _check_surroundings(experiment: Experiment, windows: Windows, splits: list[S
         )
 
 
-def _check_metric(experiment: Experiment, windows: Windows, splits: list[Split]) -> None:
-    metric, known = experiment.search.metric, metric_names(windows.classes)
-    if metric in known and experiment.search.mode == "min":
-        raise experiment.document.error(
-            ("search", "mode"), f"a higher {metric} is better; `min` is for a logged loss"
-        )
-    if metric not in known and may_log(experiment):
-        metric = REPORTED_METRIC  # `check_logged_metric` follows, once the models have been tried
-    elif metric not in known:
-        hint = spelling_hint(metric, known)
-        raise experiment.document.error(("search", "metric"), f"'{metric}' is not known; {hint}")
-    for split in splits:
-        truths = [windows.y[val] for _, val in split.folds]
+def _check_metric(bound: BoundExperiment) -> None:
+    experiment, target, metric = bound.experiment, bound.windows.target, bound.metric
+    asked, mode = experiment.search.metric, experiment.search.mode
+    if asked == metric.name and mode not in (None, metric.mode):
+        better = "higher" if metric.mode == "max" else "lower"
+        reason = f"a {better} {asked} is better; `{mode}` is for a value that the model logs"
+        raise experiment.document.error(("search", "mode"), reason)
+    if asked != metric.name and not may_log(experiment):  # otherwise `check_logged_metric` follows
+        hint = spelling_hint(asked, target.metrics)
+        raise experiment.document.error(("search", "metric"), f"'{asked}' is not known; {hint}")
+    for split in bound.splits:
+        truths = [bound.windows.y[val] for _, val in split.folds]
         truths = [np.concatenate(truths)] if split.pooled else truths
-        perfect = (
-            score(y, np.eye(len(windows.classes))[y], windows.classes, windows.positive) for y in truths
-        )
-        if not any(metric in scores for scores in perfect) or all(len(set(y)) < 2 for y in truths):
+        perfect = (Predictions.of(target, target.certain(truth), truth) for truth in truths)
+        if all(metric.score(each) is None for each in perfect) or all(len(set(y)) < 2 for y in truths):
             raise UserError(
-                f"{experiment.document.source}: {metric} cannot rank trials: the validation windows "
+                f"{experiment.document.source}: {metric.name} cannot rank trials: the validation windows "
                 "lack a class that it needs. Change split.val or split.seed."
             )
 

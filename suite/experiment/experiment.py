@@ -72,7 +72,7 @@ class Experiment:
         optional = {"data": choices_of(self.values["data"]), "context": self.values.get("context")}
         return Space(
             {name: section for name, section in optional.items() if section}
-            | {section: self.values[section] for section in SEARCHED_SECTIONS}
+            | {section: self.values[section] for section in SEARCHED_SECTIONS if section in self.values}
         )
 
     @cached_property

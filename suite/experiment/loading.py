@@ -10,11 +10,14 @@ from eegtune.suite.experiment.document import Document
 from eegtune.suite.experiment.experiment import Experiment, make_importable
 from eegtune.suite.experiment.merging import Overrides, merge, with_shared_training
 from eegtune.suite.experiment.reading import ExperimentLike, read_layers
-from eegtune.suite.experiment.validation import validate
+from eegtune.suite.experiment.validation import Sections, eeg_sections, validate
 
 
 def load_experiment(
-    source: ExperimentLike | Document, overrides: Overrides | None = None, stored: Code | None = None
+    source: ExperimentLike | Document,
+    overrides: Overrides | None = None,
+    stored: Code | None = None,
+    sections: Sections = eeg_sections,
 ) -> Experiment:
     """`source` may also be a document that has been read already, such as a run's with its `stored` code."""
     overrides = overrides or Overrides()
@@ -29,4 +32,4 @@ def load_experiment(
         remember(code, names, folders)
     with code.active():
         refuse_system_calls(names)
-        return validate(replace(document, values=values, folders=folders), code)
+        return validate(replace(document, values=values, folders=folders), code, sections)

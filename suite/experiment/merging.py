@@ -115,17 +115,21 @@ def _merge(base: Any, over: Any, path: KeyPath) -> Any:
         base, over = ({"name": part} if isinstance(part, str) else part for part in (base, over))
     if over is None and len(path) == 1 and isinstance(base, dict):  # a heading with nothing under it
         return base
-    if not isinstance(base, dict) or not isinstance(over, dict) or path == ("data", "classes"):
+    if not isinstance(base, dict) or not isinstance(over, dict) or _replaces(base, over, path):
         return over
-    if is_range(base) and over.keys() <= RANGE_OPTIONS:
+    if is_range(base):
         return base | over
-    if is_range(base) or is_range(over):
-        return over
-    if path in NAMED and over.get("name", base.get("name")) != base.get("name"):
-        return over
     if path == ("search",) and (over.get("trials") is not None or over.get("budget") is not None):
         base = {key: value for key, value in base.items() if key not in ("trials", "budget")}
     return base | {key: _merge(base.get(key), value, (*path, key)) for key, value in over.items()}
+
+
+def _replaces(base: dict[str, Any], over: dict[str, Any], path: KeyPath) -> bool:
+    """Whether the later mapping is another thing altogether, and not changes to the earlier one."""
+    if is_range(base):
+        return not over.keys() <= RANGE_OPTIONS
+    is_another = path in NAMED and over.get("name", base.get("name")) != base.get("name")
+    return is_range(over) or is_another or path == ("data", "classes")
 
 
 def _setting(key: str, value: Any, place: str) -> Document:

@@ -1,7 +1,10 @@
 """Ranking trials by something that the model logs, and telling from its name which way is better."""
 
 import re
-from typing import Literal, TypedDict
+from typing import TYPE_CHECKING, Literal, TypedDict
+
+if TYPE_CHECKING:
+    from eegtune.suite.experiment.experiment import Experiment
 
 Mode = Literal["min", "max"]
 
@@ -40,6 +43,15 @@ def direction_of(name: str) -> Mode | None:
         if re.fullmatch(rf"(({_QUALIFIERS})_)*({measure})(_({_QUALIFIERS}|{measure}))*", words):
             return mode
     return None
+
+
+def stated_mode(experiment: "Experiment") -> Mode:
+    """For a metric that the trials work out themselves: `search.mode`, or else what its name says."""
+    search = experiment.search
+    if (mode := search.mode or direction_of(search.metric)) is None:
+        reason = f"say whether {search.metric} is best at its `min` or `max`"
+        raise experiment.document.error(("search", "mode"), reason)
+    return mode
 
 
 def direction_note(objective: Objective) -> str:

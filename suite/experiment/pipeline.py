@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -17,9 +17,6 @@ from eegtune.models.registry import build_model, count_parameters
 from eegtune.models.shape import Shape
 from eegtune.searchers.space import Config, nest
 from eegtune.suite.experiment.schema import TrainSettings
-
-if TYPE_CHECKING:
-    from eegtune.models.base import Classifier
 
 # The settings do not go together, or with the data.
 INVALID = (FeatureError, SettingsError, ModelError, ValidationError)
@@ -41,10 +38,11 @@ class Pipeline:
         sections = nest(config)
         feature, recipe = make_feature(sections["features"]), recipe.variant(sections.get("data", {}))
         context = ContextSettings(**sections["context"]) if "context" in sections else None
+        n_outputs = recipe.target.n_outputs
         if sizes is None:
-            sizes = feature.probed_shape(recipe.n_chans, recipe.n_times, recipe.sfreq, len(recipe.classes))
+            sizes = feature.probed_shape(recipe.n_chans, recipe.n_times, recipe.sfreq, n_outputs)
             sizes = Reach.of(context, sizes[2]).widened(sizes)
-        shape = Shape(*sizes, len(recipe.classes), recipe.sfreq)
+        shape = Shape(*sizes, n_outputs, recipe.sfreq)
         name = sections["model"].pop("name")
         return cls(
             feature, name, sections["model"], TrainSettings(**sections["train"]), shape, recipe, context
@@ -53,6 +51,11 @@ class Pipeline:
     @property
     def reach(self) -> Reach:
         return Reach.of(self.context, self.shape.n_times)
+
+    @property
+    def runs_own_code(self) -> bool:
+        """Whether a user's model or callback takes part in training."""
+        return ":" in self.model or bool(self.train.callbacks)
 
     @property
     def is_causal(self) -> bool:
@@ -72,7 +75,7 @@ class Pipeline:
     def smoothed(self, chain: Chain, probabilities: np.ndarray, around: dict[int, np.ndarray]) -> np.ndarray:
         return chain.smooth(probabilities, around, self.reach, balanced=self.train.balance != "none")
 
-    def build(self) -> Classifier:
+    def build(self) -> Any:
         return build_model(self.model, self.settings, self.shape)
 
     def count_parameters(self) -> int:

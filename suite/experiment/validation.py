@@ -1,7 +1,7 @@
 """Step 3, validate: refuse whatever is unknown or out of bounds, and fill in the defaults."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -38,11 +38,18 @@ SECTIONS = (
 )
 LOGGERS = {"tensorboard": "tensorboardX", "mlflow": "mlflow"}  # with the package that each needs
 
+Sections = Callable[[Document], dict[str, Any]]  # checks those that belong to a workload, and fills them in
 
-def validate(document: Document, code: Code) -> Experiment:
+
+def eeg_sections(document: Document) -> dict[str, Any]:
+    return data_sections(document) | searched_sections(document)
+
+
+def validate(document: Document, code: Code, own_sections: Sections) -> Experiment:
     values = document.values
+    _check_section_names(document)
     about = {"about": str(values["about"])} if values.get("about") else {}
-    sections: dict[str, Any] = about | data_sections(document) | searched_sections(document)
+    sections: dict[str, Any] = about | own_sections(document)
     search = checked(SearchSettings, values.get("search"), document, ("search",))
     resources = checked(ResourceSettings, values.get("resources"), document, ("resources",))
     sections["search"] = search.model_dump(exclude_none=True)
@@ -67,11 +74,15 @@ def _loggers(document: Document) -> list[str]:
     return names
 
 
+def _check_section_names(document: Document) -> None:
+    for key in document.values.keys() - set(SECTIONS):
+        raise document.error((key,), f"unknown section; {spelling_hint(key, SECTIONS)}")
+
+
 def data_sections(document: Document) -> dict[str, Any]:
     """The `data` and `split` sections as written, once they have passed."""
     values = document.values
-    for key in values.keys() - set(SECTIONS):
-        raise document.error((key,), f"unknown section; {spelling_hint(key, SECTIONS)}")
+    _check_section_names(document)
     data = values.get("data") or {}
     if isinstance(data, dict) and not data.get("path") and not data.get("simulated"):
         about = f"\n\n{str(values['about']).strip()}" if values.get("about") else ""

@@ -17,7 +17,6 @@ from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.datasets.windows.views import View, WindowSet, aligned_units, running_notes, view_of
-from eegtune.models.base import Classifier
 from eegtune.searchers.space import Config, nest
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.bundle import Code
@@ -28,15 +27,12 @@ from eegtune.suite.store import estimators
 from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.contents import Reported
 from eegtune.suite.store.tensors import Arrays, pack, prefixed, under, unpack
-from eegtune.suite.training.attributes import set_attributes
 from eegtune.suite.training.devices import full_float32, working_device
-from eegtune.suite.training.nested_state import from_flat
-from eegtune.suite.training.weights import load_weights
+from eegtune.suite.training.learners.base import Learner
+from eegtune.suite.training.learners.registry import load_learner
 
 FORMAT = 1
 FEWEST_ALIGNED = 10  # windows
-# What a predictor keeps of a checkpoint.
-MEMBER_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context")
 
 
 class About(TypedDict, total=False):
@@ -55,10 +51,10 @@ class About(TypedDict, total=False):
 
 @dataclass(eq=False)
 class Member:
-    """One network, with its features and their scaling."""
+    """One trained model, with its features and their scaling."""
 
     config: Config
-    arrays: Arrays  # under the names of MEMBER_PARTS
+    arrays: Arrays  # under the names of PREDICTOR_PARTS
     recipe: Recipe
     code: Code = field(default_factory=Code)  # which must be active while it is used
     trust_code: bool = False
@@ -69,15 +65,15 @@ class Member:
         sizes = self.arrays.get("features/shape")
         return Pipeline.of(self.config, self.recipe, None if sizes is None else tuple(sizes.tolist()))
 
-    def _fitted(self, part: str) -> Any:
-        stored = self.arrays.get(f"{part}/skops")
-        check = partial(check_held, code=self.code, names=references(self.config))
-        return None if stored is None else estimators.load(stored, None if self.trust_code else check)
+    @property
+    def _check(self) -> estimators.TypeCheck | None:
+        return None if self.trust_code else partial(check_held, code=self.code, names=references(self.config))
 
     @cached_property
     def transformer(self) -> Any:
         """What the features learned from the training windows, if anything."""
-        return self._fitted("features")
+        stored = self.arrays.get("features/skops")
+        return None if stored is None else estimators.load(stored, self._check)
 
     def features(self, x: np.ndarray) -> np.ndarray:
         feature = self.pipeline.feature
@@ -114,23 +110,22 @@ class Member:
         return Scaler(**arrays) if arrays else None
 
     @cached_property
-    def network(self) -> Classifier:
-        with torch.random.fork_rng(devices=[]):
-            network = self.pipeline.build()
-        load_weights(network, under(self.arrays, "model/"))
-        if changed := under(self.arrays, "attributes/"):
-            set_attributes(network, from_flat(changed))
-        if (estimator := self._fitted("estimator")) is not None:
-            network.estimator = estimator
-        return network.eval().to(working_device(self.device))
+    def learner(self) -> Learner:
+        return load_learner(
+            self.pipeline, self.arrays, torch.device(working_device(self.device)), self._check
+        )
+
+    @property
+    def network(self) -> Any:
+        """The model, which for an estimator is no torch module."""
+        return self.learner.model
 
     def scaled(self, features: np.ndarray) -> torch.Tensor:
-        return torch.from_numpy(self.scaler(features) if self.scaler else features).to(self.network.device)
+        return torch.from_numpy(self.scaler(features) if self.scaler else features).to(self.learner.device)
 
-    @torch.no_grad()
     def probabilities(self, features: np.ndarray) -> np.ndarray:
-        with full_float32(self.network.device):
-            return self.network(self.scaled(features)).softmax(1).cpu().numpy()
+        with full_float32(self.learner.device):
+            return self.learner.predict(self.scaled(features))
 
 
 @dataclass

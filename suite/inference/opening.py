@@ -24,6 +24,8 @@ def open_ensemble(
     cpu_only = False
     if not path.is_file():
         folder = RunFolder(path)
+        if "recipe" not in folder.header["data"]:
+            raise UserError(f"{path} has no model of EEG: its workload is {folder.header['workload']}.")
         chosen = choose_arm(folder, folder.sweep(), arm)
         if not folder.is_scored(chosen):
             raise UserError(f"{path} has no finished winner. `eegtune resume` finishes it.")
@@ -53,5 +55,5 @@ def built(ensemble: Ensemble) -> Ensemble:
     """With its models made, so that one which cannot be is refused here."""
     with ensemble.code.active():
         for member in ensemble.members:
-            _ = member.network, member.transformer
+            _ = member.learner, member.transformer
     return ensemble

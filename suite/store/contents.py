@@ -23,9 +23,9 @@ class DataRecord(TypedDict):
     from_run: str | None
     fingerprint: str
     simulated: bool
-    classes: list[str]
-    positive: str | None
-    recipe: dict[str, Any]
+    classes: NotRequired[list[str]]  # this and the next two only for windows of EEG
+    positive: NotRequired[str | None]
+    recipe: NotRequired[dict[str, Any]]
     description: Inspection
     sources: dict[str, str]
     design: NotRequired[dict[str, str]]  # digests of the sessions, sites, order, labels and so on
@@ -39,7 +39,7 @@ class SplitRecord(TypedDict):
     subject: str | None
     outer: int | None
     pooled: bool
-    parts: str
+    parts: NotRequired[str]
 
 
 class Header(TypedDict):

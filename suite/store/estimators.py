@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+TypeCheck = Callable[[list[str]], None]  # raises to refuse the classes and functions with these names
+
 
 def dump(estimator: Any) -> np.ndarray:
     import skops.io  # imports all of scikit-learn
@@ -15,7 +17,7 @@ def dump(estimator: Any) -> np.ndarray:
         raise TypeError(f"skops cannot store this {type(estimator).__name__}: {error}") from error
 
 
-def load(stored: np.ndarray, check: Callable[[list[str]], None] | None) -> Any:
+def load(stored: np.ndarray, check: TypeCheck | None) -> Any:
     """`check` is first given the names of the classes and functions that skops does not itself vouch for."""
     import skops.io  # imports all of scikit-learn
 

@@ -99,9 +99,12 @@ class RunFolder:
     @property
     def ranked_by(self) -> str:
         """What the trials' scores are. Higher is always better, so a loss has a minus sign."""
-        if objective := self.plan.objective:
-            return ("-" if objective["mode"] == "min" else "") + objective["name"]
-        return self.metric
+        return ("-" if self.plan.sign < 0 else "") + self.header["experiment"]["search"]["metric"]
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes a higher value of `metric` the better one."""
+        return 1 if self.plan.mode == "max" else -1
 
     def sweep(self, events: list[Event] | None = None) -> Sweep:
         try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 from eegtune.searchers.config import Config
-from eegtune.suite.experiment.objective import Objective
+from eegtune.suite.experiment.objective import Mode, Objective
 
 if TYPE_CHECKING:
     from eegtune.searchers.warm import EarlierTrial
@@ -21,7 +21,7 @@ RULES = 2  # the searchers' version, which rises when a seed would give other tr
 
 
 def model_key(config: Config) -> str:
-    return "/".join(filter(None, [config.get("pipeline"), config["model.name"]]))
+    return "/".join(filter(None, [config.get("pipeline"), config.get("model.name")]))
 
 
 class StageRecord(TypedDict):
@@ -29,7 +29,7 @@ class StageRecord(TypedDict):
 
     config: Config
     start: int
-    graft: NotRequired[int]
+    restarts_from: NotRequired[int]
 
 
 class WarmStart(TypedDict):
@@ -52,9 +52,15 @@ class Plan:
     concurrency: int | None = None  # trials in flight per arm; None is all that fit
     schedule: list[StageRecord] = field(default_factory=list)  # only for `train`, which searches nothing
     methods: dict[str, str] = field(default_factory=dict)  # by `model_key`, where it is not NETWORK
+    mode: Mode = "max"  # of the results' metric
     objective: Objective | None = None  # in place of `search.metric`, if the model logs that
     warm_start: WarmStart | None = None
     rules: int = RULES
+
+    @property
+    def sign(self) -> int:
+        """A trial's score is the value that ranks it times this, so that higher is always better."""
+        return 1 if (self.objective["mode"] if self.objective else self.mode) == "max" else -1
 
     def method_of(self, config: Config) -> str:
         return self.methods.get(model_key(config), NETWORK) if self.methods else NETWORK

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from eegtune.searchers.config import Config
 from eegtune.suite.store.contents import Event, Scores, Size
@@ -10,6 +11,14 @@ from eegtune.suite.store.plan import Plan
 SCORED = ("completed", "stopped", "paused")  # the states from which a trial can win
 FAULTS = ("failed", "timed-out", "out-of-memory")  # those that may be the machine's doing
 RETRIED = (*FAULTS, "invalid")  # by `--retry-failed`. A trial that diverged would only diverge again.
+
+
+class ParentCheckpoint(NamedTuple):
+    """The weights that a trial inherits. The journal has it as `inherit` or, if it restarts, as `donor`."""
+
+    number: int
+    epoch: int
+    restarts: bool  # at epoch 1, with only those weights that fit. Otherwise it goes on from `epoch`
 
 
 @dataclass(eq=False)
@@ -21,8 +30,7 @@ class Trial:
     repeat: int = 0
     origin: str = ""
     parents: tuple[int, ...] = ()
-    inherit: tuple[int, int] | None = None  # the parent and epoch whose weights it began with
-    donor: tuple[int, int] | None = None  # likewise, but only those that fit, and it began at epoch 1
+    inherits: ParentCheckpoint | None = None
     size: Size | None = None
     cost: float | None = None  # of an epoch, as estimated from the configuration
     state: str = "running"
@@ -40,7 +48,15 @@ class Trial:
 
     @property
     def start(self) -> int:
-        return self.inherit[1] if self.inherit else 0
+        return self.inherits.epoch if self.inherits and not self.inherits.restarts else 0
+
+    @property
+    def inherit(self) -> tuple[int, int] | None:
+        return self.inherits[:2] if self.inherits and not self.inherits.restarts else None
+
+    @property
+    def donor(self) -> tuple[int, int] | None:
+        return self.inherits[:2] if self.inherits and self.inherits.restarts else None
 
     @property
     def epoch(self) -> int:
@@ -108,13 +124,13 @@ class Arm:
             return trial
         if number != len(self.trials):
             raise IndexError(f"trial {number} follows trial {len(self.trials) - 1}")
+        source = event.get("inherit") or event.get("donor")
         trial = Trial(
             number,
             event["config"],
             origin=event["origin"],
             parents=tuple(event.get("parents", ())),
-            inherit=(event["inherit"][0], event["inherit"][1]) if event.get("inherit") else None,
-            donor=(event["donor"][0], event["donor"][1]) if event.get("donor") else None,
+            inherits=ParentCheckpoint(source[0], source[1], restarts="donor" in event) if source else None,
             size=event.get("size"),
             cost=event.get("cost"),
             search_seconds=event.get("seconds", 0.0),

@@ -21,6 +21,9 @@ def upgraded_header(header: Header) -> Header:
     header.setdefault("workload", "eeg")
     header.setdefault("code", {"modules": {}, "origins": {}})
     header["plan"].setdefault("rules", 1)
+    for stage in header["plan"].get("schedule", ()):
+        if "graft" in stage:
+            stage["restarts_from"] = stage.pop("graft")
     for split in header["splits"]:
         split.setdefault("outer", None)
         split.setdefault("pooled", False)

@@ -17,9 +17,8 @@ from eegtune.suite.cluster.starting import open_workers
 from eegtune.suite.engine.coordinator import Coordinator
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.engine.searchers import searcher_factory
-from eegtune.suite.engine.sizes import measurer
+from eegtune.suite.engine.workload import Workload
 from eegtune.suite.errors import Interrupted, Paused, SweepFailed, UserError
-from eegtune.suite.experiment.binding import BoundExperiment, check_pipelines
 from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import Event
@@ -39,13 +38,12 @@ class Driver:
     """Runs the trials that a run folder still lacks. Its caller holds the folder's lock."""
 
     folder: RunFolder
-    bound: BoundExperiment
+    workload: Workload
     progress: Progress
     stop: Stop
     address: str | None = None
     callbacks: Sequence[Any] = ()
     objects: Objects = field(default_factory=Objects)
-    trust_code: bool = False
     retry_failed: bool = False
     _said: set[str] = field(default_factory=set, init=False)
 
@@ -64,7 +62,7 @@ class Driver:
 
     @property
     def checkpoints(self) -> Checkpoints:
-        storage = self.bound.experiment.resources.storage
+        storage = self.workload.experiment.resources.storage
         if storage is None:
             return Checkpoints(str(self.folder.path / "checkpoints"))
         root, mark, query = storage.partition("?") if "://" in storage else (storage, "", "")
@@ -73,24 +71,27 @@ class Driver:
     def _drive(self) -> None:
         self.progress.announce("Starting Ray")
         with (
-            open_workers(self.folder, self.bound.experiment, self.address, self.callbacks) as workers,
+            open_workers(self.folder, self.workload.experiment, self.address, self.callbacks) as workers,
             self.stop.listening(),  # again, since Ray sets a SIGTERM handler of its own as it starts
             workers.watched(self.stop.is_asked, resume_hint(self.folder.path)),
         ):
             nodes = self._check(workers)
-            allotment = hardware.settle(
-                self.folder, self.bound, workers, nodes, self.progress, self.stop.check
+            allocation = hardware.settle(
+                self.folder, self.workload, workers, nodes, self.progress, self.stop.check
             )
-            with self._coordinator(hardware.described(allotment, nodes)) as coordinator:
+            with self._coordinator(hardware.described(allocation, nodes)) as coordinator:
                 for arm, trial in coordinator.sweep.trainings() if self.retry_failed else ():
                     if trial.state in RETRIED:
                         coordinator.retry(arm.name, trial.number, trial.repeat)
-                self.progress.begin(self.folder, coordinator.sweep, self.bound.experiment.search)
+                self.progress.begin(self.folder, coordinator.sweep, self.workload.experiment.search)
                 tick = partial(self._tick, coordinator.sweep)
-                workers.run(coordinator, self.bound, allotment, tick, self.progress.warn)
+                workers.run(coordinator, self.workload, allocation, tick, self.progress.warn)
                 self._tell_of_layers(coordinator.sweep)
-                coordinator.keeper.sweep_up()
-                self._store_results(coordinator, allotment.device)
+                coordinator.retention.delete_strays()
+                arms = list(coordinator.arms.values())
+                self.workload.store_results(
+                    self.folder, arms, self.checkpoints, allocation.device, self.stop.check
+                )
 
     def _tick(self, sweep: Sweep) -> None:
         self._tell_of_layers(sweep)
@@ -113,18 +114,17 @@ class Driver:
             if self.folder.journal.exists():
                 raise
             raise UserError(f"{error}. Check --out and resources.storage.") from None
-        problems = [problem for node in nodes for problem in problems_of(node, self.bound.windows.x.nbytes)]
+        needed = files.nbytes if (files := self.workload.files()) else 0
+        problems = [problem for node in nodes for problem in problems_of(node, needed)]
         if fatal := [str(problem) for problem in problems if problem.fatal]:
             raise UserError("the cluster is not ready.\n" + "\n".join(fatal))
-        if self.bound.experiment.resources.gpus != 0:
+        if self.workload.experiment.resources.gpus != 0:
             problems += [problem for node in nodes for problem in gpu_problems(node)]
         warnings = [str(problem) for problem in problems]
         if not any(node.resources.get("CPU") for node in nodes):
             warnings.append("the cluster has no workers yet; the sweep waits for them")
         if self.folder.header["precision"] is None:
-            warnings += check_pipelines(
-                self.bound.experiment, self.bound.windows.recipe, bool(self.folder.plan.schedule)
-            )
+            warnings += self.workload.check(self.folder.plan)
         for warning in warnings:
             self.progress.warn(warning)
         return nodes
@@ -132,9 +132,9 @@ class Driver:
     @contextmanager
     def _coordinator(self, machines: Event) -> Iterator[Coordinator]:
         """Between a start and a stop in the journal."""
-        experiment, plan, recipe = self.bound.experiment, self.folder.plan, self.bound.windows.recipe
-        measure = measurer(experiment, plan, recipe)
-        make_searcher = searcher_factory(experiment, plan, recipe, self.objects, measure)
+        experiment, plan = self.workload.experiment, self.folder.plan
+        measure = self.workload.measurer(plan)
+        make_searcher = searcher_factory(self.workload, plan, self.objects, measure)
         with (
             closing(Journal(self.folder.journal)) as journal,
             closing(
@@ -144,7 +144,7 @@ class Driver:
             me: Event = {"host": socket.gethostname(), "pid": os.getpid(), "versions": versions()}
             coordinator.record_driver({"event": "start", **me, **machines})
             self.folder.save(plan)  # after the start, so that a larger plan is never seen as finished
-            coordinator.keeper.sweep_up()
+            coordinator.retention.delete_strays()
             state = "interrupted"
             try:
                 yield coordinator
@@ -152,23 +152,6 @@ class Driver:
             finally:
                 with suppress(OSError):
                     coordinator.record_driver({"event": "stop", "state": state})
-
-    def _store_results(self, coordinator: Coordinator, device: str) -> None:
-        from eegtune.suite.sweep.additions import add_reliance_if_quick
-        from eegtune.suite.sweep.results import Scorer  # imports torch, which loads while Ray starts
-
-        self.progress.announce("Scoring on the test data")
-        arms = list(coordinator.arms.values())
-        Scorer(self.folder, self.bound, self.checkpoints, arms, self.trust_code, device).store_all(
-            self.stop.check
-        )
-        try:
-            seconds = coordinator.sweep.seconds
-            add_reliance_if_quick(
-                self.folder, self.bound.windows, self.bound.splits, seconds, self.stop.check, self.trust_code
-            )
-        except Exception as error:  # the results are stored, and a user's model may fail in any way
-            self.progress.warn(f"what the winner relies on could not be measured: {error}")
 
 
 def resume_hint(path: Path, flags: str = "") -> str:

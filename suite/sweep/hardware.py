@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from eegtune.suite.cluster.allotting import GB, Allotment, Demand, allot
+from eegtune.suite.cluster.allocation import GB, Allocation, Demand, allocate
 from eegtune.suite.cluster.machine import Node
 from eegtune.suite.engine.progress import Progress
-from eegtune.suite.experiment.binding import BoundExperiment
+from eegtune.suite.engine.workload import Workload
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import BLIND_SEARCHERS
@@ -22,58 +22,58 @@ LEAST_ROUNDS = 4  # of results, from which any other searcher can learn
 
 def settle(
     folder: RunFolder,
-    bound: BoundExperiment,
+    workload: Workload,
     workers: "Workers",
     nodes: list[Node],
     progress: Progress,
     tick: Callable[[], None],
-) -> Allotment:
-    header, resources = folder.header, bound.experiment.resources
+) -> Allocation:
+    header, resources = folder.header, workload.experiment.resources
     began_on = header.get("device")
     if began_off_apples_gpu(header) and resources.gpus is None and any(node.mps for node in nodes):
         resources = resources.model_copy(update={"gpus": 0})
-    demand = _demand(folder, bound)
-    allotment = allot(resources, nodes, workers.is_cluster, demand)
-    if allotment.may_pack:
+    demand = _demand(folder, workload)
+    allocation = allocate(resources, nodes, workers.is_cluster, demand)
+    if allocation.may_pack:
         progress.announce("Measuring how much GPU memory a trial needs")
-        if needed := workers.trial_bytes(bound, allotment, tick):
+        if needed := workers.trial_bytes(workload, allocation, tick):
             header["trial_bytes"] = needed
-            allotment = allot(resources, nodes, workers.is_cluster, replace(demand, trial_bytes=needed))
+            allocation = allocate(resources, nodes, workers.is_cluster, replace(demand, trial_bytes=needed))
         else:
             progress.warn("the memory of a trial could not be measured, so each gets a whole GPU")
-    if resources.gpus is None and 0 < allotment.gpus < 1:
+    if resources.gpus is None and 0 < allocation.gpus < 1:
         progress.note(
-            f"{int(1 / allotment.gpus + 1e-6)} trials share each GPU, since one needs about "
+            f"{int(1 / allocation.gpus + 1e-6)} trials share each GPU, since one needs about "
             f"{header['trial_bytes'] / GB:.1f} GB. resources.gpus changes that"
         )
-    if (header["precision"], allotment.precision) == ("bf16", "fp32"):
+    if (header["precision"], allocation.precision) == ("bf16", "fp32"):
         progress.warn("the run began on hardware with bfloat16 and keeps to it, which may be slow here")
-    if began_on not in (None, allotment.device):
+    if began_on not in (None, allocation.device):
         progress.warn(
-            f"the run began on {began_on} and goes on on {allotment.device}, which rounds differently"
+            f"the run began on {began_on} and goes on on {allocation.device}, which rounds differently"
         )
-    header["precision"] = header["precision"] or allotment.precision
-    header["threads"] = allotment.threads
-    header.setdefault("device", allotment.device)
-    return allotment
+    header["precision"] = header["precision"] or allocation.precision
+    header["threads"] = allocation.threads
+    header.setdefault("device", allocation.device)
+    return allocation
 
 
-def described(allotment: Allotment, nodes: list[Node]) -> Event:
+def described(allocation: Allocation, nodes: list[Node]) -> Event:
     """For the journal, since each driver may have other hardware."""
     found: Event = {
-        "device": allotment.device,
-        "threads": allotment.threads,
-        "gpu_share": allotment.gpus,
+        "device": allocation.device,
+        "threads": allocation.threads,
+        "gpu_share": allocation.gpus,
         "resources": {
             f"{kind.lower()}s": sum(n.resources.get(kind, 0) for n in nodes) for kind in ("CPU", "GPU")
         },
     }
     names = sorted({gpu["name"] for node in nodes for gpu in node.gpus if not gpu["error"]})
-    return found if allotment.device == "cpu" else found | {"gpus": names}
+    return found if allocation.device == "cpu" else found | {"gpus": names}
 
 
-def _demand(folder: RunFolder, bound: BoundExperiment) -> Demand:
-    plan, experiment = folder.plan, bound.experiment
+def _demand(folder: RunFolder, workload: Workload) -> Demand:
+    plan, experiment = folder.plan, workload.experiment
     search, arms = experiment.search, len(plan.arms())
     each = min(plan.concurrency or math.inf, plan.trials or math.inf)
     useful = math.inf

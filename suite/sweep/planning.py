@@ -19,6 +19,7 @@ from eegtune.suite.experiment.validation import named_searchers
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import NETWORK, Plan, StageRecord
 from eegtune.suite.store.trusting import trusted_experiment
+from eegtune.suite.workloads.registry import workload_sections
 
 DEFAULT_TRIALS = 30
 DEFAULT_SEEDS = 10
@@ -86,9 +87,11 @@ def winner_of(
         "search": document.values["search"] | {"seed": arm.seed},
     }
     fixed = {key: value for key, value in values.items() if key not in ("pipeline", "pipelines")}
-    if ":" in training.config["model.name"] and training.method == NETWORK:
+    if ":" in training.config.get("model.name", "") and training.method == NETWORK:
         fixed["train"]["hooks"] = False  # as it was trained, whatever code of its own it has
-    loaded = load_experiment(replace(document, values=fixed), overrides, code if code.modules else None)
+    loaded = load_experiment(
+        replace(document, values=fixed), overrides, code if code.modules else None, workload_sections
+    )
     given = (key.removeprefix("train.") for key in overrides.settings if key.startswith("train."))
     loaded = replace(loaded, written_train={None: set(given)})  # the others were filled in by that run
     same = {key for key, value in loaded.default.items() if training.config.get(key) == value}
@@ -96,7 +99,7 @@ def winner_of(
         {
             "config": loaded.default | {key: stage.config[key] for key in same & stage.config.keys()},
             "start": stage.start,
-            "graft": stage.graft,
+            "restarts_from": stage.restarts_from,
         }
         for stage in training.stages
         if stage.start < loaded.default["train.epochs"]

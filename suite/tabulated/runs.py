@@ -15,18 +15,18 @@ from eegtune.suite.store.records import SCORED, Trial
 from eegtune.suite.tabulated.benchmark import Benchmark, of_trials
 
 
-def run_trials(folder: RunFolder, with_heirs: bool) -> tuple[list[EarlierTrial], list[float | None]]:
+def run_trials(folder: RunFolder, with_inherited: bool) -> tuple[list[EarlierTrial], list[float | None]]:
     """Each configuration's validation scores and estimated cost, on the split of the run's winner.
 
     Other splits' scores are on other people. Trials of one configuration count as their mean, and one that
-    failed has no scores. Heirs are trials that began with another's weights.
+    failed has no scores. `with_inherited` keeps those that began with another's weights.
     """
     sweep = folder.sweep()
     split = choose_arm(folder, sweep, None).split
     twins: dict[tuple[str, int], list[Trial]] = {}
     lengths: dict[Trial, int] = {}
     for arm, trial in sweep.trials():
-        is_wanted = with_heirs or not (trial.inherit or trial.donor)
+        is_wanted = with_inherited or not trial.inherits
         if arm.split == split and is_wanted and (trial.scores or trial.state != "running"):
             twins.setdefault((identity(trial.config), trial.start), []).append(trial)
             whole = training_of(folder.plan, arm, trial).epochs
@@ -49,4 +49,4 @@ def run_trials(folder: RunFolder, with_heirs: bool) -> tuple[list[EarlierTrial],
 def run_benchmark(folder: RunFolder) -> Benchmark:
     if not folder.header["searched"]:
         raise UserError(f"{folder.path} searched no setting, so there is nothing to replay.")
-    return of_trials(Experiment(stored_experiment(folder)), *run_trials(folder, with_heirs=False))
+    return of_trials(Experiment(stored_experiment(folder)), *run_trials(folder, with_inherited=False))

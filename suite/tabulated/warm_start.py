@@ -21,7 +21,7 @@ def read_warm_start(
     subjects = None
     if path.is_dir():
         folder = RunFolder(path)
-        trials, subjects = run_trials(folder, with_heirs=True)[0], _used_subjects(folder)
+        trials, subjects = run_trials(folder, with_inherited=True)[0], _used_subjects(folder)
     else:
         trials = read_trials(path, metric, mode, settings)
     trials = [{**trial, "config": rekeyed(trial["config"])} for trial in trials if trial["scores"]]
@@ -33,7 +33,7 @@ def _used_subjects(folder: RunFolder) -> list[str] | None:
     before = folder.plan.warm_start["subjects"] if folder.plan.warm_start else []
     if before is None:
         return None
-    splits = folder.header["data"]["description"]["splits"]
+    splits = folder.header["data"]["description"].get("splits", ())
     parts = (part for split in splits for part in (split["train"], split["val"]))
     return sorted({*before, *(name for part in parts for name in part["subjects"])})
 

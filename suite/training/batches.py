@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from torch import Tensor
 
 from eegtune.datasets import DataError
 from eegtune.datasets.features import FeatureArray, Scaler, fit_scaler, load_features
+from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.features.context import Chain, Neighbours, Reach
 from eegtune.datasets.splits import Split
@@ -20,8 +21,9 @@ from eegtune.datasets.windows.views import view_of
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store import estimators
 from eegtune.suite.store.checkpoints import StorageError
+from eegtune.suite.store.tensors import Arrays, prefixed
+from eegtune.suite.training.device_lock import FEATURE_SHARE
 from eegtune.suite.training.devices import total_memory
-from eegtune.suite.training.seats import FEATURE_SHARE
 
 BLOCK_BYTES = 16 << 20  # gathered at once, then sliced into batches
 RESIDENT_BYTES = 512 << 20  # features that a worker keeps in memory between trials
@@ -35,7 +37,7 @@ class Fold:
     y: Tensor
     train: np.ndarray
     val: np.ndarray
-    scaler: Scaler | None
+    scaler: Scaler | None = None
     transformer: np.ndarray | None = None  # fitted on `train`, and stored as bytes
     chain: Chain | None = None  # with a context, if the features run over time
     around: dict[int, np.ndarray] | None = None  # for the chain: the validation windows' neighbours
@@ -52,16 +54,14 @@ class Fold:
         return x, self.y[index]
 
     @property
-    def class_counts(self) -> np.ndarray:
-        return np.bincount(self.y.cpu().numpy()[self.train])
+    def training_truth(self) -> np.ndarray:
+        return self.y.cpu().numpy()[self.train]
 
-    def order(self, rng: np.random.Generator, oversample: bool) -> np.ndarray:
-        """One epoch's training windows. Oversampling repeats each class's until it equals the largest."""
-        if not oversample:
-            return rng.permutation(self.train)
-        y, counts = self.y.cpu().numpy()[self.train], self.class_counts
-        classes = (rng.permutation(self.train[y == label]) for label in np.flatnonzero(counts))
-        return rng.permutation(np.concatenate([np.resize(members, counts.max()) for members in classes]))
+    @property
+    def sizes(self) -> FeatureShape:
+        """Of one window's features."""
+        _, channels, rows, frames = self.features.shape
+        return channels, rows, frames
 
     def blocks(self, positions: np.ndarray, batch_size: int) -> list[np.ndarray]:
         """Runs of whole batches that are small enough to gather at once."""
@@ -75,6 +75,26 @@ class Fold:
         for block in self.blocks(positions, batch_size):
             x, y = self.take(block)
             yield from ((x[part], y[part]) for part in slices(len(y), batch_size))
+
+    def validation_outputs(self, pipeline: Pipeline, predict: Callable[[Tensor], np.ndarray]) -> np.ndarray:
+        """What a model says of the validation windows, smoothed over their neighbours if it has a context."""
+        asked = np.setdiff1d(list(self.around.values()), -1) if self.around else self.val
+        outputs = np.concatenate([predict(x) for x, _ in self.batches(asked, pipeline.inference_batch)])
+        if not (self.chain and self.around):
+            return outputs
+        around = {step: np.where(at < 0, -1, np.searchsorted(asked, at)) for step, at in self.around.items()}
+        return pipeline.smoothed(self.chain, outputs, around)
+
+    def save(self) -> Arrays:
+        """What a predictor needs to prepare its input, and to smooth its output, as this fold does."""
+        arrays: Arrays = {}
+        if self.scaler:
+            arrays |= {"scaler/mean": self.scaler.mean, "scaler/std": self.scaler.std}
+        if self.chain:
+            arrays |= prefixed(vars(self.chain), "context/")
+        if self.transformer is not None:
+            arrays |= {"features/skops": self.transformer, "features/shape": np.array(self.sizes)}
+        return arrays
 
 
 def slices(count: int, size: int) -> list[slice]:
@@ -122,7 +142,7 @@ class FoldStore:
             raise StorageError(str(error)) from error
         rows = np.flatnonzero((parts if any(reach.windows) else split.parts) >= 0)
         neighbours = Neighbours(windows.track, parts, rows, reach)
-        y = np.r_[windows.y, np.zeros(len(parts) - len(windows), np.int64)][rows]
+        y = np.pad(windows.y.astype(np.int64), (0, len(parts) - len(windows)))[rows]
         labels = torch.from_numpy(y).to(self.device)
         shared = (
             None
@@ -148,7 +168,7 @@ class FoldStore:
                 features, labels, train, val, scaler, None if shared else estimators.dump(transformer)
             )
             if any(reach.depth):
-                fold.chain = Chain.fit(windows.track, parts, own, windows.y[own], len(windows.classes))
+                fold.chain = Chain.fit(windows.track, parts, own, windows.y[own], windows.target.n_outputs)
                 fold.around = neighbours.around(val)
             folds.append(fold)
             size = min(stored.nbytes, self._room) + (0 if shared else size)

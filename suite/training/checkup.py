@@ -1,22 +1,17 @@
 """Every model trained briefly on a device, and compared with the same training on the CPU."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
 
-from eegtune.datasets.features import make_feature
-from eegtune.datasets.signals.channels import Channel
-from eegtune.datasets.windows.recipe import Recipe
-from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.models.errors import ModelError
 from eegtune.models.registry import count_parameters, settings_class
 from eegtune.models.shape import Shape
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.experiment.schema import TrainSettings
-from eegtune.suite.training.batches import Fold
-from eegtune.suite.training.learner import EstimatorLearner, Learner
+from eegtune.suite.training.learners.base import Learner, TrainingSpec
+from eegtune.suite.training.learners.registry import make_learner
+from eegtune.suite.training.made_up import made_up_fold, made_up_pipeline
 
 BATCH = 16
 SHAPES = (Shape(2, 1, 256, 2, 64.0), Shape(4, 1, 1024, 2, 128.0), Shape(4, 4, 1, 2, 64.0))
@@ -33,9 +28,7 @@ def check_model(name: str, device: str, has_bf16: bool) -> tuple[float | None, s
         difference = float(np.max([_distance(*pair) for pair in zip(ours, theirs, strict=True)]))
         if not difference <= TOLERANCE:
             return (difference if np.isfinite(difference) else None), "its training differs from the CPU's"
-        if settings_class(
-            name
-        ).fits_once:  # on the CPU, from the device's windows; there is nothing to resume
+        if settings_class(name).fits_once:  # on the CPU, so there is nothing to resume
             return difference, None
         return difference, _fault_in_resuming(replace(pipeline, settings={}), device, has_bf16)
     except Exception as error:
@@ -51,7 +44,6 @@ def _pipeline(name: str) -> Pipeline:
     fields = settings_class(name).model_fields
     settings = {key: 0.0 for key in fields if key.endswith("dropout")}
     settings |= {"autoencoder_lr": 1e-5} if "autoencoder_lr" in fields else {}
-    train = TrainSettings.model_validate({"epochs": 2, "batch_size": BATCH})
     for shape in SHAPES:
         try:
             count_parameters(name, settings, shape)
@@ -60,45 +52,29 @@ def _pipeline(name: str) -> Pipeline:
                 raise
         else:
             break
-    return pipeline_for(shape, name, settings, train)
-
-
-def pipeline_for(shape: Shape, model: str, settings: dict[str, Any], train: TrainSettings) -> Pipeline:
-    """For made-up windows, which go to the model as they are."""
-    recipe = Recipe(
-        settings=WindowSettings(),
-        classes=list(map(str, range(shape.n_outputs))),
-        channels=[Channel(name=str(index), sfreq=shape.sfreq) for index in range(shape.n_chans)],
-        sfreq=shape.sfreq,
-        n_times=shape.n_times,
-    )
-    return Pipeline(make_feature({"name": "raw"}), model, settings, train, shape, recipe, None)
+    return made_up_pipeline(name, settings, shape, epochs=2, batch_size=BATCH)
 
 
 def _learner(pipeline: Pipeline, device: str, **train: object) -> Learner:
-    shape, rows = pipeline.shape, np.arange(3 * BATCH)
-    y = torch.from_numpy(rows % shape.n_outputs)
-    size = len(rows), shape.n_chans, shape.n_rows, shape.n_times
-    x = torch.randn(size, generator=torch.Generator().manual_seed(0)) + y.view(-1, 1, 1, 1)
-    fold = Fold(x.to(device), y.to(device), rows[:-BATCH], rows[-BATCH:], None)
-    kind = EstimatorLearner if settings_class(pipeline.model).fits_once else Learner
-    return kind(replace(pipeline, train=pipeline.train.model_copy(update=train)), fold, 0, "fp32")
+    changed = replace(pipeline, train=pipeline.train.model_copy(update=train))
+    return make_learner(changed, TrainingSpec(made_up_fold(pipeline, 2 * BATCH, BATCH, device), seed=0))
 
 
 def _outcome(pipeline: Pipeline, device: str) -> tuple[np.ndarray, np.ndarray]:
     """What an epoch changes in the weights, and the predictions. It uses SGD: Adam magnifies rounding."""
     learner = _learner(pipeline, device, optimizer="sgd")
-    for module in learner.model.modules():
+    network = torch.nn.Identity() if learner.network is None else learner.network  # trees have no weights
+    for module in network.modules():
         if isinstance(module, torch.nn.Dropout | torch.nn.Dropout1d | torch.nn.Dropout2d):
             module.p = 0.0
 
     def weights() -> np.ndarray:
-        each = (parameter.detach().cpu().flatten() for parameter in learner.model.parameters())
-        return torch.cat([torch.empty(0), *each]).numpy()  # trees have none
+        each = (parameter.detach().cpu().flatten() for parameter in network.parameters())
+        return torch.cat([torch.empty(0), *each]).numpy()
 
     before = weights()
     learner.train_epoch(0)
-    return weights() - before, learner.validate()[1]
+    return weights() - before, learner.predict(learner.fold.take(learner.fold.val)[0])
 
 
 def _distance(found: np.ndarray, expected: np.ndarray) -> float:
@@ -110,10 +86,10 @@ def _fault_in_resuming(pipeline: Pipeline, device: str, has_bf16: bool) -> str |
     for precision in ("fp32", "bf16") if has_bf16 else ("fp32",):
         whole, resumed = (_learner(pipeline, device, precision=precision) for _ in range(2))
         losses.append(whole.train_epoch(0) or 0.0)
-        resumed.restore({key: array.copy() for key, array in whole.state().items()})
+        resumed.load({key: array.copy() for key, array in whole.save().items()})
         for learner in (whole, resumed):
             learner.train_epoch(1)
-        states = whole.state(), resumed.state()
+        states = whole.save(), resumed.save()
         if not all(np.array_equal(array, states[1][key]) for key, array in states[0].items()):
             return f"in {precision}, a resumed training is not exactly the same training"
     if not abs(losses[-1] - losses[0]) <= BF16_TOLERANCE * abs(losses[0]):

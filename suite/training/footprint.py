@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.store.plan import ESTIMATOR
-from eegtune.suite.training.batches import Fold
-from eegtune.suite.training.runner import make_learner
+from eegtune.suite.store.plan import ESTIMATOR, OWN_CODE
+from eegtune.suite.training.learners.base import TrainingSpec
+from eegtune.suite.training.learners.registry import make_learner
+from eegtune.suite.training.made_up import made_up_fold
 
 COPIES = 4  # of the weights: themselves, their gradients and the optimizer's two moments
 
@@ -18,13 +19,10 @@ def peak_bytes(pipeline: Pipeline, method: str, folds: int, device: str, precisi
     """All folds keep their weights on the GPU, and they take turns with the rest."""
     if method == ESTIMATOR:
         return 0
-    shape, train = pipeline.shape, 2 * pipeline.train.batch_size
     if device == "cuda":
         torch.cuda.empty_cache()
         torch.cuda.reset_peak_memory_stats()
-    x = torch.randn(train, shape.n_chans, shape.n_rows, shape.n_times, device=device)
-    y = torch.arange(train, device=device) % shape.n_outputs
-    fold = Fold(x, y, np.arange(train), np.arange(pipeline.inference_batch) % train, None)
+    fold = made_up_fold(pipeline, 2 * pipeline.train.batch_size, 0, device)
     kept = 0
 
     def count(tensor: Tensor) -> Tensor:
@@ -32,13 +30,13 @@ def peak_bytes(pipeline: Pipeline, method: str, folds: int, device: str, precisi
         kept += tensor.nbytes
         return tensor
 
-    with closing(make_learner(method, pipeline, fold, 0, precision)) as learner:
+    with closing(make_learner(pipeline, TrainingSpec(fold, 0, precision, method == OWN_CODE))) as learner:
         weights = COPIES * sum(parameter.nbytes for parameter in learner.model.parameters())
         if device == "cpu":  # for a logical GPU: what a step keeps for its backward pass
             with torch.autograd.graph.saved_tensors_hooks(count, lambda tensor: tensor):
                 learner.train_epoch(0)
-            return folds * weights + x.nbytes + kept // 2
+            return folds * weights + fold.features.nbytes + kept // 2
         learner.train_epoch(0)
-        learner.validate()
+        learner.predict(fold.take(np.resize(fold.train, pipeline.inference_batch))[0])
         peak = torch.cuda.max_memory_reserved() if device == "cuda" else torch.mps.driver_allocated_memory()
     return peak + (folds - 1) * weights

@@ -21,14 +21,15 @@ def seed_from(*parts: Any) -> int:
 
 @dataclass(frozen=True)
 class Stage:
-    """A configuration that is in force after epoch `start`. Only trials that inherit weights have several.
+    """A configuration that is in force after epoch `start`. A child has its parent's stages too.
 
-    With a `graft` it starts afresh, from what fits of the weights that the stage before had at that epoch.
+    A child inherits in one of two ways. It goes on from its parent's epoch `start`, or it begins again at
+    epoch 1, with what fits of the weights that its parent had at epoch `restarts_from`.
     """
 
     config: Config
     start: int = 0
-    graft: int = 0
+    restarts_from: int = 0
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,19 @@ class Training:
         """A name for each stage, which the stages before it and the seed decide."""
         keys = [digest(self.seed, self.split, self.repeat)]
         for stage in self.stages:
-            graft = [stage.graft] if stage.graft else []
-            keys.append(digest(keys[-1], stage.config, stage.start, *graft))
+            restart = [stage.restarts_from] if stage.restarts_from else []
+            keys.append(digest(keys[-1], stage.config, stage.start, *restart))
         return keys[1:]
 
     @property
-    def donors(self) -> list[tuple["Training", int]]:
-        """The line of trainings whose weights were grafted, oldest first, each with its epoch."""
+    def ancestors(self) -> list[tuple["Training", int]]:
+        """The line of trainings from whose weights it restarts, oldest first, each with its epoch."""
         line = (
-            (replace(self, stages=self.stages[:index]), stage.graft)
+            (replace(self, stages=self.stages[:index]), stage.restarts_from)
             for index, stage in enumerate(self.stages)
-            if stage.graft
+            if stage.restarts_from
         )
-        return [(donor, min(epoch, donor.epochs)) for donor, epoch in line]
+        return [(parent, min(epoch, parent.epochs)) for parent, epoch in line]
 
     def stage_of(self, epoch: int) -> int:
         """The index of the stage that trains this epoch, counted from 1."""
@@ -102,7 +103,7 @@ class EpochResult:
     seconds: float
     logged: Scores = field(default_factory=dict)  # by the model's own code
     is_last: bool = False  # the model has ended its training early
-    val_loss: float | None = None  # the plain cross-entropy on the validation windows
+    val_loss: float | None = None  # on validation, with no weights or smoothing
     layers: str | None = None  # in C or torch's, as `analysis/compiled.py` explains
 
 

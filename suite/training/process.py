@@ -26,9 +26,9 @@ from typing import Any, NoReturn
 
 import psutil
 
+from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.failures import Failure, describe_death, describe_failure
 from eegtune.suite.training.forks import Forked
-from eegtune.suite.training.seats import Seat
 from eegtune.suite.training.shortcuts import is_allowed
 
 # Does one request. It calls the function with each result, or with None as a sign of life.
@@ -45,7 +45,7 @@ SHOW_STACK = getattr(signal, "SIGUSR2", None)
 
 
 class MadeRoom(Exception):
-    """The process has left its seat to another. The request can go on in a new one."""
+    """The process has given up its device to another. The request can go on in a new one."""
 
 
 class WorkFailed(Exception):
@@ -72,12 +72,12 @@ class Duty:
 
 
 class TrainingProcess:
-    def __init__(self, duty: Duty, seat: Seat) -> None:
-        self.seat, self.requests, self._answer = seat, 0, duty.answer
+    def __init__(self, duty: Duty, lock: DeviceLock) -> None:
+        self.lock, self.requests, self._answer = lock, 0, duty.answer
         self._output, self._stacks = _Capture(), _Capture()
         orders, self._orders = multiprocessing.Pipe(duplex=False)
         self._news, news = multiprocessing.Pipe(duplex=False)
-        serve = partial(_serve, duty.prepare, seat, self._output.path, self._stacks.path)
+        serve = partial(_serve, duty.prepare, lock, self._output.path, self._stacks.path)
         self._process = _started(serve, (orders, news), duty)
         orders.close()
         news.close()
@@ -86,7 +86,7 @@ class TrainingProcess:
     def run(self, request: Any, timeout: float | None) -> Generator[Any, None, None]:
         """Yield each result. The process waits after each, and drops the request if the generator is closed.
 
-        Raises WorkFailed or MadeRoom. `timeout` is the longest silence, once the process has its seat.
+        Raises WorkFailed or MadeRoom. `timeout` is the longest silence, once the process has its device.
         """
         self._output.forget()
         self.requests += 1
@@ -230,7 +230,7 @@ class _Dropped(BaseException):
 
 
 def _serve(
-    prepare: Callable[[Ask], Work], seat: Seat, output: str, stacks: str, orders: Any, news: Any
+    prepare: Callable[[Ask], Work], lock: DeviceLock, output: str, stacks: str, orders: Any, news: Any
 ) -> None:
     def leave() -> NoReturn:
         news.send(("left", None))
@@ -238,8 +238,8 @@ def _serve(
 
     def next_order() -> Any:
         """It may never come: Tune leaves a stopped trial in its last report until the worker is reused."""
-        while not orders.poll(ALONE_SECONDS if seat.alone else POLL_SECONDS):
-            if seat.alone or seat.is_wanted():
+        while not orders.poll(ALONE_SECONDS if lock.alone else POLL_SECONDS):
+            if lock.alone or lock.is_wanted():
                 leave()
         return orders.recv()
 
@@ -248,7 +248,7 @@ def _serve(
         news.send(("alive" if result is None else "result", result))
         if result is not None and not next_order():
             raise _Dropped
-        if seat.is_wanted():
+        if lock.is_wanted():
             leave()
 
     def ask(question: Any) -> Any:
@@ -259,7 +259,7 @@ def _serve(
     _end_with_parent()
     dumped = _redirect(output, stacks)
     _arm_stack_dumps(dumped)
-    seat.take()
+    lock.take()
     work = None
     while True:
         request, folder = next_order()

@@ -11,19 +11,19 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from eegtune.datasets.splits import Split
+from eegtune.datasets.targets.predictions import Predictions, validation_scores
 from eegtune.datasets.windows import Windows
-from eegtune.suite.experiment.metrics import cross_entropy, validation_scores
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import Scores
-from eegtune.suite.store.plan import ESTIMATOR, OWN_CODE
+from eegtune.suite.store.plan import OWN_CODE
 from eegtune.suite.store.tensors import Arrays, prefixed, under
-from eegtune.suite.training.batches import Fold, FoldStore
+from eegtune.suite.training.batches import FoldStore
 from eegtune.suite.training.devices import make_repeatable
 from eegtune.suite.training.job import Diverged, EpochResult, Job, Training, seed_from
-from eegtune.suite.training.learner import EstimatorLearner, Learner
-from eegtune.suite.training.module import EpochEnd, fit
-from eegtune.suite.training.stock_trainer import TrainerLearner
+from eegtune.suite.training.learners.base import EpochEnd, Learner, TrainingSpec
+from eegtune.suite.training.learners.registry import make_learner
+from eegtune.suite.training.trainable import Hardware
 
 LOOK_BACK = 2  # a running trial keeps this many of its latest checkpoints
 
@@ -41,19 +41,12 @@ class Runner:
         windows: Windows,
         splits: list[Split],
         checkpoints: Checkpoints,
-        precision: str,
-        threads: int,
-        device: str,
-        gpu_share: float,
+        hardware: Hardware,
     ) -> "Runner":
-        threadpool_limits(threads)
-        make_repeatable(device)
-        return cls(
-            FoldStore(windows, splits, torch.device(device), gpu_share, threads),
-            checkpoints,
-            precision,
-            threads,
-        )
+        threadpool_limits(hardware.threads)
+        make_repeatable(hardware.device)
+        data = FoldStore(windows, splits, torch.device(hardware.device), hardware.gpu_share, hardware.threads)
+        return cls(data, checkpoints, hardware.precision, hardware.threads)
 
     def run(
         self, job: Job, report: Callable[[EpochResult], None], alive: Callable[[], None] = lambda: None
@@ -65,15 +58,21 @@ class Runner:
         last = job.done + 1 if job.repair else training.epochs
 
         def on_epoch(epoch: int, losses: list[float | None]) -> None:
+            nonlocal began
             if epoch <= job.done:
-                return alive()
-            loss = _mean_loss(losses)
-            val, val_loss = self._validate(learners, self.data.splits[training.split].pooled)
-            seconds = time.perf_counter() - learners[0].epoch_began
-            self.checkpoints.save(training.checkpoint(epoch), _state(learners))
-            is_last = all(learner.is_finished for learner in learners)
-            layers = learners[0].passes.layers
-            report(EpochResult(epoch, val, loss, seconds, _logged(learners), is_last, val_loss, layers))
+                alive()
+            else:
+                loss = _mean_loss(losses)
+                val, val_loss = self._validate(learners, self.data.splits[training.split])
+                seconds = time.perf_counter() - began
+                self.checkpoints.save(training.checkpoint(epoch), _saved(learners))
+                is_last = all(learner.is_finished for learner in learners)
+                report(
+                    EpochResult(
+                        epoch, val, loss, seconds, _logged(learners), is_last, val_loss, learners[0].layers
+                    )
+                )
+            began = time.perf_counter()
 
         while epoch < last:
             index = training.stage_of(epoch + 1)
@@ -81,9 +80,10 @@ class Runner:
             learners = self._learners(training, index, state)
             alive()
             if state is None:
-                _graft(learners, self._donors(training, alive))
+                _inherit(learners, self._parents(training, alive))
+            began = time.perf_counter()
             _train(learners, epoch, until, on_epoch)
-            epoch, state = until, _state(learners)
+            epoch, state = until, _saved(learners)
 
     def _latest_checkpoint(self, job: Job) -> tuple[int, Arrays | None]:
         recent = range(max(1, job.done - LOOK_BACK + 1), job.done + 1)
@@ -93,23 +93,23 @@ class Runner:
                 return epoch, state
         return 0, None
 
-    def _donors(self, training: Training, alive: Callable[[], None]) -> list[Learner]:
-        """The networks that it takes weights from, if any. Those that are gone are silently trained again."""
-        line = training.donors
+    def _parents(self, training: Training, alive: Callable[[], None]) -> list[Learner]:
+        """The learners whose weights it restarts from, if any. Those that are gone are trained again."""
+        line = training.ancestors
         lost: list[tuple[Training, int]] = []
-        donors: list[Learner] = []
-        while line and not donors:
-            donor, epoch = line.pop()
-            if state := self.checkpoints.load(donor.checkpoint(epoch)):
-                donors = self._learners(donor, -1, state)
+        parents: list[Learner] = []
+        while line and not parents:
+            ancestor, epoch = line.pop()
+            if state := self.checkpoints.load(ancestor.checkpoint(epoch)):
+                parents = self._learners(ancestor, -1, state)
             else:
-                lost.append((donor, epoch))
-        for donor, epoch in reversed(lost):
-            heirs = self._learners(donor, -1, None)
-            _graft(heirs, donors)
-            _train(heirs, 0, epoch, lambda *_: alive())
-            donors = heirs
-        return donors
+                lost.append((ancestor, epoch))
+        for ancestor, epoch in reversed(lost):
+            children = self._learners(ancestor, -1, None)
+            _inherit(children, parents)
+            _train(children, 0, epoch, lambda *_: alive())
+            parents = children
+        return parents
 
     def _learners(self, training: Training, stage: int, state: Arrays | None) -> list[Learner]:
         config, recipe = training.stages[stage].config, self.data.windows.recipe
@@ -117,49 +117,37 @@ class Runner:
         learners = []
         for index, fold in enumerate(self.data.folds(training.split, pipeline)):
             if fold.transformer is not None:
-                pipeline = Pipeline.of(
-                    config, recipe, (fold.features.shape[1], fold.features.shape[2], fold.features.shape[3])
-                )
+                pipeline = Pipeline.of(config, recipe, fold.sizes)
             seed = seed_from(training.seed, training.split, training.repeat, index)
-            learners.append(make_learner(training.method, pipeline, fold, seed, self.precision))
+            spec = TrainingSpec(fold, seed, self.precision, own_code=training.method == OWN_CODE)
+            learners.append(make_learner(pipeline, spec))
             if state:
-                learners[-1].restore(under(state, f"{index}/"))
+                learners[-1].load(under(state, f"{index}/"))
         return learners
 
-    def _validate(self, learners: list[Learner], pooled: bool) -> tuple[Scores, float]:
+    def _validate(self, learners: list[Learner], split: Split) -> tuple[Scores, float]:
         windows = self.data.windows
-        folds = [learner.validate() for learner in learners]
-        if not all(np.isfinite(probabilities).all() for _, probabilities in folds):
+        folds = [
+            windows.predictions(rows, learner.fold.validation_outputs(learner.pipeline, learner.predict))
+            for learner, (_, rows) in zip(learners, split.folds, strict=True)
+        ]
+        if not all(np.isfinite(fold.outputs).all() for fold in folds):
             raise Diverged("the predictions are not finite")
-        return validation_scores(folds, pooled, windows.classes, windows.positive), cross_entropy(folds)
+        return validation_scores(folds, split.pooled), windows.target.loss(Predictions.joined(folds))
 
 
-def make_learner(method: str, pipeline: Pipeline, fold: Fold, seed: int, precision: str) -> Learner:
-    if method == ESTIMATOR:
-        return EstimatorLearner(pipeline, fold, seed, precision)
-    if method == OWN_CODE or pipeline.train.callbacks:
-        return TrainerLearner(pipeline, fold, seed, precision, own_code=method == OWN_CODE)
-    return Learner(pipeline, fold, seed, precision)
-
-
-def _graft(heirs: list[Learner], donors: list[Learner]) -> None:
+def _inherit(children: list[Learner], parents: list[Learner]) -> None:
     """Each fold takes from the same fold, so that no network has seen its validation windows."""
-    for heir, donor in zip(heirs, donors, strict=bool(donors)):
-        heir.model.inherit(donor.model)
+    for child, parent in zip(children, parents, strict=bool(parents)):
+        child.model.inherit(parent.model)
 
 
 def _train(learners: list[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
     try:
-        (fit if type(learners[0]) is Learner else _take_turns)(learners, done, until, on_epoch)
+        learners[0].train(learners, done, until, on_epoch)
     finally:
         for learner in learners:
             learner.close()
-
-
-def _take_turns(learners: list[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
-    """As `fit`, for learners that have a Trainer of their own or need none."""
-    for epoch in range(done, until):
-        on_epoch(epoch + 1, [learner.train_epoch(epoch) for learner in learners])
 
 
 def _logged(learners: list[Learner]) -> Scores:
@@ -175,6 +163,6 @@ def _mean_loss(losses: list[float | None]) -> float | None:
     return sum(known) / len(known) if known else None
 
 
-def _state(learners: list[Learner]) -> Arrays:
-    folds = (prefixed(learner.state(), f"{index}/") for index, learner in enumerate(learners))
+def _saved(learners: list[Learner]) -> Arrays:
+    folds = (prefixed(each.save() | each.fold.save(), f"{index}/") for index, each in enumerate(learners))
     return {name: array for fold in folds for name, array in fold.items()}

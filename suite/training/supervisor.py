@@ -5,16 +5,16 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.failures import Failure
 from eegtune.suite.training.job import EpochResult, Job
 from eegtune.suite.training.process import Duty, MadeRoom, TrainingProcess, WorkFailed
-from eegtune.suite.training.seats import Seat
 
 
 @dataclass
 class Supervisor:
     duty: Duty
-    seats: Path  # the same for all workers that share a device
+    locks: Path  # the same for all workers that share a device
     timeout: float | None
     _process: TrainingProcess | None = None
 
@@ -25,7 +25,7 @@ class Supervisor:
         try:
             while True:
                 if self._process is None or self._process.is_closed:
-                    self._process = TrainingProcess(self.duty, Seat(self.seats, alone))
+                    self._process = TrainingProcess(self.duty, DeviceLock(self.locks, alone))
                 try:
                     with closing(self._process.run(job, self.timeout)) as results:
                         for result in results:

@@ -174,7 +174,7 @@ def test_counting_parameters_is_right_and_draws_no_random_numbers(name):
 def test_settings_are_described_and_closed(name):
     settings = settings_class(name)
     assert model_class(name).Settings is settings
-    assert model_class(name).summary == MODELS[name].summary != ""
+    assert settings.describe() == MODELS[name].summary != ""
     assert all(field.description for field in settings.model_fields.values())
     assert settings.model_validate_json(settings().model_dump_json()) == settings()
     with pytest.raises(ModelError, match="colour"):

@@ -63,7 +63,7 @@ def test_a_plain_module_gets_its_sizes_and_settings():
     model = build_model("lab_nets:Net", {"width": 7, "kernels": [3, 4]}, SHAPE)
     assert model.network.kernels == (3, 4)
     assert count_parameters("lab_nets:Net", {"width": 7}, SHAPE) == 61 * 7 + 8 * 4
-    assert model_class("lab_nets:Net").live_settings == ("drop_prob",)
+    assert model_class("lab_nets:Net").Settings.live == ("drop_prob",)
     model.training_step((torch.randn(2, 3, 1, 20), torch.tensor([0, 3])), 0).backward()
     assert all(parameter.grad.any() for parameter in model.parameters())
 

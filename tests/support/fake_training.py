@@ -15,6 +15,7 @@ from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.journal import Journal
 from eegtune.suite.sweep import planning
 from eegtune.suite.training.job import EpochResult, seed_from
+from eegtune.suite.workloads.eeg.workload import EegWorkload
 
 
 class FakeSweep:
@@ -42,7 +43,7 @@ class FakeSweep:
         return {"size": {"parameters": parameters, "flops": 2 * parameters}, "cost": bands}
 
     def run(self, order_seed=0):
-        make_searcher = searcher_factory(self.experiment, self.plan, recipe=None)
+        make_searcher = searcher_factory(EegWorkload(self.experiment), self.plan)
         with (
             closing(Journal(self.journal)) as journal,
             closing(

@@ -2,13 +2,10 @@
 
 from contextlib import contextmanager, nullcontext
 
-import torch
-
 from eegtune.suite.cluster.machine import this_node
 from eegtune.suite.store.checkpoints import StorageError
-from eegtune.suite.training.batches import FoldStore
 from eegtune.suite.training.failures import describe_failure
-from eegtune.suite.training.runner import Runner
+from eegtune.suite.training.trainable import Hardware
 
 
 class Killed(BaseException):
@@ -45,9 +42,9 @@ class InlineWorkers:
 
         self.before_report = die
 
-    def run(self, coordinator, bound, allotment, tick, warn):
-        data = FoldStore(bound.windows, bound.splits, torch.device("cpu"))
-        runner = Runner(data, coordinator.keeper.checkpoints, self.folder.header["precision"])
+    def run(self, coordinator, workload, allocation, tick, warn):
+        hardware = Hardware(precision=self.folder.header["precision"])
+        runner = workload.trainable().open(workload.files(), coordinator.retention.checkpoints, hardware)
         while job := coordinator.next_job(None):
             self.jobs.append(job)
             tick()
@@ -66,7 +63,7 @@ class InlineWorkers:
                 raise SystemExit(None)
 
         try:
-            runner.run(job, report)
+            runner(job, report, lambda: None)
         except SystemExit as stop:
             if stop.code:
                 raise stop.code from None

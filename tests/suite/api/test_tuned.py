@@ -12,7 +12,8 @@ from eegtune import suite
 from eegtune.datasets import load_windows
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.store.header import stored_experiment, stored_splits
+from eegtune.suite.store.header import stored_experiment
+from eegtune.suite.store.splits import stored_splits
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -5,7 +5,7 @@ from faults import ASSERT, unlucky
 from processes import SUPPORT, events
 
 from eegtune import suite
-from eegtune.suite.engine import triage
+from eegtune.suite.engine import fault_handling
 
 pytestmark = [pytest.mark.ray, pytest.mark.usefixtures("local_ray")]
 
@@ -43,7 +43,7 @@ def test_each_fault_is_named_and_spares_the_other_trials(tmp_path, cli):
 
 
 def test_a_sweep_whose_trials_keep_failing_pauses_and_they_can_be_tried_again(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(triage, "LEAST_SILENCE", 1.0)
+    monkeypatch.setattr(fault_handling, "LEAST_SILENCE", 1.0)
     monkeypatch.setattr("eegtune.suite.cluster.tuner.ROUND_SECONDS", 0.2)
     experiment, out = unlucky(tmp_path / "notes", tag=range(15)), tmp_path / "run"
     (tmp_path / "notes" / "broken").touch()

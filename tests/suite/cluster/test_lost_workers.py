@@ -2,6 +2,7 @@
 
 import os
 import signal
+from tempfile import NamedTemporaryFile
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -33,7 +34,9 @@ def dispatch(nodes):
 
 
 def lose_worker(dispatch, trial_id="t"):
-    dispatch.on_error(SimpleNamespace(trial_id=trial_id, get_pickled_error=lambda: OSError("it is gone")))
+    with NamedTemporaryFile("w") as error:
+        print("Failure # 1\nit is gone", file=error, flush=True)
+        dispatch.on_error(SimpleNamespace(trial_id=trial_id, error_file=error.name))
 
 
 @pytest.mark.parametrize("node_is_lost", [False, True])

@@ -23,7 +23,7 @@ from eegtune.datasets import load_windows
 from eegtune.searchers.asha import Asha
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.store.header import stored_splits
+from eegtune.suite.store.splits import stored_splits
 
 pytestmark = [pytest.mark.usefixtures("inline"), pytest.mark.filterwarnings("ignore")]
 

@@ -6,12 +6,12 @@ import torch
 from torch import nn
 
 from eegtune.datasets.features import make_feature
-from eegtune.models import Shape
 from eegtune.models.registry import MODELS
-from eegtune.suite.experiment.schema import TrainSettings
-from eegtune.suite.training import batches, checkup, learner
+from eegtune.suite.training import batches, checkup
 from eegtune.suite.training.devices import keep_rnns_in_float32
 from eegtune.suite.training.footprint import peak_bytes
+from eegtune.suite.training.learners.network import NetworkLearner
+from eegtune.suite.training.made_up import made_up_pipeline
 
 
 @pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
@@ -45,8 +45,7 @@ def test_features_are_the_same_on_several_threads(name):
 
 def test_measured_memory_grows_with_the_network_the_batch_and_the_folds():
     def measured(hidden=64, batch=32, folds=1):
-        shape, train = Shape(2, 1, 256, 2, 64.0), TrainSettings(batch_size=batch)
-        pipeline = checkup.pipeline_for(shape, "mlp", {"hidden": hidden}, train)
+        pipeline = made_up_pipeline("mlp", {"hidden": hidden}, batch_size=batch)
         return peak_bytes(pipeline, "network", folds, "cpu", "fp32")
 
     assert measured() > 4 * 4 * 512 * 64
@@ -54,6 +53,7 @@ def test_measured_memory_grows_with_the_network_the_batch_and_the_folds():
 
 
 def test_the_checkup_finds_wrong_gradients_and_an_inexact_resume(monkeypatch):
+    monkeypatch.setenv("EEGTUNE_SHORTCUTS_OFF", "compiled")  # as on a GPU, where autograd does the work
     assert checkup.check_model("mlp", "cpu", has_bf16=True) == (0, None)
     assert checkup.check_model("linear", "cpu", has_bf16=True) == (0, None)
     real = checkup._learner
@@ -61,14 +61,13 @@ def test_the_checkup_finds_wrong_gradients_and_an_inexact_resume(monkeypatch):
     def faulty(pipeline, device, **train):
         made = real(pipeline, device, **train)
         if device == "cpu:0":
-            made._recorded = None  # as on a GPU, where autograd does the work
             next(made.model.parameters()).register_hook(lambda gradient: gradient / 2)
         return made
 
     with monkeypatch.context() as patch:
         patch.setattr(checkup, "_learner", faulty)
         assert "differs from the CPU" in checkup.check_model("mlp", "cpu:0", has_bf16=False)[1]
-    monkeypatch.setattr(learner.Learner, "restore", lambda self, arrays: None)
+    monkeypatch.setattr(NetworkLearner, "load", lambda self, arrays: None)
     assert "not exactly the same" in checkup.check_model("mlp", "cpu", has_bf16=False)[1]
 
 

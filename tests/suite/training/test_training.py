@@ -15,7 +15,10 @@ from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.training.batches import FoldStore, slices
 from eegtune.suite.training.job import Job, Stage, Training
-from eegtune.suite.training.learner import Learner, cosine
+from eegtune.suite.training.learners.base import TrainingSpec
+from eegtune.suite.training.learners.gradient import cosine
+from eegtune.suite.training.learners.network import NetworkLearner
+from eegtune.suite.training.learners.registry import make_learner
 from eegtune.suite.training.runner import Runner
 
 WEIGHTS = "0/model/"
@@ -36,7 +39,8 @@ def config(**train):
 
 def learner(data, hardware="fp32", **train):
     pipeline = Pipeline.of(config(**train), data.windows.recipe)
-    return Learner(pipeline, data.folds(0, pipeline)[0], seed=0, hardware_precision=hardware)
+    spec = TrainingSpec(data.folds(0, pipeline)[0], seed=0, precision=hardware)
+    return NetworkLearner(pipeline, make_learner(pipeline, spec).model, torch.device("cpu"), spec)
 
 
 def test_a_child_starts_from_its_parents_weights_and_trains_at_its_own_learning_rate(data, tmp_path):
@@ -63,11 +67,10 @@ def test_a_child_starts_from_its_parents_weights_and_trains_at_its_own_learning_
 def test_an_epoch_equals_a_plain_torch_loop(data):
     ours = learner(data, lr=0.05, weight_decay=0.01, clip=0.1, balance="weights", label_smoothing=0.1)
     plain = learner(data)
-    fold, counts = plain.fold, torch.tensor(plain.fold.class_counts)
+    fold, counts = plain.fold, torch.tensor(np.bincount(plain.fold.training_truth))
     loss = torch.nn.CrossEntropyLoss(counts.sum() / 2 / counts, label_smoothing=0.1)
     optimizer = torch.optim.Adam(plain.model.parameters(), lr=0.05, weight_decay=0.01)
-    plain._reseed(0)
-    for x, y in fold.batches(plain._order(), 32):
+    for x, y in fold.batches(plain.shuffled(plain.reseed(0)), 32):
         optimizer.zero_grad()
         loss(plain.model(x), y).backward()
         torch.nn.utils.clip_grad_norm_(plain.model.parameters(), 0.1)
@@ -85,11 +88,12 @@ def test_scaling_is_fitted_on_training_windows_alone(data):
 
 
 def test_oversampling_evens_the_classes_with_training_windows_only(data):
-    fold = learner(data).fold
-    order = fold.order(np.random.default_rng(0), oversample=True)
+    made = learner(data, balance="oversample")
+    fold, order = made.fold, made.shuffled(np.random.default_rng(0))
+    counts = np.bincount(fold.training_truth)
     assert set(order) == set(fold.train)
-    assert np.bincount(fold.y[order]).tolist() == [fold.class_counts.max()] * 2
-    assert fold.class_counts.min() < fold.class_counts.max()
+    assert np.bincount(fold.y[order]).tolist() == [counts.max()] * 2
+    assert counts.min() < counts.max()
 
 
 @pytest.mark.parametrize("count", range(2, 12))

@@ -2,27 +2,30 @@
 
 import random
 from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 import torch
 
 from eegtune.datasets import Recipe
-from eegtune.models.registry import settings_class
+from eegtune.models.custom import UserNetwork
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.summary import listed
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 from eegtune.suite.store.plan import ESTIMATOR, NETWORK, OWN_CODE, model_key
-from eegtune.suite.training.batches import Fold
+from eegtune.suite.training.learners.base import TrainingSpec
+from eegtune.suite.training.learners.lightning import LightningLearner
+from eegtune.suite.training.learners.registry import make_learner
+from eegtune.suite.training.made_up import made_up_fold
 from eegtune.suite.training.own_code import DATA_HOOKS, overridden_keys, own_hooks
-from eegtune.suite.training.stock_trainer import TrainerLearner
 
 USED_BY_ESTIMATORS = {"balance", "hooks"}
 
 
 @dataclass
-class Methods:
+class LearnerChoice:
     experiment: Experiment
     recipe: Recipe
     by_model: dict[str, str] = field(default_factory=dict)
@@ -49,39 +52,38 @@ class Methods:
                 continue
         else:
             return NETWORK
-        if hasattr(model, "estimator") or settings_class(pipeline.model).fits_once:
-            if unused := sorted(self._written(configs[0]) - USED_BY_ESTIMATORS):
-                self.warnings.append(f"{key} is fitted in one go, so {_keys(unused)} no effect on it")
-            if hasattr(model, "estimator") and any(each["train.balance"] == "weights" for each in configs):
-                model.weight_argument()  # type: ignore[operator]
+        if model.learner == ESTIMATOR:
+            self._check_estimator(key, model, configs)
             return ESTIMATOR
-        if getattr(model, "gives_probabilities", False):
+        if isinstance(model, UserNetwork) and self._runs_own_code(key, pipeline, model, configs):
+            return OWN_CODE
+        self._check_callbacks(key, pipeline, configs)
+        return NETWORK
+
+    def _check_estimator(self, key: str, model: Any, configs: list[Config]) -> None:
+        if unused := sorted(self._written(configs[0]) - USED_BY_ESTIMATORS):
+            self.warnings.append(f"{key} is fitted in one go, so {_keys(unused)} no effect on it")
+        if hasattr(model, "estimator") and any(each["train.balance"] == "weights" for each in configs):
+            model.weight_argument()
+
+    def _check_callbacks(self, key: str, pipeline: Pipeline, configs: list[Config]) -> None:
+        distinct = {repr(each["train.callbacks"]): each for each in configs if each.get("train.callbacks")}
+        for config in distinct.values():
+            train = Pipeline.of(config, self.recipe).train
+            if error := self._rehearse(key, replace(pipeline, train=train), own_code=False):
+                raise UserError(
+                    f"{self.experiment.document.source}: {key} fails with train.callbacks: {error}"
+                )
+
+    def _runs_own_code(self, key: str, pipeline: Pipeline, model: UserNetwork, configs: list[Config]) -> bool:
+        if model.gives_probabilities:
             self.warnings.append(
                 f"{key}'s forward ends in a softmax, and eegtune applies another, so its probabilities come "
                 "out too even. Let it return logits, or their log_softmax"
             )
-        network = getattr(model, "network", None) if ":" in pipeline.model else None
-        if (
-            network is not None
-            and own_hooks(network)
-            and pipeline.train.hooks is not False
-            and self._runs_own_code(key, pipeline, network, configs)
-        ):
-            return OWN_CODE
-        for config in {
-            repr(each.get("train.callbacks")): each for each in configs if each.get("train.callbacks")
-        }.values():
-            if error := self._rehearse(
-                key, replace(pipeline, train=Pipeline.of(config, self.recipe).train), own_code=False
-            ):
-                raise UserError(
-                    f"{self.experiment.document.source}: {key} fails with train.callbacks: {error}"
-                )
-        return NETWORK
-
-    def _runs_own_code(
-        self, key: str, pipeline: Pipeline, network: torch.nn.Module, configs: list[Config]
-    ) -> bool:
+        network = model.network
+        if not own_hooks(network) or pipeline.train.hooks is False:
+            return False
         overridden = overridden_keys(network)
         if not any(each["train.balance"] == "weights" for each in configs):
             overridden.pop("balance", None)  # oversampling is done to the batches, so it still applies
@@ -126,21 +128,14 @@ class Methods:
 
     def _rehearse(self, key: str, pipeline: Pipeline, own_code: bool) -> str | None:
         """Train one epoch of two batches on random numbers. Returns the error, if there is one."""
-        shape, size = pipeline.shape, max(4, pipeline.shape.n_outputs)
-        x = torch.randn(3 * size, shape.n_chans, shape.n_rows, shape.n_times)
-        fold = Fold(
-            x,
-            torch.arange(3 * size) % shape.n_outputs,
-            np.arange(2 * size),
-            np.arange(2 * size, 3 * size),
-            None,
-        )
+        size = max(4, pipeline.shape.n_outputs)
         brief = replace(pipeline, train=pipeline.train.model_copy(update={"batch_size": size}))
         states = random.getstate(), np.random.get_state()
-        learner = TrainerLearner(brief, fold, 0, "fp32", own_code)
+        spec = TrainingSpec(made_up_fold(brief, 2 * size, size), seed=0, own_code=own_code)
+        learner = cast(LightningLearner, make_learner(brief, spec))
         try:
             learner.train_epoch(0)
-            learner.state()
+            learner.save()
         except Exception as error:
             return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
         finally:

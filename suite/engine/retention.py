@@ -5,7 +5,7 @@ from collections import Counter
 from eegtune.suite.store.checkpoints import Checkpoints
 
 
-class Keeper:
+class CheckpointRetention:
     """Identical trials of different arms share checkpoints, so the arms that need each are counted."""
 
     def __init__(self, checkpoints: Checkpoints) -> None:
@@ -23,7 +23,7 @@ class Keeper:
                 del self._holders[name]
                 self.checkpoints.delete(name)
 
-    def sweep_up(self) -> None:
+    def delete_strays(self) -> None:
         """Delete what killed workers left behind. No job may be in flight."""
         for name in self.checkpoints.names():
             if name not in self._holders:

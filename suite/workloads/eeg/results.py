@@ -12,19 +12,21 @@ from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.parts import TEST
 from eegtune.datasets.windows import Windows
 from eegtune.models.maps import MapClassifier
+from eegtune.models.registry import parameters_in
 from eegtune.suite.analysis.evaluation import Evaluation, commonest_class, linear_model
 from eegtune.suite.analysis.summary import caveats, data_warnings, flags
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.metrics import reported, validation_scores
-from eegtune.suite.inference.ensemble import MEMBER_PARTS, Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble, Member
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import ArmResult, Assessment, KohonenMap, Reported, Tested, TestScores
 from eegtune.suite.store.folder import RunFolder, basis_of
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Trial
 from eegtune.suite.store.tensors import under
+from eegtune.suite.training.learners.base import PREDICTOR_PARTS
 
 LONGEST_MAP_PATH = 200  # windows
 
@@ -200,7 +202,7 @@ class Scorer:
         state = self.checkpoints.load(name)
         if state is None:
             raise StorageError(f"the checkpoint {name} has gone from {self.checkpoints.location}")
-        kept = {key: array for key, array in state.items() if key.split("/")[1] in MEMBER_PARTS}
+        kept = {key: array for key, array in state.items() if key.split("/")[1] in PREDICTOR_PARTS}
         folds = range(len(self.splits[training.split].folds))
         return [
             Member(
@@ -231,7 +233,7 @@ class Scorer:
             "number": lead.number,
             "epoch": lead.best_epoch,
             "config": lead.config,
-            "parameters": sum(weights.numel() for weights in ensemble.members[0].network.parameters()),
+            "parameters": parameters_in(ensemble.members[0].network),
             "members": len(ensemble.members),
             "val": val,
             **scores,

@@ -7,7 +7,7 @@ import pytest
 from fake_training import FakeSweep, outcome
 
 from eegtune.searchers.registry import SEARCHERS
-from eegtune.suite.engine.triage import Triage
+from eegtune.suite.engine.fault_handling import FaultHandler
 from eegtune.suite.errors import Paused
 from eegtune.suite.store.folder import basis_of
 from eegtune.suite.store.records import FAULTS
@@ -25,26 +25,28 @@ class Cards(FakeSweep):
         self.warnings, self.started = [], []
 
     def _work(self, rng):
-        self.triage = triage = Triage(self.coordinator, self.warnings.append, lambda: len(self.places))
+        self.handler = handler = FaultHandler(
+            self.coordinator, self.warnings.append, lambda: len(self.places)
+        )
         for arm, trial in self.coordinator.sweep.trainings() if self.retry else ():
             if trial.state in FAULTS:
                 self.coordinator.retry(arm.name, trial.number, trial.repeat)
         live = {}
         while True:
             for place in self.places:
-                if place not in (*live, *triage.barred) and (job := self.coordinator.next_job(None)):
-                    triage.on_start(job)
-                    self.started.append((place, job.number, triage.must_be_alone(job)))
+                if place not in (*live, *handler.barred) and (job := self.coordinator.next_job(None)):
+                    handler.on_start(job)
+                    self.started.append((place, job.number, handler.must_be_alone(job)))
                     live[place] = job, job.done
             if not live:
                 return
             job, done = live.pop(place := rng.choice(list(live)))
             if failure := self.fails(job, place):
-                triage.on_failure(job, failure, place, place, shared=True)
+                handler.on_failure(job, failure, place, place, shared=True)
                 continue
             self.checkpoints.save(job.training.checkpoint(done + 1), {})
             result = EpochResult(done + 1, {"kappa": self.score(job.training, done + 1)}, 0.5, 0.01)
-            if triage.on_epoch(job, result, place, place):
+            if handler.on_epoch(job, result, place, place):
                 live[place] = job, done + 1
 
     def states(self, seed=0):
@@ -59,7 +61,7 @@ def test_trials_are_kept_off_a_place_where_they_all_fail(tmp_path, seed, breaks_
 
     cards = Cards(tmp_path, "abc", fails, trials=30)
     assert set(cards.states(seed)) == {"completed"}
-    assert cards.triage.barred == ["b"]
+    assert cards.handler.barred == ["b"]
     assert sum(place == "b" and number >= breaks_at for place, number, _ in cards.started) <= 5
     assert any("no more trials are sent to b" in warning for warning in cards.warnings)
 
@@ -69,7 +71,7 @@ def test_no_place_is_blamed_for_bad_settings(tmp_path, seed):
     bad = set(random.Random(seed).sample(range(40), 18))
     cards = Cards(tmp_path, "abc", lambda job, place: BUG if job.number in bad else None, trials=40)
     assert {number for number, state in enumerate(cards.states(seed)) if state == "failed"} == bad
-    assert cards.triage.barred == []
+    assert cards.handler.barred == []
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -94,7 +96,7 @@ def test_one_bad_setting_in_many_arms_is_no_row(tmp_path):
 
 def test_a_trial_is_out_of_memory_only_if_it_is_so_alone(tmp_path):
     def fails(job, place):
-        too_large = job.number == 2 or (job.number == 1 and not cards.triage.must_be_alone(job))
+        too_large = job.number == 2 or (job.number == 1 and not cards.handler.must_be_alone(job))
         return {"state": "out-of-memory", "error": "full"} if too_large else None
 
     cards = Cards(tmp_path, "a", fails, trials=3)
@@ -156,6 +158,6 @@ def test_silence_is_judged_by_the_epochs_of_its_like(tmp_path):
     jobs = []
     cards.run().arms["random.0.0"].trials[0].seconds[0] = 20
     for silence, warnings in [(100, 0), (300, 1), (900, 1)]:
-        cards.triage.on_silence(jobs[-1], time.monotonic() - silence)
+        cards.handler.on_silence(jobs[-1], time.monotonic() - silence)
         assert len(cards.warnings) == warnings
     assert "search.timeout" in cards.warnings[0]

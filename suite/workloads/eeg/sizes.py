@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from eegtune.searchers.config import Config, identity
+from eegtune.suite.engine.workload import Measure
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 from eegtune.suite.store.contents import Event, Size
@@ -13,8 +13,6 @@ from eegtune.suite.store.plan import ESTIMATOR, Plan
 
 if TYPE_CHECKING:
     from eegtune.datasets import Recipe
-
-Measure = Callable[[Config], Event]  # gives `size` and `cost` for a trial's event, or neither
 
 # Rough microseconds on one core. Only the ratios between trials matter.
 _FOR_A_TENSOR = 60.0  # in each step, whatever the size of the batch

@@ -41,7 +41,7 @@ class _Place:
         return bool(self.witnesses) or self.proofs >= MOST_AT_A_PLACE
 
 
-class Triage:
+class FaultHandler:
     """Stands between the workers and the coordinator, which hears only of failures that are a trial's own."""
 
     def __init__(

@@ -27,7 +27,7 @@ def seconds_trained(sweep: Sweep) -> float:
     return sum(sum(trial.seconds) for _, trial in sweep.trainings())
 
 
-class Forecast:
+class TimeLeft:
     """In seconds of training on one worker. A model's trials are taken to cost what its earlier ones did."""
 
     def __init__(self, sweep: Sweep, search: SearchSettings) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from eegtune.suite.cluster.machine import LOGICAL_GPU_GB, LOGICAL_GPUS, Node, trials_that_fit
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.schema import ResourceSettings
-from eegtune.suite.training.seats import FEATURE_SHARE
+from eegtune.suite.training.device_lock import FEATURE_SHARE
 
 GB = 2**30
 HOST_BYTES = 2 * GB  # that a process which uses a GPU takes of its machine's own memory
@@ -26,7 +26,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Allotment:
+class Allocation:
     cpus: float  # this and `gpus` are what Ray sets aside
     gpus: float
     threads: int
@@ -35,42 +35,72 @@ class Allotment:
     may_pack: bool = False  # whether `trial_bytes` could put more trials on a GPU
 
 
-def allot(resources: ResourceSettings, nodes: list[Node], may_grow: bool, demand: Demand) -> Allotment:
+def allocate(resources: ResourceSettings, nodes: list[Node], may_grow: bool, demand: Demand) -> Allocation:
     """A cluster with no workers yet may be about to get some, so what is asked of it is taken on trust."""
-    logical = bool(os.environ.get(LOGICAL_GPUS))
     workers = [node for node in nodes if node.resources.get("CPU")]
-    with_gpus = [node for node in workers if node.resources.get("GPU")]
-    unusable = [node.name for node in with_gpus if not node.device and not logical]
-    gpus = float(bool(with_gpus) and not unusable) if resources.gpus is None else resources.gpus
     threads = max(1, int(resources.cpus)) if resources.cpus else demand.threads
     if may_grow and not workers:
-        device = "cuda" if gpus and not logical else "cpu"
-        return Allotment(resources.cpus or 1, gpus, threads or 1, device, "fp32")
-    if gpus and (unusable or not with_gpus):
-        cause = f"torch cannot use the GPU of {unusable[0]}" if unusable else "no GPU was found"
-        raise UserError(f"resources.gpus is {gpus:g}, but {cause}. Use --set resources.gpus=0 for the CPU.")
-    most = max((node.resources["CPU"] for node in (with_gpus if gpus else workers)), default=0)
-    hosts = [node for node in workers if trials_that_fit(node.resources, resources.cpus or RAY_STEP, gpus)]
-    if not hosts:
-        raise UserError(
-            f"resources.cpus is {resources.cpus or 1:g} for each trial, but no node has more than {most:g}."
+        gpus = resources.gpus or 0.0
+        return Allocation(
+            resources.cpus or 1, gpus, threads or 1, "cuda" if gpus and not _logical() else "cpu", "fp32"
         )
-    device = (hosts[0].device or "cpu") if gpus and not logical else "cpu"
-    precision = (
-        "bf16" if all(node.cpu_bf16 if device == "cpu" else node.gpu_bf16 for node in hosts) else "fp32"
-    )
-    if not gpus:  # trials fill the cores, and on one thread each their results do not depend on how many run
-        return Allotment(resources.cpus or min(threads or 1, most), 0, threads or 1, device, precision)
+    if gpus := _gpus_to_ask_for(resources, workers):
+        return _on_gpus(resources, _hosts(resources, workers, gpus), threads, demand)
+    # Trials fill the cores, and on one thread each their results do not depend on how many run.
+    hosts, threads = _hosts(resources, workers, 0), threads or 1
+    cpus = resources.cpus or min(threads, max(node.resources["CPU"] for node in hosts))
+    return Allocation(cpus, 0, threads, "cpu", _precision(hosts, "cpu"))
 
-    on_a_gpu, may_pack = int(1 / gpus + 1e-6), False
-    if resources.gpus is None:
+
+def _logical() -> bool:
+    """Whether the GPUs exist only for Ray, as in tests."""
+    return bool(os.environ.get(LOGICAL_GPUS))
+
+
+def _gpus_to_ask_for(resources: ResourceSettings, workers: list[Node]) -> float:
+    with_gpus = [node for node in workers if node.resources.get("GPU")]
+    unusable = [node.name for node in with_gpus if not node.device and not _logical()]
+    can_use = bool(with_gpus) and not unusable
+    if resources.gpus and not can_use:
+        cause = f"torch cannot use the GPU of {unusable[0]}" if unusable else "no GPU was found"
+        raise UserError(
+            f"resources.gpus is {resources.gpus:g}, but {cause}. Use --set resources.gpus=0 for the CPU."
+        )
+    return float(can_use) if resources.gpus is None else resources.gpus
+
+
+def _hosts(resources: ResourceSettings, workers: list[Node], gpus: float) -> list[Node]:
+    """The nodes that can hold a trial."""
+    if hosts := [
+        node for node in workers if trials_that_fit(node.resources, resources.cpus or RAY_STEP, gpus)
+    ]:
+        return hosts
+    most = max(
+        (node.resources["CPU"] for node in workers if not gpus or node.resources.get("GPU")), default=0
+    )
+    raise UserError(
+        f"resources.cpus is {resources.cpus or 1:g} for each trial, but no node has more than {most:g}."
+    )
+
+
+def _precision(hosts: list[Node], device: str) -> str:
+    return "bf16" if all(node.cpu_bf16 if device == "cpu" else node.gpu_bf16 for node in hosts) else "fp32"
+
+
+def _on_gpus(
+    resources: ResourceSettings, hosts: list[Node], threads: int | None, demand: Demand
+) -> Allocation:
+    device = "cpu" if _logical() else hosts[0].device or "cpu"
+    if resources.gpus:
+        gpus, on_a_gpu, may_pack = resources.gpus, int(1 / resources.gpus + 1e-6), False
+    else:
         on_a_gpu, may_pack = _packing(hosts, resources.cpus or threads or 1, demand)
         gpus = _rounded_down(1 / on_a_gpu)
     # The cores of each node's trials. A private Ray may have been told of fewer than there are.
     crowds = [(node, min(_cards(node) * on_a_gpu, node.cores)) for node in hosts]
     share = min(int(node.cores // min(crowd, demand.in_flight)) for node, crowd in crowds)
     cpus = resources.cpus or _rounded_down(min(node.resources["CPU"] / crowd for node, crowd in crowds))
-    return Allotment(cpus, gpus, threads or max(1, share), device, precision, may_pack)
+    return Allocation(cpus, gpus, threads or max(1, share), device, _precision(hosts, device), may_pack)
 
 
 def _packing(hosts: list[Node], cores_each: float, demand: Demand) -> tuple[int, bool]:
@@ -89,7 +119,7 @@ def _packing(hosts: list[Node], cores_each: float, demand: Demand) -> tuple[int,
 
 def _room(node: Node) -> float:
     """What is free on the node's fullest GPU, less what the features of all its trials may take."""
-    if os.environ.get(LOGICAL_GPUS):
+    if _logical():
         return (1 - FEATURE_SHARE) * float(os.environ.get(LOGICAL_GPU_GB, 0)) * GB
     working = (gpu for gpu in node.gpus if not gpu["error"])
     return min((gpu["free_bytes"] - FEATURE_SHARE * gpu["bytes"] for gpu in working), default=0)

@@ -5,7 +5,7 @@ from statistics import median
 import pytest
 from fake_training import FakeSweep
 
-from eegtune.suite.engine.forecast import Forecast, seconds_trained
+from eegtune.suite.engine.time_left import TimeLeft, seconds_trained
 from eegtune.suite.store.journal import read_journal
 from eegtune.suite.store.records import Sweep
 
@@ -18,7 +18,7 @@ def forecasts(fake):
             event["seconds"] = 1 + event["number"] % 3 / 4
         sweep.apply(event)
         if event["event"] in ("epoch", "end"):
-            found.append((seconds_trained(sweep), Forecast(sweep, fake.experiment.search).seconds_left()))
+            found.append((seconds_trained(sweep), TimeLeft(sweep, fake.experiment.search).seconds_left()))
     return found
 
 
@@ -59,4 +59,4 @@ def test_a_searcher_that_learns_is_expected_to_turn_to_the_leading_model(tmp_pat
         epoch = trial | {"event": "epoch", "score": score, "loss": 1, "seconds": pace, "val": {}}
         for state in [*8 * ["running"], "completed"]:
             sweep.apply(epoch | {"state": state})
-    assert Forecast(sweep, fake.experiment.search).seconds_left() == pytest.approx(8 * 9 * seconds)
+    assert TimeLeft(sweep, fake.experiment.search).seconds_left() == pytest.approx(8 * 9 * seconds)

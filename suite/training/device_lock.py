@@ -10,8 +10,8 @@ FEATURE_SHARE = 0.1  # of a GPU's memory, which the features of all its trials m
 
 
 @dataclass
-class Seat:
-    """One process's place on a device. It is a file lock, so it is free exactly when the process has ended.
+class DeviceLock:
+    """A readers-writer lock on a device. It is made of file locks, so it is free once its process has ended.
 
     Everyone enters through one gate. Whoever must be alone keeps the gate, and waits for the others to leave.
     """
@@ -25,13 +25,13 @@ class Seat:
         self._gate.acquire()
         if self.alone:
             (self.folder / "wanted").touch()
-            for seat in self.folder.glob("seat-*"):
-                with FileLock(seat):
+            for share in self.folder.glob("share-*"):
+                with FileLock(share):
                     pass
         (self.folder / "wanted").unlink(missing_ok=True)
         if not self.alone:
-            self._seat = FileLock(self.folder / f"seat-{os.getpid()}")
-            self._seat.acquire()
+            self._share = FileLock(self.folder / f"share-{os.getpid()}")
+            self._share.acquire()
             self._gate.release()
 
     def is_wanted(self) -> bool:

@@ -8,7 +8,6 @@ import logging
 import math
 import tempfile
 import threading
-import time
 import warnings
 from collections.abc import Iterator
 from importlib import import_module
@@ -23,16 +22,14 @@ from torch.nn import functional as F
 
 from eegtune.models.errors import ModelError
 from eegtune.models.layers import as_sequence
-from eegtune.suite.experiment.pipeline import Pipeline
+from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.attributes import Attributes, plain_attributes, set_attributes
-from eegtune.suite.training.augment import augment
-from eegtune.suite.training.batches import Fold, slices
-from eegtune.suite.training.learner import Learner, cosine
+from eegtune.suite.training.batches import slices
+from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
 from eegtune.suite.training.lightning_internals import as_between_epochs, without_plugin_search
 from eegtune.suite.training.nested_state import from_flat, to_flat
 from eegtune.suite.training.own_code import lightning_of, make_callbacks, own_hooks
-from eegtune.suite.training.weights import load_weights, to_arrays
 
 IN_MEMORY = "eegtune.ckpt"  # the checkpoint's name; no such file is ever made
 LEFT_OUT = ("state_dict", "hyper_parameters", "hparams_name", "hparams_type")  # stored otherwise
@@ -55,17 +52,17 @@ class _Loader:
         yield from self._batches()
 
 
-class TrainerLearner(Learner):
-    """With `own_code`, the Trainer is given the user's module. Otherwise it is given eegtune's model.
+class LightningLearner(GradientLearner):
+    """With the spec's `own_code`, the Trainer is given the user's module, and otherwise eegtune's model.
 
     Whichever of the training step and the optimizer the module lacks is made from the `train` settings.
     """
 
-    def __init__(
-        self, pipeline: Pipeline, fold: Fold, seed: int, hardware_precision: str, own_code: bool
-    ) -> None:
-        super().__init__(pipeline, fold, seed, hardware_precision)
-        self._own_code = own_code
+    def _begin(self) -> None:
+        super()._begin()
+        self.layers = "torch"
+        self._losses: list[Tensor] = []
+        self._own_code = own_code = self.spec.own_code
         module: Any = self.model.network if own_code else self.model
         self._module = module
         self._lightning: Any = lightning_of(self._module) or pytorch_lightning
@@ -97,9 +94,8 @@ class TrainerLearner(Learner):
         def configure_optimizers(module: Any) -> Any:
             if self.settings.schedule != "cosine":
                 return self.optimizer
-            steps = self.settings.epochs * self._steps_in_epoch
             schedule = torch.optim.lr_scheduler.LambdaLR(
-                self.optimizer, lambda _: cosine(min(module.trainer.global_step, steps - 1), steps)
+                self.optimizer, lambda _: self._rate_factor(module.trainer.global_step)
             )
             return {"optimizer": self.optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
@@ -108,31 +104,23 @@ class TrainerLearner(Learner):
             if function.__name__ not in hooks:
                 setattr(self._module, function.__name__, MethodType(function, self._module))
         self._validates = "validation_step" in hooks or bool(self._callbacks)
-        self.model.batches = lambda: self._batches()  # a bound method would follow a copy of the model
+        self.model.batches = lambda: self._plain_batches()  # a bound method would follow a copy of the model
 
-    @property
-    def _steps_in_epoch(self) -> int:
-        counts = self.fold.class_counts
-        windows = counts.max() * (counts > 0).sum() if self.settings.balance == "oversample" else counts.sum()
-        return len(slices(int(windows), self.settings.batch_size))
+    def _loaders(self) -> list[_Loader]:
+        size, val = self.settings.batch_size, self.fold.val
+        loaders = [_Loader(lambda: self._shaped(self._training_batches()), self._steps_in_epoch)]
+        if self._validates:
+            loaders.append(
+                _Loader(lambda: self._shaped(self.fold.batches(val, size)), len(slices(len(val), size)))
+            )
+        return loaders
 
-    def _shaped(self, x: Tensor) -> Tensor:
-        return as_sequence(x, self.pipeline.shape) if self._own_code else x
-
-    def _training_batches(self) -> Iterator[tuple[Tensor, Tensor]]:
-        settings = self.settings
-        for block in self.fold.blocks(self._order(), settings.batch_size):
-            x, y = self.fold.take(block)
-            x = self._shaped(augment(x, settings.augment, signal=self.pipeline.feature.name == "raw"))
-            yield from ((x[part], y[part]) for part in slices(len(y), settings.batch_size))
-
-    def _validation_batches(self) -> Iterator[tuple[Tensor, Tensor]]:
-        return ((self._shaped(x), y) for x, y in self.fold.batches(self.fold.val, self.settings.batch_size))
+    def _shaped(self, batches: Iterator[tuple[Tensor, Tensor]]) -> Iterator[tuple[Tensor, Tensor]]:
+        return ((as_sequence(x, self.pipeline.shape), y) for x, y in batches) if self._own_code else batches
 
     # On the caller's thread
 
     def train_epoch(self, epoch: int) -> float | None:
-        self.epoch_began = time.perf_counter()
         self._losses = []
         if self.is_finished:
             return None
@@ -143,13 +131,13 @@ class TrainerLearner(Learner):
             self._orders.put(True)
         if error := self._news.get():
             raise error
-        return float(torch.stack(self._losses).float().mean()) if self._losses else None
+        return mean_loss(self._losses)
 
-    def validate(self) -> Any:
+    def _forward(self, x: Tensor) -> Tensor:
         """The user's module may keep some of its layers in evaluation mode, so each gets its own back."""
         modes = [(layer, layer.training) for layer in self.model.modules()]
         try:
-            return super().validate()
+            return super()._forward(x)
         finally:
             for layer, mode in modes:
                 layer.training = mode
@@ -159,7 +147,7 @@ class TrainerLearner(Learner):
             self._orders.put(False)
             self._thread.join()
 
-    def state(self) -> Arrays:
+    def save(self) -> Arrays:
         kept = {key: value for key, value in (self._checkpoint or {}).items() if key not in LEFT_OUT}
         own = {
             "checkpoint": kept,
@@ -168,19 +156,18 @@ class TrainerLearner(Learner):
             "optimizer": self._optimizer_settings,
         }
         return (
-            prefixed(to_arrays(self.model.state_dict()), "model/")
+            super().save()
             | prefixed(to_flat(own), "trainer/")
             | (prefixed(to_flat(self._changed), "attributes/") if self._changed else {})
-            | self._input_state()
         )
 
     @property
     def _optimizer_settings(self) -> list[Any]:
         return [self.settings.optimizer, self.settings.lr, self.settings.weight_decay, self.settings.schedule]
 
-    def restore(self, arrays: Arrays) -> None:
+    def load(self, arrays: Arrays, check: TypeCheck | None = None) -> None:
         """A child with another optimizer or learning rate than its parent's starts that afresh."""
-        load_weights(self.model, under(arrays, "model/"))
+        super().load(arrays)
         own = from_flat(under(arrays, "trainer/"))
         self.is_finished, self.logged = own["is_finished"], own["logged"]
         self._changed = from_flat(changed) if (changed := under(arrays, "attributes/")) else {}
@@ -194,16 +181,11 @@ class TrainerLearner(Learner):
         try:
             torch.set_num_threads(threads)
             trainer = self._trainer()
-            batches = [_Loader(self._training_batches, self._steps_in_epoch)]
-            if self._validates:
-                batches.append(
-                    _Loader(
-                        self._validation_batches, len(slices(len(self.fold.val), self.settings.batch_size))
-                    )
-                )
-            self._reseed("setup")
+            self.reseed("setup")
             with tempfile.NamedTemporaryFile(suffix=".ckpt") as stand_in:  # Lightning checks that it exists
-                trainer.fit(self._module, *batches, ckpt_path=stand_in.name if self._checkpoint else None)
+                trainer.fit(
+                    self._module, *self._loaders(), ckpt_path=stand_in.name if self._checkpoint else None
+                )
             self._note(trainer)
             self.model.to(self.device)  # Lightning has moved it to the CPU
             self.is_finished = True
@@ -240,7 +222,7 @@ class TrainerLearner(Learner):
             set_attributes(self.model, self._changed)
             self._note_attributes()
         if trainer.current_epoch:  # the first is seeded as training starts, before `prepare`
-            self._reseed(trainer.current_epoch)
+            self.reseed(trainer.current_epoch)
         self._has_trained = True
 
     def _trainer(self) -> Any:
@@ -251,7 +233,7 @@ class TrainerLearner(Learner):
 
         class Turns(lightning.Callback):  # type: ignore[name-defined]
             def on_train_start(self, trainer: Any, module: Any) -> None:
-                learner._reseed(trainer.current_epoch)
+                learner.reseed(trainer.current_epoch)
 
             def on_train_epoch_start(self, trainer: Any, module: Any) -> None:
                 learner._between_epochs(trainer)

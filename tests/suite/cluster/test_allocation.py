@@ -8,7 +8,7 @@ from processes import events
 from sweeps import tiny
 
 from eegtune import suite
-from eegtune.suite.cluster.allotting import GB, Demand, allot
+from eegtune.suite.cluster.allocation import GB, Demand, allocate
 from eegtune.suite.cluster.machine import Node, trials_that_fit
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.schema import ResourceSettings
@@ -29,7 +29,7 @@ def machine(cores, cards=0, gb=24, kind="cuda", **facts):
 
 def given(*nodes, resources=None, **demand):
     """The trials that fit, and the threads of each."""
-    found = allot(ResourceSettings(**resources or {}), list(nodes), False, Demand(**demand))
+    found = allocate(ResourceSettings(**resources or {}), list(nodes), False, Demand(**demand))
     return sum(trials_that_fit(node.resources, found.cpus, found.gpus) for node in nodes), found.threads
 
 
@@ -75,8 +75,8 @@ def test_the_smallest_card_and_the_machines_own_memory_set_the_limit():
 
 def test_gpus_are_used_by_default_if_torch_can_use_them():
     def chosen(*nodes):
-        allotment = allot(ResourceSettings(), list(nodes), True, Demand())
-        return allotment.gpus, allotment.device, allotment.precision
+        allocation = allocate(ResourceSettings(), list(nodes), True, Demand())
+        return allocation.gpus, allocation.device, allocation.precision
 
     assert chosen(machine(4), machine(4, 2, gpu_bf16=True)) == (1, "cuda", "bf16")
     assert chosen(machine(4, 1, kind="mps", cpu_bf16=True)) == (1, "mps", "fp32")

@@ -17,10 +17,12 @@ from eegtune.suite.store.plan import OWN_CODE
 from eegtune.suite.store.tensors import under
 from eegtune.suite.training.batches import FoldStore
 from eegtune.suite.training.job import Job, Stage, Training, seed_from
-from eegtune.suite.training.learner import Learner
+from eegtune.suite.training.learners.base import TrainingSpec
+from eegtune.suite.training.learners.lightning import LightningLearner
+from eegtune.suite.training.learners.network import NetworkLearner
+from eegtune.suite.training.learners.registry import make_learner
 from eegtune.suite.training.nested_state import from_flat, to_flat
 from eegtune.suite.training.runner import Runner
-from eegtune.suite.training.stock_trainer import TrainerLearner
 
 EPOCHS = 4
 SMALL = {"filters": 4, "hidden": 8, "lstm_units": 4, "autoencoder_filters": 4}
@@ -38,6 +40,12 @@ def config(model, features="bandpower", **train):
     return load_experiment(tiny() | sections).default
 
 
+def made(kind, pipeline, fold):
+    """With the first weights that any learner gets from this seed."""
+    spec = TrainingSpec(fold, seed=0)
+    return kind(pipeline, make_learner(pipeline, spec).model, torch.device("cpu"), spec)
+
+
 def in_a_plain_trainer(kind, scheduler, fold):
     """With the documented seeds: one for the weights, and one at the start of each epoch."""
     seed = seed_from(0, 0, 0, 0)
@@ -51,7 +59,7 @@ def in_a_plain_trainer(kind, scheduler, fold):
 
         def __iter__(self):
             torch.manual_seed(own := seed_from(seed, trainer.current_epoch))
-            yield from batches(fold.order(np.random.default_rng(own), False))
+            yield from batches(np.random.default_rng(own).permutation(fold.train))
 
     torch.set_num_threads(1)  # as the runner does; it changes how sums are rounded
     torch.manual_seed(seed_from(seed, "weights"))
@@ -114,7 +122,7 @@ def test_the_quick_loop_trains_a_built_in_model_as_a_stock_trainer_does(data, na
     )
     pipeline = Pipeline.of(settings, data.windows.recipe)
     fold = data.folds(0, pipeline)[0]
-    quick, stock = Learner(pipeline, fold, 0, "fp32"), TrainerLearner(pipeline, fold, 0, "fp32", False)
+    quick, stock = (made(kind, pipeline, fold) for kind in (NetworkLearner, LightningLearner))
     before = {key: value.clone() for key, value in quick.model.state_dict().items()}
     for learner in (quick, stock):
         for epoch in range(2):
@@ -128,17 +136,17 @@ def test_the_quick_loop_trains_a_built_in_model_as_a_stock_trainer_does(data, na
 def test_a_stock_trainer_clips_in_bfloat16_as_the_quick_loop_does(data, optimizer, monkeypatch):
     monkeypatch.setenv("EEGTUNE_SHORTCUTS_OFF", "compiled")
 
-    def weights(kind, *own_code, **train):
+    def weights(kind, **train):
         settings = config({"name": "mlp", "hidden": 8}, optimizer=optimizer, precision="bf16", **train)
         pipeline = Pipeline.of(settings, data.windows.recipe)
-        learner = kind(pipeline, data.folds(0, pipeline)[0], 0, "fp32", *own_code)
+        learner = made(kind, pipeline, data.folds(0, pipeline)[0])
         learner.train_epoch(0)
         learner.close()
         return torch.nn.utils.parameters_to_vector(learner.model.parameters())
 
-    clipped = weights(TrainerLearner, False, clip=0.01)
-    torch.testing.assert_close(clipped, weights(Learner, clip=0.01), rtol=0, atol=1e-7)
-    assert (clipped - weights(TrainerLearner, False)).abs().max() > 1e-6
+    clipped = weights(LightningLearner, clip=0.01)
+    torch.testing.assert_close(clipped, weights(NetworkLearner, clip=0.01), rtol=0, atol=1e-7)
+    assert (clipped - weights(LightningLearner)).abs().max() > 1e-6
 
 
 def test_a_checkpoint_comes_back_whole_without_a_pickle():

@@ -1,0 +1,129 @@
+"""Training a network in eegtune's own loop, which is several times as quick as Lightning's for small ones."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from typing import cast
+
+import torch
+from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from torch import Tensor
+
+from eegtune.suite.store.estimators import TypeCheck
+from eegtune.suite.store.tensors import Arrays, prefixed, under
+from eegtune.suite.training.attributes import set_attributes
+from eegtune.suite.training.learners.base import EpochEnd, Learner
+from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
+from eegtune.suite.training.lightning_internals import without_plugin_search
+from eegtune.suite.training.nested_state import from_flat
+from eegtune.suite.training.passes import Passes, stepper
+from eegtune.suite.training.weights import to_arrays
+
+
+class NetworkLearner(GradientLearner):
+    """It also predicts with every stored network, however that was trained."""
+
+    _passes: Passes | None = None  # only while it trains
+
+    def _begin(self) -> None:
+        super()._begin()
+        self._passes = Passes(self.model, self.bf16, may_be_hooked=self.pipeline.runs_own_code)
+        self.layers = self._passes.layers
+        self._update = stepper(self.optimizer)
+
+    @classmethod
+    def train(cls, folds: Sequence[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
+        logging.getLogger("pytorch_lightning").setLevel(logging.ERROR)
+        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+        with without_plugin_search():
+            trainer = Trainer(
+                accelerator=folds[0].device.type,
+                devices=1,
+                plugins=[LightningEnvironment()],  # or Lightning acts on SLURM's variables
+                max_epochs=until - done,
+                barebones=True,
+            )
+        trainer.fit(_Folds(cast(Sequence[NetworkLearner], folds), done, on_epoch))
+
+    def train_epoch(self, epoch: int) -> float | None:
+        assert self._passes
+        self.reseed(epoch)
+        self.model.train()
+        if epoch == 0:
+            self.model.prepare(self._plain_batches)
+        self.model.begin_epoch(epoch, self.settings.epochs)
+        losses = []
+        for step, (x, y) in enumerate(self._training_batches(), epoch * self._steps_in_epoch):
+            if (loss := self._passes.backward(x, y, step)) is not None:
+                self._descend(step)
+                losses.append(loss.detach())
+        self.model.end_epoch(self._plain_batches)
+        return mean_loss(losses)
+
+    def _descend(self, step: int) -> None:
+        if self.settings.clip:
+            foreach = self.device.type == "cpu" or None  # not every GPU has it, so there torch chooses
+            torch.nn.utils.clip_grad_norm_(self._parameters, self.settings.clip, foreach=foreach)
+        if self.settings.schedule == "cosine":
+            self.optimizer.param_groups[0]["lr"] = self.settings.lr * self._rate_factor(step)
+        self._update()
+
+    def _forward(self, x: Tensor) -> Tensor:
+        self.model.eval()
+        return self._passes.logits(x) if self._passes else self.model(x)
+
+    def save(self) -> Arrays:
+        arrays = super().save()
+        for index, parameter in enumerate(self._parameters):
+            moments = to_arrays(self.optimizer.state.get(parameter, {}))
+            arrays |= prefixed(moments, f"{self.settings.optimizer}/{index}/")
+        return arrays
+
+    def load(self, arrays: Arrays, check: TypeCheck | None = None) -> None:
+        """It takes the moments of the same kind of optimizer too, whose settings stay this trial's."""
+        super().load(arrays)
+        if changed := under(arrays, "attributes/"):
+            set_attributes(self.model, from_flat(changed))
+        if not self._passes:
+            self.model.eval()
+            return
+        moments: dict[int, dict[str, Tensor]] = {}
+        for name, array in under(arrays, f"{self.settings.optimizer}/").items():
+            index, key = name.split("/")
+            moments.setdefault(int(index), {})[key] = torch.tensor(array)
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+        self._update = stepper(self.optimizer)
+
+    def close(self) -> None:
+        if self._passes:
+            self._passes.close()
+
+
+class _Folds(LightningModule):
+    """A trial's LightningModule, with a network for each fold. One of its steps is a fold's whole epoch.
+
+    Lightning's work around a step costs several times a small network's step itself.
+    """
+
+    def __init__(self, learners: Sequence[NetworkLearner], done: int, on_epoch: EpochEnd) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.learners = learners
+        self.networks = torch.nn.ModuleList(learner.model for learner in learners)
+        self._done = done
+        self._on_epoch = on_epoch
+        self._losses: list[float | None] = []
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        return [learner.optimizer for learner in self.learners]
+
+    def train_dataloader(self) -> range:
+        return range(len(self.learners))
+
+    def training_step(self, fold: int, batch_idx: int) -> None:
+        self._losses.append(self.learners[fold].train_epoch(self._done + self.current_epoch))
+
+    def on_train_epoch_end(self) -> None:
+        losses, self._losses = self._losses, []
+        self._on_epoch(self._done + self.current_epoch + 1, losses)

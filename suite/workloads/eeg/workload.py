@@ -1,0 +1,183 @@
+"""A study of labelled windows of EEG, from reading its data to testing its winners."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegtune.datasets import inspection
+from eegtune.datasets.files.cache import make_key
+from eegtune.datasets.windows.loading import load_for_search
+from eegtune.datasets.windows.needs import Needs
+from eegtune.datasets.windows.stored import Windows
+from eegtune.models.registry import settings_class
+from eegtune.searchers.config import Config, identity
+from eegtune.suite.engine.workload import Measure, Workload
+from eegtune.suite.errors import UserError
+from eegtune.suite.experiment import binding
+from eegtune.suite.experiment.alignment_notes import alignment_notes, listed_order_warnings
+from eegtune.suite.experiment.binding import BoundExperiment
+from eegtune.suite.experiment.document import Document
+from eegtune.suite.experiment.pipeline import INVALID, Pipeline
+from eegtune.suite.experiment.validation import eeg_sections
+from eegtune.suite.store.checkpoints import Checkpoints
+from eegtune.suite.store.contents import DataRecord, SplitRecord
+from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.same_data import check_same_data, design_digests, needs_of_run
+from eegtune.suite.store.splits import split_record, stored_splits
+from eegtune.suite.training.compiling import build_layers
+from eegtune.suite.training.forks import meanwhile
+from eegtune.suite.training.trainable import SharedFiles, Trainable
+from eegtune.suite.workloads.eeg import sizes
+from eegtune.suite.workloads.eeg.trainable import EegTrainable
+from eegtune.suite.workloads.eeg.warm_leaks import warm_start_leaks
+
+if TYPE_CHECKING:
+    from eegtune.suite.engine.arm import ArmSearch
+
+
+@dataclass
+class EegWorkload(Workload):
+    bound: BoundExperiment = field(init=False)  # once the data are read
+    _unused_settings: list[str] = field(default_factory=list, init=False)
+
+    @classmethod
+    def sections(cls, document: Document) -> dict[str, Any]:
+        return eeg_sections(document)
+
+    def trainable(self) -> Trainable:
+        return EegTrainable(self.bound.windows.recipe, self.bound.splits)
+
+    # Before the trials
+
+    def start(self, plan: Plan) -> Plan:
+        self.bound = binding.bind(self.experiment, self._read(self.experiment.needs))
+        plan = replace(plan, splits=[split.name for split in self.bound.splits], mode=self.bound.metric.mode)
+        fits_once = any(settings_class(probe["model.name"]).fits_once for probe in self.experiment.probes)
+        if fits_once or binding.may_log(self.experiment):
+            from eegtune.suite.workloads.eeg.learner_choice import LearnerChoice  # imports torch
+
+            choice = LearnerChoice(self.experiment, self.bound.windows.recipe)
+            choice.decide()
+            objective = binding.check_logged_metric(self.bound, choice.logged)
+            plan = replace(plan, methods=choice.by_model, objective=objective)
+            self._unused_settings = choice.warnings
+        sizes.check_sizes(self.experiment, plan, self.bound.windows.recipe)
+        return plan
+
+    def describe(self, plan: Plan, out: Path) -> tuple[DataRecord, list[SplitRecord]]:
+        bound, windows = self.bound, self.bound.windows
+        description = inspection.examine(windows, bound.splits)
+        description["notes"] = [*description["notes"], *alignment_notes(bound)]
+        description["warnings"] += [
+            *warm_start_leaks(plan.warm_start, bound, description),
+            *binding.metric_warnings(bound),
+            *binding.preprocessing_warnings(bound),
+            *self._unused_settings,
+        ]
+        data: DataRecord = {
+            "from_run": self._path_from(out),
+            "fingerprint": windows.fingerprint,
+            "simulated": windows.simulated,
+            "classes": windows.classes,
+            "positive": windows.positive,
+            "recipe": windows.recipe.model_dump(mode="json"),
+            "description": description,
+            "sources": windows.sources,
+            "design": design_digests(windows),
+        }
+        return data, [split_record(split) for split in bound.splits]
+
+    def resume(self, folder: RunFolder) -> None:
+        if (path := self.experiment.data.path) and not path.exists():
+            raise UserError(f"the run's data are no longer at {path}. Say where they are with --data.")
+        needs, splits = needs_of_run(folder, self.experiment.needs), stored_splits(folder)
+        windows = self._read(needs)
+        check_same_data(folder, windows, splits)
+        self.bound = BoundExperiment(self.experiment, windows, splits)
+        folder.header["data"]["from_run"] = self._path_from(folder.path)
+        for warning in listed_order_warnings(self.bound) if needs.as_listed else ():
+            self.progress.warn(warning)
+        apart = (val for split in splits if not split.pooled for _, val in split.folds)
+        if any(len(set(windows.y[val])) < 2 for val in apart):
+            self.progress.warn(
+                "a validation fold of this run holds a single class, which lowers every trial's validation "
+                "score. The run goes on as it began; a new one would score the folds together"
+            )
+
+    def _read(self, needs: Needs) -> Windows:
+        def on_file(done: int, total: int) -> None:
+            self.check_signals()
+            self.progress.reading(done, total)
+
+        self.progress.announce("Reading the data")
+        meanwhile(build_layers)  # reading leaves a core idle
+        return load_for_search(self.experiment.data, needs, on_file)
+
+    def _path_from(self, run: Path) -> str | None:
+        path = self.experiment.data.path
+        return os.path.relpath(path, run.resolve()) if path else None
+
+    def check(self, plan: Plan) -> list[str]:
+        return binding.check_pipelines(self.experiment, self.bound.windows.recipe, bool(plan.schedule))
+
+    def files(self) -> SharedFiles:
+        windows = self.bound.windows
+        names = sorted(path.name for path in windows.folder.iterdir())
+        key = make_key(windows.fingerprint, names, windows.setups, windows.recipe.model_dump_json())
+        return SharedFiles(windows.folder, key, windows.recut, attrgetter("cutting"))
+
+    # For the searcher and the cluster
+
+    def is_valid(self, config: Config) -> bool:
+        most = self.experiment.search.max_parameters
+        try:
+            return not most or Pipeline.of(config, self.bound.windows.recipe).count_parameters() <= most
+        except INVALID:
+            return False
+
+    def keeps_weights(self, key: str) -> bool:
+        section, _, name = key.partition(".")
+        if section != "model":
+            return section == "train" and name not in ("epochs", "callbacks")
+        models = {probe["model.name"] for probe in self.experiment.probes if key in probe}
+        return bool(models) and all(name in settings_class(model).live for model in models)
+
+    def measurer(self, plan: Plan) -> Measure | None:
+        return sizes.measurer(self.experiment, plan, self.bound.windows.recipe)
+
+    def memory_probes(self, plan: Plan) -> list[Any]:
+        """The default, and the changes to it that visit both ends of each range that affects memory."""
+        distinct: dict[str, Config] = {}
+        for config in self.experiment.probes:
+            shape = {key: value for key, value in config.items() if not key.startswith("train.")}
+            distinct.setdefault(identity(shape | {"batch_size": config["train.batch_size"]}), config)
+        return [(config, plan.method_of(config)) for config in distinct.values()]
+
+    # After the trials
+
+    def store_results(
+        self,
+        folder: RunFolder,
+        arms: Sequence["ArmSearch"],
+        checkpoints: Checkpoints,
+        device: str,
+        check: Callable[[], None],
+    ) -> None:
+        from eegtune.suite.workloads.eeg.additions import add_reliance_if_quick  # these import torch
+        from eegtune.suite.workloads.eeg.results import Scorer
+
+        bound, seconds = self.bound, folder.sweep().seconds
+        self.progress.announce("Scoring on the test data")
+        Scorer(folder, bound, checkpoints, list(arms), self.trust_code, device).store_all(check)
+        try:
+            add_reliance_if_quick(folder, bound.windows, bound.splits, seconds, check, self.trust_code)
+        except Exception as error:  # the results are stored, and a user's model may fail in any way
+            self.progress.warn(f"what the winner relies on could not be measured: {error}")
+
+    def has_results(self, folder: RunFolder) -> bool:
+        arms = (arm for arm in folder.sweep().arms.values() if arm.best)
+        return all(folder.is_scored(arm) and not folder.lacks_default(arm) for arm in arms)
