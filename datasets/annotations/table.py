@@ -50,6 +50,20 @@ _FORMER_SCALES = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60.0, "
 
 
 def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
+    if (whole := _headed_table(path, text, hints.column)) is None:
+        return None
+    times = {time_column(whole, role) for role in PLAIN_HEADINGS}
+    own, notes = own_rows(
+        whole, hints, times | {key for key in whole.columns if _is_label(key, hints.column)}
+    )
+    found = from_table(own, hints)
+    found = replace(found, notes=[*notes, *found.notes])
+    if own is whole:
+        return found
+    return replace(found, correction="only its own rows of its label file are now read", former=None)
+
+
+def _headed_table(path: Path, text: str, label_column: str | None) -> Table | None:
     """The header is the line near the top with most headings of times and labels."""
     lines = text.split("\n", _HEAD_ROWS)[:_HEAD_ROWS]
     best: tuple[int, int, list[str]] = (0, 0, [])
@@ -63,7 +77,7 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
             if best[0] > 1:
                 break
             continue
-        labels = [cell for cell in cells if _is_label(cell, hints.column)]
+        labels = [cell for cell in cells if _is_label(cell, label_column)]
         times = [cell for cell in cells if time_heading(cell) or counts_epochs(cell)]
         known = list(dict.fromkeys(map(column_key, labels + times)))
         if len(known) > best[0] and (not is_spaced or (labels and times)):
@@ -73,16 +87,7 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
     # What stands above the header is blanked, so that the lines keep their numbers.
     above = [line if re.fullmatch(r'(?i)"?sep=."?', line) else "" for line in lines[: best[1]]]
     text = "\n".join([*above, text.split("\n", best[1])[-1]])
-    whole = parse_table(str(path), text, best[2])
-    times = {time_column(whole, role) for role in PLAIN_HEADINGS}
-    own, notes = own_rows(
-        whole, hints, times | {key for key in whole.columns if _is_label(key, hints.column)}
-    )
-    found = from_table(own, hints)
-    found = replace(found, notes=[*notes, *found.notes])
-    if own is whole:
-        return found
-    return replace(found, correction="only its own rows of its label file are now read", former=None)
+    return parse_table(str(path), text, best[2])
 
 
 def _is_label(heading: str, wanted: str | None) -> bool:

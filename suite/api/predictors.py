@@ -169,8 +169,9 @@ class Predictor:
         ]
         unknown = [[label for label, name in reading.items() if not name] for reading in readings]
         if all(unknown):
+            fewest = min(unknown, key=len)
             raise UserError(
-                f"y has the label {listing(min(unknown, key=len))}, which is in none of the classes "
+                f"y has the label {listing(fewest)}, which is in none of the classes "
                 f"{listing(self.classes)}. Leave those windows out, or rename the label."
             )
         reading = readings[unknown.index([])]
