@@ -101,7 +101,7 @@ def test_damaged_or_foreign_models_and_overwrites_are_refused(run, manifest, tmp
 
 
 def test_a_lost_predictor_is_made_again_by_resume(run):
-    (model,) = (run.path / "models").iterdir()
+    (model,) = (path for path in (run.path / "models").iterdir() if "default" not in path.name)
     content = model.read_bytes()
     model.unlink()
     with pytest.raises(suite.UserError, match="eegtune resume"):
