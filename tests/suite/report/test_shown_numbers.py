@@ -36,6 +36,7 @@ def test_ranks_are_in_order_though_the_means_are_not(tmp_path):
 def test_a_score_just_below_zero_is_shown_without_a_sign(tmp_path):
     for name, run in {
         "comparison": MadeUpRun({"random": 0, "ga": 0}, seeds=2, extras=True),
+        "one search": MadeUpRun(),
         "splits": MadeUpRun(per_subject=True),
         "unfinished": MadeUpRun(finished_seeds=0),
     }.items():

@@ -97,7 +97,7 @@ def training(study: Study) -> Iterator[str]:
 def _stages(study: Study) -> Iterator[str]:
     """Of a winner that is trained again after it inherited weights."""
     stages = study.plan.schedule
-    if any(stage.get("graft") for stage in stages):
+    if any(stage.get("restarts_from") for stage in stages):
         ancestors = counted(len(stages) - 1, "ancestor")
         yield f"The network began with weights from a line of {ancestors}, each trained in turn."
     elif len(stages) > 1:
