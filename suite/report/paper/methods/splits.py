@@ -24,11 +24,7 @@ def split(study: Study, setting: Wording) -> Iterator[str]:
     records, described = study.header["splits"], study.header["data"]["description"]["splits"]
     by, folds = records[0]["by"], records[0]["folds"]
     outer = [facts for record, facts in zip(records, described, strict=True) if record.get("outer")]
-    knows_people = by != "subject" or not records[0]["optimistic"]
-    yield f"The windows were divided {KEPT_APART[by] if knows_people else BY_FILE}."
-    named = [part for key, part in PARTS.items() if isinstance(setting(f"split.{key}"), list)]
-    if named:
-        yield f"What went into {listed(named)} was named in advance."
+    yield from _kept_apart(study, setting)
     seed, gap = setting("split.seed", 0), setting("split.gap")
     stratified = ", giving each part the classes in like proportions" * setting("split.stratify", False)
     yield f"Whatever was drawn at random for this had the seed {seed}{stratified}."
@@ -54,6 +50,14 @@ def split(study: Study, setting: Wording) -> Iterator[str]:
     )
     if any(record.get("pooled") for record in records):
         yield "Where a validation fold held a single class, the folds' predictions were scored together."
+
+
+def _kept_apart(study: Study, setting: Wording) -> Iterator[str]:
+    first = study.header["splits"][0]
+    knows_people = first["by"] != "subject" or not first["optimistic"]
+    yield f"The windows were divided {KEPT_APART[first['by']] if knows_people else BY_FILE}."
+    if named := [part for key, part in PARTS.items() if isinstance(setting(f"split.{key}"), list)]:
+        yield f"What went into {listed(named)} was named in advance."
 
 
 def _sizes(splits: list[Any], folds: int, opening: str) -> Iterator[str]:

@@ -154,8 +154,7 @@ def software(study: Study, setting: Wording) -> Iterator[str]:
     yield f"The analysis ran in eegtune {versions['eegtune']}{cite('eegtune')}, with {libraries}."
     if device := study.header.get("device"):
         yield f"Models were trained on {'the CPU' if device == 'cpu' else 'a GPU'}."
-    if any(study.plan.method_of(config) != ESTIMATOR for config in tried(study)):
-        yield from _layers(study.sweep.layers)
+    yield from _layers(study)
     later = {
         f"{LIBRARIES.get(name, (name,))[0]} {version}"
         for event in study.events
@@ -166,7 +165,10 @@ def software(study: Study, setting: Wording) -> Iterator[str]:
         yield f"It was interrupted, and continued with {listed(sorted(later))}."
 
 
-def _layers(layers: dict[str, str]) -> Iterator[str]:
+def _layers(study: Study) -> Iterator[str]:
+    if all(study.plan.method_of(config) == ESTIMATOR for config in tried(study)):
+        return
+    layers = study.sweep.layers
     if is_mixed(layers):
         yield "Some epochs used eegtune's own implementation of the layers, in C, and others PyTorch's."
     elif was_compiled(layers):
