@@ -24,7 +24,7 @@ spec:
             fsGroup: 1000
           containers:
             - name: ray-head
-              image: eegtune:0.1.0
+              image: eegtune:0.2.0
               resources:
                 requests: {cpu: "2", memory: 8Gi}
                 limits: {cpu: "2", memory: 8Gi}
@@ -50,7 +50,7 @@ spec:
               fsGroup: 1000
             containers:
               - name: ray-worker
-                image: eegtune:0.1.0
+                image: eegtune:0.2.0
                 resources: # for GPUs, add `nvidia.com/gpu: 1` to both
                   requests: {cpu: "4", memory: 16Gi}
                   limits: {cpu: "4", memory: 16Gi}
