@@ -1,4 +1,9 @@
-"""From files to labelled windows and their splits. The public names are listed in __init__.pyi."""
+"""From files to labelled windows of EEG, their splits and their features. Nothing here trains or knows Ray.
+
+Start at `load_windows` in windows/loading.py. It lists the recordings (layouts/), reads them (formats/ and
+annotations/) and cuts them (windows/). splits/ then divides the windows, features/ transforms them, and
+targets/ says what is predicted and how that is scored. The public names are listed in __init__.pyi.
+"""
 
 import lazy_loader
 

@@ -1,4 +1,7 @@
-"""The presets: experiment files that are known by name."""
+"""The presets: experiment files that are known by name, such as those of the four papers.
+
+Each is a YAML file in this folder. Start at demo.yaml. To add one, write a file that has an `about`.
+"""
 
 from pathlib import Path
 

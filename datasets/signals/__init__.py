@@ -1,1 +1,4 @@
-"""A recording in memory: its channels, units and labels, and the filters that apply to it."""
+"""A recording in memory, as every reader returns it, and what can be done to one.
+
+Start at recording.py. The other files find its channels, tidy its labels and units, and filter it.
+"""

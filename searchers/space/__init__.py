@@ -1,4 +1,8 @@
-"""Search spaces: a tree of settings with ranges in line."""
+"""Search spaces: a tree of settings in which any value may be a range.
+
+Start at `Space` in space.py, which turns the points that searchers work on into configurations, and back.
+syntax.py reads the ranges as an experiment file spells them.
+"""
 
 from eegtune.searchers.config import Config, nest
 from eegtune.searchers.errors import SpaceError

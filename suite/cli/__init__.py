@@ -1,4 +1,7 @@
-"""The `eegtune` command: a thin layer over `eegtune.suite`. It imports little until a command runs."""
+"""The `eegtune` command: a thin layer over `eegtune.suite`. It imports little until a command runs.
+
+Start at commands.py, which lists the commands and turns each kind of error into an exit status.
+"""
 
 import gc
 
