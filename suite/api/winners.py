@@ -13,7 +13,7 @@ from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference.exporting import Exported, write_model
 from eegtune.suite.inference.opening import open_ensemble
 from eegtune.suite.inference.outputs import writing
-from eegtune.suite.inference.predictions import Labelled, Predictions
+from eegtune.suite.inference.predictions import Labelled, PredictionTable
 from eegtune.suite.store.csv_writer import write_csv
 
 
@@ -60,7 +60,7 @@ def predict(
     plot: str | os.PathLike[str] | None = None,
     per: str = "window",
     trust_code: bool = False,
-) -> Predictions:
+) -> PredictionTable:
     """Label recordings with a run's winner. For arrays, use `load_predictor`.
 
     Args:

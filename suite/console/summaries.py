@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from eegtune.datasets.splits.description import Inspection, PartFacts
     from eegtune.suite.cluster.diagnosis import Diagnosis
     from eegtune.suite.inference.exporting import Exported, InputFacts, WindowFacts
-    from eegtune.suite.inference.predictions import Predictions
+    from eegtune.suite.inference.predictions import PredictionTable
     from eegtune.suite.tabulated.contest import Replay
 
 MOST_NAMES = 12
@@ -155,7 +155,7 @@ def print_replay(found: Replay) -> None:
             )
 
 
-def print_predictions(found: Predictions, with_rows: bool) -> None:
+def print_predictions(found: PredictionTable, with_rows: bool) -> None:
     """With the rows as CSV on stdout, the summary goes to stderr."""
     file = sys.stderr if with_rows else sys.stdout
     if with_rows:

@@ -43,7 +43,7 @@ class PredictionSummary(TypedDict):
 
 
 @dataclass(frozen=True)
-class Predictions:
+class PredictionTable:
     """What `predict` found, with an entry for each window, or for each subject or file.
 
     Attributes:
@@ -145,12 +145,12 @@ class Labelled:
             ) from None
         self._whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def by_window(self) -> Predictions:
+    def by_window(self) -> PredictionTable:
         whole = self._whole
         places = {"file": whole.file, "onset": whole.onset.round(6), "duration": whole.duration.round(6)}
         return self._predictions("window", places, whole.probabilities, whole.y)
 
-    def by(self, per: str) -> Predictions:
+    def by(self, per: str) -> PredictionTable:
         """One verdict for each `subject` or `file`: the class with the highest mean probability."""
         whole = self._whole
         owners = (whole.subject if per == "subject" else whole.file).tolist()
@@ -168,7 +168,7 @@ class Labelled:
 
     def _predictions(
         self, per: str, places: dict[str, np.ndarray], probabilities: np.ndarray, truth: np.ndarray
-    ) -> Predictions:
+    ) -> PredictionTable:
         ensemble, classes, positive = self._ensemble, self._recipe.classes, self._recipe.positive
         columns = places | {"label": ensemble.labels(probabilities)}
         columns |= {
@@ -179,7 +179,7 @@ class Labelled:
             reported(truth[known], probabilities[known], classes, positive) if known.any() else ({}, {})
         )
         reasons = {name: reason for name, reason in reasons.items() if name in scores}
-        return Predictions(
+        return PredictionTable(
             columns,
             scores,
             ensemble.about,
