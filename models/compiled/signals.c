@@ -24,10 +24,18 @@ int patch_moments(long rows, long length, long size, const float *x, float *mean
         SIMD FOR(t, room) sums[t] += line[t];
         for (long lag = 0; lag < size; lag += 4 * LANES) {
             vec found[2][4] = {0};
-            for (long t = 0; t < steps; t += 2) UNROLL FOR(u, 2) {
-                float value = t + u < steps ? line[t + u] : 0;
-                UNROLL FOR(v, 4) found[u][v] += value * ((vec *)(line + t + u + lag))[v];
+            long whole = steps - steps % (4 * LANES);
+            /* Samples that lie a vector apart share most of their loads, which are dear because they are unaligned.
+               Without `volatile` the compiler would repeat them. */
+            for (long block = 0; block < whole; block += 4 * LANES) for (long t = block; t < block + LANES; t++) {
+                float value[4];
+                UNROLL FOR(u, 4) value[u] = line[t + u * LANES];
+                UNROLL FOR(v, 7) {
+                    vec later = ((volatile vec *)(line + t + lag))[v];
+                    UNROLL FOR(u, 4) if (v - u >= 0 && v - u < 4) found[u % 2][v - u] += value[u] * later;
+                }
             }
+            for (long t = whole; t < steps; t++) UNROLL FOR(v, 4) found[0][v] += line[t] * ((vec *)(line + t + lag))[v];
             UNROLL FOR(v, 4) {
                 vec both = found[0][v] + found[1][v];
                 SIMD FOR(lane, LANES) lagged[lag + v * LANES + lane] += both[lane];
