@@ -92,36 +92,35 @@ static void copy_lanes(float *to, long to_step, const float *from, long from_ste
 /* Forwards if d_weight is NULL, into y. Otherwise y is the gradient. */
 static int filter(const Convolution *s, float *x, float *weight, float *bias, float *y, float *d_x, float *d_weight) {
     long width = s->inputs, room = padded_length(s) + s->kernel + TILE * (s->stride + 1), taps = s->kernel + TILE;
-    vec *line = aligned_alloc(sizeof(vec), (3 * room + 2 * taps) * sizeof(vec));
+    long groups = (width + LANES - 1) / LANES, bytes = (3 * room + 2 * groups * taps) * sizeof(vec);
+    vec *line = aligned_alloc(sizeof(vec), bytes);
     if (!line) return NO_MEMORY;
-    vec *result = line + room, *gradient = result + room + s->kernel, *weights = line + 3 * room, *d_weights = weights + taps;
-    for (long c = 0; c < width; c += LANES) {
-        long lanes = MIN(LANES, width - c);
-        memset(line, 0, (3 * room + 2 * taps) * sizeof(vec));
-        FOR(lane, lanes) FOR(k, s->kernel) weights[k][lane] = weight[(c + lane) * s->kernel + k];
-        vec offset = {0};
-        if (bias) memcpy(&offset, bias + c, 4 * lanes);
-        FOR(b, s->batch) {
-            float *own = y + b * s->steps * width + c;
-            copy_lanes((float *)(line + s->padding), LANES, x + b * s->length * width + c, width, s->length, lanes);
-            if (!d_weight) {
-                FOR(t, s->steps + TILE) result[t] = offset;
-                correlate(result, s->steps, line, s->stride, 1, weights, 1, s->kernel);
-                copy_lanes(own, width, (float *)result, LANES, s->steps, lanes);
-                continue;
-            }
-            copy_lanes((float *)gradient, LANES, own, width, s->steps, lanes);
-            correlate(d_weights, s->kernel, line, 1, s->stride, gradient, 1, s->steps);
-            if (d_x) FOR(t, MIN(s->stride, s->length)) { /* every stride-th sample meets the same taps */
-                long count = (s->length - t - 1) / s->stride + 1, phase = (t + s->padding) % s->stride;
-                long terms = (s->kernel - phase + s->stride - 1) / s->stride;
-                memset(result, 0, (count + TILE) * sizeof(vec));
-                correlate(result, count, gradient + (t + s->padding) / s->stride, 1, -1, weights + phase, s->stride, terms);
-                copy_lanes(d_x + (b * s->length + t) * width + c, s->stride * width, (float *)result, LANES, count, lanes);
-            }
+    memset(line, 0, bytes);
+    vec *result = line + room, *gradient = result + room + s->kernel, *all = line + 3 * room, *d_all = all + groups * taps;
+    FOR(c, width) FOR(k, s->kernel) all[c / LANES * taps + k][c % LANES] = weight[c * s->kernel + k];
+    FOR(b, s->batch) FOR(group, groups) { /* in this order, so that a window stays in the cache */
+        long c = group * LANES, lanes = MIN(LANES, width - c);
+        float *own = y + b * s->steps * width + c;
+        vec *weights = all + group * taps, offset = {0};
+        copy_lanes((float *)(line + s->padding), LANES, x + b * s->length * width + c, width, s->length, lanes);
+        if (!d_weight) {
+            if (bias) memcpy(&offset, bias + c, 4 * lanes);
+            FOR(t, s->steps + TILE) result[t] = offset;
+            correlate(result, s->steps, line, s->stride, 1, weights, 1, s->kernel);
+            copy_lanes(own, width, (float *)result, LANES, s->steps, lanes);
+            continue;
         }
-        if (d_weight) FOR(lane, lanes) FOR(k, s->kernel) d_weight[(c + lane) * s->kernel + k] = d_weights[k][lane];
+        copy_lanes((float *)gradient, LANES, own, width, s->steps, lanes);
+        correlate(d_all + group * taps, s->kernel, line, 1, s->stride, gradient, 1, s->steps);
+        if (d_x) FOR(t, MIN(s->stride, s->length)) { /* every stride-th sample meets the same taps */
+            long count = (s->length - t - 1) / s->stride + 1, phase = (t + s->padding) % s->stride;
+            long terms = (s->kernel - phase + s->stride - 1) / s->stride;
+            memset(result, 0, (count + TILE) * sizeof(vec));
+            correlate(result, count, gradient + (t + s->padding) / s->stride, 1, -1, weights + phase, s->stride, terms);
+            copy_lanes(d_x + (b * s->length + t) * width + c, s->stride * width, (float *)result, LANES, count, lanes);
+        }
     }
+    if (d_weight) FOR(c, width) FOR(k, s->kernel) d_weight[c * s->kernel + k] = d_all[c / LANES * taps + k][c % LANES];
     free(line);
     return DONE;
 }
