@@ -1,9 +1,9 @@
 # From the repository's root: docker build -f deploy/kuberay/Dockerfile -t eegtune:0.1.0 .
 FROM python:3.11-slim
 
-# KubeRay's health probes call wget.
+# KubeRay's health probes call wget. Each node compiles eegtune's layers in C for its own CPU, with gcc.
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends wget \
+    && apt-get install --yes --no-install-recommends gcc libc6-dev wget \
     && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /opt/eegtune

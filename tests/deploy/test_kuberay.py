@@ -50,6 +50,10 @@ def test_the_image_has_a_ray_that_eegtune_accepts():
     assert f'"ray[default]=={CLUSTER["rayVersion"]}"' in DOCKERFILE
 
 
+def test_the_image_has_a_c_compiler_and_its_headers():
+    assert {"gcc", "libc6-dev"} <= set(re.findall(r"apt-get install (.+)", DOCKERFILE)[0].split())
+
+
 def test_the_image_has_every_package_and_the_entrypoint():
     copied = {name for line in re.findall(r"^COPY (.+) \S+$", DOCKERFILE, re.M) for name in line.split()}
     script = Path(SCRIPT).relative_to(re.findall(r"^WORKDIR (.+)$", DOCKERFILE, re.M)[0])
