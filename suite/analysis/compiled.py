@@ -2,6 +2,7 @@
 
 The layers in C and torch's give different scores, as two seeds do. So each epoch in the journal says which it
 used, as `layers`: "compiled", "torch" for a network that has no other, or else a key of `HINDRANCES`.
+Those of an earlier release count as "unrecorded".
 These functions take `Sweep.layers`, which has each of those words with the first node that gave it.
 """
 
@@ -18,8 +19,10 @@ _SEE_TO_IT = "See to CC and EEGTUNE_CACHE there; `python -m eegtune.suite.traini
 
 
 def was_compiled(layers: Mapping[str, str]) -> bool | None:
-    """Whether any epoch was trained in C. None if no epoch says."""
-    return "compiled" in layers if layers else None
+    """Whether any epoch was trained in C. None if the journal does not tell."""
+    if "compiled" in layers:
+        return True
+    return False if layers and "unrecorded" not in layers else None
 
 
 def is_mixed(layers: Mapping[str, str]) -> bool:
@@ -28,12 +31,18 @@ def is_mixed(layers: Mapping[str, str]) -> bool:
 
 
 def layer_notes(layers: Mapping[str, str]) -> list[str]:
-    if "no-compiler" not in layers:
-        return []
-    return [
-        f"{_cause(layers, 'no-compiler')}, so small networks train with torch's layers, which are slower. "
-        "Install one as `cc`, or name it in CC"
-    ]
+    found = []
+    if "no-compiler" in layers:
+        found.append(
+            f"{_cause(layers, 'no-compiler')}, so small networks train with torch's layers, which are "
+            "slower. Install one as `cc`, or name it in CC"
+        )
+    if "unrecorded" in layers and layers.keys() & {"compiled", *HINDRANCES}:
+        found.append(
+            "the run began under a release that did not record whether it used the layers in C. If it did "
+            "otherwise than this one, a trial's scores change as they would with another seed"
+        )
+    return found
 
 
 def layer_warnings(layers: Mapping[str, str]) -> list[str]:
