@@ -20,7 +20,6 @@ from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
 from eegtune.models.products import Product, prefers_onednn
-from eegtune.models.torch_internals import graph_is_kept
 
 CHUNK_VALUES = 65_536
 """Steps × batch × hidden in a chunk, whose gates then take 1 MB."""
@@ -124,8 +123,7 @@ class _GruLayer(torch.autograd.Function):
         x, w_nrz, w_hh, slopes, leaks, states = ctx.saved_tensors
         (steps, batch, _), hidden = x.shape, w_hh.shape[1]
         chunk = _chunk_steps(steps, batch, hidden)
-        # Memory traffic bounds this pass: the gradients overwrite the slopes unless those are needed again.
-        d_gates = torch.empty_like(slopes) if graph_is_kept() else slopes
+        d_gates = torch.empty_like(slopes)
         d_bias = w_hh.new_zeros(4 * hidden)
 
         with torch.autocast("cpu", enabled=False), torch.inference_mode():

@@ -13,7 +13,6 @@ PACK_MIN_WEIGHTS = 100_000
 """From this size it pays to lay the weights out for oneDNN once, rather than in every call."""
 
 
-@functools.cache
 def prefers_onednn(dtype: torch.dtype) -> bool:
     """Torch's float32 product is MKL's, which leaves AMD's AVX-512 unused but is the faster with AVX2."""
     if not torch.backends.mkl.is_available() or not has_onednn_linear(dtype):

@@ -1,4 +1,7 @@
-"""The only file that calls torch's private operators. Each falls back on a public way if it is missing."""
+"""The only file that calls torch's private operators. Each falls back on a public way if it is missing.
+
+`EEGTUNE_SHORTCUTS_OFF` knows them as `onednn`, whose public way rounds differently, and `quick-adam`.
+"""
 
 import functools
 from collections.abc import Callable
@@ -6,12 +9,18 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from eegtune.models.shortcuts import is_allowed
+
 _ONEDNN = ("_linear_pointwise", "_reorder_linear_weight", "_is_mkldnn_bf16_supported")
 
 
-@functools.cache
 def has_onednn_linear(dtype: torch.dtype) -> bool:
-    """Whether `onednn_linear` works in this build of torch. It is tried once, on a small product."""
+    return is_allowed("onednn") and _onednn_works(dtype)
+
+
+@functools.cache
+def _onednn_works(dtype: torch.dtype) -> bool:
+    """In this build of torch. It is tried once, on a small product."""
     if not torch.backends.mkldnn.is_available() or not all(hasattr(torch.ops.mkldnn, op) for op in _ONEDNN):
         return False
     try:
@@ -31,17 +40,12 @@ def onednn_linear(weight: Tensor, bias: Tensor | None, rows: int | None) -> Call
     return lambda x: linear(x, weight, bias, "none", [], "")
 
 
-def graph_is_kept() -> bool:
-    """Whether the backward pass that is running may be run again. If torch will not say, assume so."""
-    ask = getattr(getattr(torch._C, "_autograd", None), "_get_current_graph_task_keep_graph", None)
-    return ask is None or bool(ask())
-
-
 def quick_step(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
     """`optimizer.step`, until its state is replaced. For Adam it skips the checks, which take longest."""
     kind, (group, *others) = type(optimizer), optimizer.param_groups
     update = getattr(torch, "_fused_adamw_" if kind is torch.optim.AdamW else "_fused_adam_", None)
-    if kind not in (torch.optim.Adam, torch.optim.AdamW) or others or not (update and group["fused"]):
+    is_plain_adam = kind in (torch.optim.Adam, torch.optim.AdamW) and not others and group["fused"]
+    if not (is_plain_adam and update and is_allowed("quick-adam")):
         return optimizer.step
     weights, (beta1, beta2) = group["params"], group["betas"]
     kept: list[list[Tensor]] = []

@@ -4,11 +4,11 @@ Each shortcut checks that the library is as it expects, and otherwise leaves it 
 `EEGTUNE_SHORTCUTS_OFF` switches them off by name, or `all` at once, to measure one or to rule it out.
 """
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-SWITCH = "EEGTUNE_SHORTCUTS_OFF"
+from eegtune.models.shortcuts import SWITCH as SWITCH
+from eegtune.models.shortcuts import is_allowed as is_allowed
 
 _owned = False
 
@@ -21,10 +21,6 @@ def own_this_process() -> None:
 
 def is_own_process() -> bool:
     return _owned
-
-
-def is_allowed(name: str) -> bool:
-    return not {name, "all"} & set(os.environ.get(SWITCH, "").split(","))
 
 
 @contextmanager

@@ -69,7 +69,9 @@ def test_the_loss_each_gradient_the_running_moments_and_the_output_are_torchs(ca
 
 
 def test_the_cases_have_every_network_that_is_compiled():
-    assert {case[0] for case in CASES} == {name for name in MODELS if MODELS[name].load().compiles}
+    assert {case[0] for case in CASES} == {
+        name for name in MODELS if getattr(MODELS[name].load(), "compiles", False)
+    }
 
 
 def test_the_check_of_a_build_calls_every_function_in_c(library, monkeypatch):

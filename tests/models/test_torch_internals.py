@@ -25,3 +25,16 @@ def test_the_quick_step_is_the_optimizers_own(name):
         return net.state_dict(), optimizer.state_dict()["state"]
 
     torch.testing.assert_close(trained(quick_step), trained(lambda own: own.step), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize(("off", "public_steps"), [("", 1), ("quick-adam", 3), ("all", 3)])
+def test_the_quick_step_can_be_switched_off(off, public_steps, monkeypatch):
+    monkeypatch.setenv("EEGTUNE_SHORTCUTS_OFF", off)
+    weight, seen = torch.ones(2, requires_grad=True), []
+    optimizer = make_optimizer([weight], "adam", 0.1)
+    optimizer.register_step_post_hook(lambda *_: seen.append(True))
+    weight.grad, step = torch.ones(2), quick_step(optimizer)
+    for _ in range(3):
+        step()
+    assert len(seen) == public_steps
+    assert weight.tolist() == pytest.approx([0.7, 0.7])
