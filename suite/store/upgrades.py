@@ -44,6 +44,14 @@ def upgraded_result(result: ArmResult) -> ArmResult:
     return result
 
 
+def upgraded_model(description: dict[str, Any]) -> dict[str, Any]:
+    """The first models carry no code, and have only a flag where later ones list their caveats."""
+    about = description["about"]
+    about.setdefault("caveats", ["Its scores are optimistic."] if about.get("optimistic") else [])
+    description.setdefault("code", {})
+    return description
+
+
 def began_with_other_searcher(plan: Plan) -> bool:
     return plan.rules < RULES and not plan.schedule
 
