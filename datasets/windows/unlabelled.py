@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.cutting import scratch_file
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.recipe import Recipe
@@ -118,8 +119,13 @@ class NewWindows:
     key = ""  # they are in no cache
 
     def __init__(
-        self, recordings: Sequence[NewRecording], owners: Sequence[tuple[str, str | None]], with_spares: bool
+        self,
+        recordings: Sequence[NewRecording],
+        owners: Sequence[tuple[str, str | None]],
+        with_spares: bool,
+        names: Sequence[str] = (),
     ) -> None:
+        self.files = names or [""] * len(recordings)
         self._recordings, self.owners, self.recipe = recordings, owners, recordings[0].recipe
         self.starts = [new.start for new in recordings]
         tracks = [new.track(file, with_spares) for file, new in enumerate(recordings)]
@@ -138,6 +144,18 @@ class NewWindows:
 
     def __len__(self) -> int:
         return int(self.usable.sum())
+
+    def predictions(self, rows: np.ndarray, outputs: np.ndarray) -> Predictions:
+        """What a model says of these rows, among all that were asked for. The others' outputs are NaN."""
+        every = np.full((len(self.usable), outputs.shape[1]), np.nan, outputs.dtype)
+        every[np.flatnonzero(self.usable)[rows]] = outputs
+        return Predictions.of(
+            self.recipe.target,
+            every,
+            person=np.array([person for person, _ in self.owners], object)[self.asked.file],
+            recording=np.array(self.files, object)[self.asked.file],
+            onset=self.asked.anchor + self.recipe.first_sample / self.recipe.sfreq,
+        )
 
     def variant(self, recipe: Recipe) -> "NewWindows":
         if recipe.cutting == self.recipe.cutting:
