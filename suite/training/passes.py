@@ -1,6 +1,5 @@
 """A network's forward and backward passes. They run in C where that is possible, and otherwise in torch."""
 
-from collections.abc import Callable
 from contextlib import nullcontext
 
 import torch
@@ -8,7 +7,6 @@ from torch import Tensor
 
 from eegtune.models.base import Classifier
 from eegtune.models.compiled.network import can_compile, compile_network
-from eegtune.models.torch_internals import quick_step
 from eegtune.suite.training.compiling import Build, compiled_layers
 
 
@@ -48,8 +46,3 @@ class Passes:
         """Release the memory that it holds between steps."""
         if self._compiled:
             self._compiled.close()
-
-
-def stepper(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
-    """`optimizer.step`, or a quicker equal of it. Ask again after loading the optimizer's state."""
-    return quick_step(optimizer)

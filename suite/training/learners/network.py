@@ -10,6 +10,7 @@ from pytorch_lightning import LightningModule, Trainer
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from torch import Tensor
 
+from eegtune.models.torch_internals import quick_step
 from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.attributes import set_attributes
@@ -17,7 +18,7 @@ from eegtune.suite.training.learners.base import EpochEnd, Learner
 from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
 from eegtune.suite.training.lightning_internals import without_plugin_search
 from eegtune.suite.training.nested_state import from_flat
-from eegtune.suite.training.passes import Passes, stepper
+from eegtune.suite.training.passes import Passes
 from eegtune.suite.training.weights import to_arrays
 
 
@@ -30,7 +31,7 @@ class NetworkLearner(GradientLearner):
         super()._begin()
         self._passes = Passes(self.model, self.bf16, may_be_hooked=self.pipeline.runs_own_code)
         self.layers = self._passes.layers
-        self._update = stepper(self.optimizer)
+        self._update = quick_step(self.optimizer)
 
     @classmethod
     def train(cls, folds: Sequence[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
@@ -93,7 +94,7 @@ class NetworkLearner(GradientLearner):
             index, key = name.split("/")
             moments.setdefault(int(index), {})[key] = torch.tensor(array)
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
-        self._update = stepper(self.optimizer)
+        self._update = quick_step(self.optimizer)
 
     def close(self) -> None:
         if self._passes:
