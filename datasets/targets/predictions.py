@@ -81,9 +81,14 @@ class Predictions:
     def decisions(self) -> np.ndarray:
         return self.target.decide(self.outputs)
 
+    @property
+    def has_outputs(self) -> np.ndarray:
+        """For each row, whether it could be predicted."""
+        return ~np.isnan(self.outputs[:, 0])
+
     def labelled(self) -> Predictions:
         """The rows that can be scored: those with both a truth and outputs."""
-        return self.take(self.target.is_known(self.truth) & ~np.isnan(self.outputs[:, 0]))
+        return self.take(self.target.is_known(self.truth) & self.has_outputs)
 
     def groups(self, by: Literal["person", "recording"]) -> dict[str, np.ndarray]:
         """The rows of each person or recording, in the order in which they first appear."""

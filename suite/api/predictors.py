@@ -9,13 +9,19 @@ import torch
 from eegtune.datasets import from_mne_epochs
 from eegtune.datasets.errors import listing
 from eegtune.datasets.signals.labels import ClassMap, normalise_label
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.models.custom import UserNetwork
 from eegtune.suite.api.epochs import Epochs
 from eegtune.suite.errors import UserError, as_user_errors
+from eegtune.suite.inference.cautions import too_little_around, unlike_training
 from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.model_file import from_bytes, to_bytes
 from eegtune.suite.inference.opening import built
+from eegtune.suite.training.learners.estimator import EstimatorLearner
+
+ARRAY = "the array"  # its name, as a person and as a recording
 
 
 class Predictor:
@@ -43,20 +49,19 @@ class Predictor:
 
         A network of your own is given as it is, without eegtune's wrapper.
         """
-        networks = (member.network for member in self._ensemble.members)
+        networks = (member.learner.network for member in self._ensemble.members)
         return [
-            each.network if isinstance(each, UserNetwork) else each
-            for each in networks
-            if not hasattr(each, "estimator")
+            each.network if isinstance(each, UserNetwork) else each for each in networks if each is not None
         ]
 
     @property
     def estimators(self) -> list[Any]:
         """The fitted scikit-learn estimators among its models. Their classes count from 0."""
+        learners = (member.learner for member in self._ensemble.members)
         return [
-            member.network.estimator
-            for member in self._ensemble.members
-            if hasattr(member.network, "estimator")
+            each.model.estimator
+            for each in learners
+            if isinstance(each, EstimatorLearner) and each.network is None
         ]
 
     @as_user_errors()
@@ -84,21 +89,9 @@ class Predictor:
         Example:
             >>> predictor.predict_proba(x)[:, predictor.classes.index("drowsy")]
         """
-        ensemble, tmin = self._ensemble, getattr(x, "tmin", None)
-        if isinstance(x, Epochs) or hasattr(x, "get_data"):
-            epochs = x if isinstance(x, Epochs) else from_mne_epochs(x)
-            x, sfreq = epochs.x, epochs.sfreq
-            channels = channels if epochs.channels is None else list(epochs.channels)
-        recipe, usual = ensemble.for_arrays()
-        array = NewRecording.from_array(x, sfreq, recipe, channels, usual, tmin)
-        windows = NewWindows([array], [("the array", "the array")], ensemble.needs_spares)
-        for text in [
-            *ensemble.departures(windows.signals, np.arange(len(windows))),
-            *ensemble.cautions(windows),
-        ]:
-            warnings.warn(f"the array: {text}", stacklevel=3)
-        return ensemble.where_usable(windows)[:, self._order]
+        return self._predictions(x, sfreq, channels).outputs[:, self._order]
 
+    @as_user_errors()
     def predict(self, x: Any, sfreq: float | None = None, channels: list[str] | None = None) -> np.ndarray:
         """Give the likeliest class of each window.
 
@@ -114,7 +107,23 @@ class Predictor:
         Example:
             >>> predictor.predict(x[:5])
         """
-        return self._ensemble.labels(self.predict_proba(x, sfreq, channels)[:, np.argsort(self._order)])
+        found = self._predictions(x, sfreq, channels)
+        return found.target.columns(found.outputs)["label"]
+
+    def _predictions(self, x: Any, sfreq: float | None, channels: list[str] | None) -> Predictions:
+        ensemble, tmin = self._ensemble, getattr(x, "tmin", None)
+        if isinstance(x, Epochs) or hasattr(x, "get_data"):
+            epochs = x if isinstance(x, Epochs) else from_mne_epochs(x)
+            x, sfreq = epochs.x, epochs.sfreq
+            channels = channels if epochs.channels is None else list(epochs.channels)
+        recipe, usual = ensemble.for_arrays()
+        array = NewRecording.from_array(x, sfreq, recipe, channels, usual, tmin)
+        windows = NewWindows([array], [(ARRAY, ARRAY)], ensemble.needs_spares, [ARRAY])
+        found = ensemble.predict(windows)
+        unlike = unlike_training(ensemble, windows, found).get(ARRAY, [])
+        for text in [*unlike, *too_little_around(ensemble, windows)]:
+            warnings.warn(f"{ARRAY}: {text}", stacklevel=4)
+        return found
 
     # For scikit-learn's scorers
 
@@ -186,9 +195,9 @@ class Predictor:
         return Tags("classifier", TargetTags(required=True), classifier_tags=ClassifierTags())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._ensemble.to_bytes(), self._order)
+        return _unpickled, (to_bytes(self._ensemble), self._order)
 
 
 def _unpickled(content: bytes, order: list[int]) -> Predictor:
     """Whoever loads a pickle has already trusted it to run any code."""
-    return Predictor(built(Ensemble.from_bytes(content, "the pickle", trust_code=True)), order)
+    return Predictor(built(from_bytes(content, "the pickle", trust_code=True)), order)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -13,6 +14,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from eegtune.datasets.signals.labels import normalise_label
+from eegtune.searchers.config import flatten
 from eegtune.suite.api.epochs import Epochs
 from eegtune.suite.api.preparing import init
 from eegtune.suite.api.sweeps import run
@@ -92,53 +94,30 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, counts = np.unique(y, return_counts=True)
         self._prior = counts / counts.sum()
         written = {} if self.experiment is None else merge(read_layers(self.experiment)).values
-        settings = dict(self.settings or {})
-        sfreq = self.sfreq or settings.get("data.sfreq") or (written.get("data") or {}).get("sfreq")
-        if hasattr(X, "get_data"):
-            data = replace(Epochs.from_mne(X, groups), y=y)
-        elif sfreq is None:
-            raise UserError("TunedClassifier needs the rate of arrays: give it sfreq.")
-        else:
-            data = Epochs(X, y, sfreq, groups)
+        stated = flatten(written) | dict(self.settings or {})
+        data = _epochs(X, y, groups, self.sfreq or stated.get("data.sfreq"))
         self._sfreq = data.sfreq
-        is_grouped = data.subjects is not None and len(np.unique(data.subjects)) > 1
-        by = "subject" if is_grouped else (written.get("split") or {}).get("by", "window")
-        settings = {
-            "split.by": "window" if by == "subject" and not is_grouped else by,
-            "split.test": 0,
-            "split.outer": None,
-            "split.repeats": 1,
-            "split.per_subject": False,
-        } | settings
-        experiment = self.experiment
-        if experiment is None:
-            own = {
-                key: value for key, value in settings.items() if key.partition(".")[0] in ("data", "split")
-            }
-            experiment = parse(init(data, settings=own, progress=self.progress), "init").values
+        settings = _split_without_test(data, stated.get("split.by")) | dict(self.settings or {})
+        experiment = self._starter(data, settings) if self.experiment is None else self.experiment
         keep_ray(self.address)
-        with TemporaryDirectory() as scratch, warnings.catch_warnings():
+        with self._run_folder() as out, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the split mixes")  # the caller tests on other data
-            if self.out is not None:
-                Path(self.out).mkdir(parents=True, exist_ok=True)
-            out = scratch if self.out is None else mkdtemp(prefix="fit-", dir=self.out)
-            amounts: dict[str, Any] = {"trials": self.trials, "budget": self.budget, "seed": self.seed}
             done = run(
                 experiment,
                 out,
                 data=data,
                 settings=settings,
                 searcher=self.searcher,
+                trials=self.trials,
+                budget=self.budget,
+                seed=self.seed,
                 progress=self.progress,
-                **amounts,
             )
             status = done.status()
             self.predictor_, self.trials_ = done.predictor(trust_code=True), done.trials()
         assert status["best"]
-        self.best_params_, self.best_score_ = (
-            status["best"]["config"],
-            status["best"]["val"][status["metric"]],
-        )
+        self.best_params_ = status["best"]["config"]
+        self.best_score_ = status["best"]["val"][status["metric"]]
         names = [normalise_label(label) for label in self.classes_]
         if set(names) != set(self.predictor_.classes) or len(set(names)) < len(names):
             raise UserError(
@@ -147,6 +126,17 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
             )
         self._columns = [self.predictor_.classes.index(name) for name in names]
         return self
+
+    def _starter(self, data: Epochs, settings: dict[str, Any]) -> dict[str, Any]:
+        """The experiment that `init` writes for these data."""
+        own = {key: value for key, value in settings.items() if key.partition(".")[0] in ("data", "split")}
+        return parse(init(data, settings=own, progress=self.progress), "init").values
+
+    def _run_folder(self) -> AbstractContextManager[str]:
+        if self.out is None:
+            return TemporaryDirectory()
+        Path(self.out).mkdir(parents=True, exist_ok=True)
+        return nullcontext(mkdtemp(prefix="fit-", dir=self.out))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give each class's probability for each epoch.
@@ -186,3 +176,21 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
+
+
+def _epochs(x: Any, y: Any, groups: Any, sfreq: float | None) -> Epochs:
+    if hasattr(x, "get_data"):
+        return replace(Epochs.from_mne(x, groups), y=y)
+    if sfreq is None:
+        raise UserError("TunedClassifier needs the rate of arrays: give it sfreq.")
+    return Epochs(x, y, sfreq, groups)
+
+
+def _split_without_test(data: Epochs, by: str | None) -> dict[str, Any]:
+    """By subject if there are several. Otherwise it is as the experiment says, or by window."""
+    if data.subjects is not None and len(np.unique(data.subjects)) > 1:
+        by = "subject"
+    elif by in (None, "subject"):
+        by = "window"
+    rest = {"split.test": 0, "split.outer": None, "split.repeats": 1, "split.per_subject": False}
+    return {"split.by": by, **rest}

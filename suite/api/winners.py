@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from eegtune.suite.api.predictors import Predictor
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference.exporting import Exported, write_model
+from eegtune.suite.inference.files import PredictedFiles
 from eegtune.suite.inference.opening import open_ensemble
-from eegtune.suite.inference.outputs import writing
-from eegtune.suite.inference.predictions import Labelled, PredictionTable
+from eegtune.suite.inference.table import PredictionTable, table_of
 from eegtune.suite.store.csv_writer import write_csv
 
 
@@ -89,19 +90,18 @@ def predict(
     paths = _input_paths(files, [out, plot])
     ensemble = open_ensemble(source, arm, trust_code, trial)
     recipe = ensemble.recipe.for_files([channels] if isinstance(channels, str) else channels, sfreq)
-    labelled = Labelled(ensemble, recipe, paths)
-    by_window = labelled.by_window()
-    found = by_window if per == "window" else labelled.by(per)
+    predicted = PredictedFiles(ensemble, recipe, paths)
+    found = table_of(predicted, per)
     for text in found.warnings:
         warnings.warn(text, stacklevel=3)
     if out is not None:
-        with writing(out):
+        with _writing(out):
             write_csv(Path(out), list(found.columns), found.rows())
     if plot is not None:
         from eegtune.suite.inference.plot import plot_labels  # imports Matplotlib
 
-        with writing(plot):
-            plot_labels(by_window.columns, by_window.truth, recipe.classes, Path(plot))
+        with _writing(plot):
+            plot_labels(predicted.predictions, recipe.window, Path(plot))
     return found
 
 
@@ -155,5 +155,19 @@ def export(
     if Path(out).exists():
         raise UserError(f"{out} exists already. Remove it, or give another --out.")
     ensemble = open_ensemble(source, arm, trust_code, trial)
-    with writing(out), ensemble.code.active():
+    with _writing(out), ensemble.code.active():
         return write_model(ensemble, Path(out), from_ == "signal")
+
+
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (
+        PermissionError,
+        IsADirectoryError,
+        NotADirectoryError,
+        FileExistsError,
+        FileNotFoundError,
+    ) as error:
+        raise UserError(f"{path} cannot be written: {error.strerror}.") from None

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from eegtune.datasets.splits.description import Inspection, PartFacts
     from eegtune.suite.cluster.diagnosis import Diagnosis
     from eegtune.suite.inference.exporting import Exported, InputFacts, WindowFacts
-    from eegtune.suite.inference.predictions import PredictionTable
+    from eegtune.suite.inference.table import PredictionTable
     from eegtune.suite.tabulated.contest import Replay
 
 MOST_NAMES = 12

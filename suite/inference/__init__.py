@@ -1,1 +1,6 @@
-"""Using a stored winner: labelling recordings, and exporting it."""
+"""Using a trained model: predicting with it, exporting it, and measuring what it relies on.
+
+Start at ensemble.py. Its `Ensemble.predict` turns windows into `Predictions`, wherever they come from.
+opening.py finds the model of a run or a file, files.py gives it recordings and manifests, and table.py
+lays out the result. exporting.py writes it as a model file (model_file.py) or as ONNX (the graph modules).
+"""

@@ -1,4 +1,4 @@
-"""Trained networks with their features, and the one file, free of pickles, that stores them."""
+"""Trained models with their features, and the way from windows to their predictions."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -9,30 +9,27 @@ from typing import Any, TypedDict
 import numpy as np
 import torch
 
-from eegtune.datasets import Recipe
+from eegtune.datasets import Recipe, Windows
 from eegtune.datasets.features import Scaler
 from eegtune.datasets.features.context import Chain, Neighbours, Reach
-from eegtune.datasets.inspection.profile import Profile, departures
+from eegtune.datasets.inspection.profile import Profile
+from eegtune.datasets.splits import Split
+from eegtune.datasets.targets.predictions import Predictions, validation_scores
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
-from eegtune.datasets.windows.views import View, WindowSet, aligned_units, running_notes, view_of
+from eegtune.datasets.windows.views import View, WindowSet, view_of
 from eegtune.searchers.space import Config, nest
-from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.experiment.code.trust import check_held
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store import estimators
-from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.contents import Reported
-from eegtune.suite.store.tensors import Arrays, pack, prefixed, under, unpack
+from eegtune.suite.store.tensors import Arrays, under
 from eegtune.suite.training.devices import full_float32, working_device
 from eegtune.suite.training.learners.base import Learner
 from eegtune.suite.training.learners.registry import load_learner
-
-FORMAT = 1
-FEWEST_ALIGNED = 10  # windows
 
 
 class About(TypedDict, total=False):
@@ -128,9 +125,12 @@ class Member:
             return self.learner.predict(self.scaled(features))
 
 
+Signals = Callable[[Member], Rows]
+
+
 @dataclass
 class Ensemble:
-    """The mean of its members' probabilities: one network, a trial's folds, or the finalists."""
+    """The mean of its members' outputs. They are one model, a trial's folds, or each finalist's folds."""
 
     members: list[Member]
     about: About = field(default_factory=About)
@@ -166,14 +166,8 @@ class Ensemble:
 
     @property
     def caveats(self) -> list[str]:
-        """What must be said of the scores of the run that made it. Release 0.1.0 kept only a flag."""
-        flagged = ["Its scores are optimistic."] if self.about.get("optimistic") else []
-        return [*self.about.get("caveats", flagged), *self.about.get("warnings", ())]
-
-    def departures(self, x: Rows, rows: np.ndarray) -> list[str]:
-        """How these windows lie far outside the training windows, if the model remembers those."""
-        profile = self.about.get("training")
-        return departures(profile, self.recipe, x, rows) if profile else []
+        """What must be said of the scores of the run that made it."""
+        return [*self.about.get("caveats", ()), *self.about.get("warnings", ())]
 
     def by_feature(self) -> list[list[Member]]:
         """Those in a group take the same input."""
@@ -183,18 +177,42 @@ class Ensemble:
             groups.setdefault(key, []).append(member)
         return list(groups.values())
 
+    def predict(
+        self,
+        windows: Windows | NewWindows,
+        rows: np.ndarray | None = None,
+        parts: np.ndarray | None = None,
+        signals: Signals | None = None,
+    ) -> Predictions:
+        """What it says of these rows, by default of all. Files, manifests and arrays all come through here.
+
+        Context and alignment stay within each of a split's `parts`. `signals` gives what a member reads in
+        place of its own view of the windows.
+        """
+        rows = np.arange(len(windows)) if rows is None else rows
+        return windows.predictions(rows, self.probabilities(windows, rows, parts, signals))
+
+    def validation_scores(
+        self, windows: Windows, split: Split, among: np.ndarray | None = None, signals: Signals | None = None
+    ) -> dict[str, float]:
+        """Each fold's validation rows, or those `among` some, go to the members that did not train on it."""
+        folds = [
+            Ensemble(self.members[fold :: len(split.folds)]).predict(
+                windows, rows if among is None else np.intersect1d(rows, among), split.parts, signals
+            )
+            for fold, (_, rows) in enumerate(split.folds)
+        ]
+        return validation_scores(folds, split.pooled)
+
     def probabilities(
         self,
         windows: WindowSet,
         rows: np.ndarray,
         parts: np.ndarray | None = None,
-        signals: Callable[[Member], Rows] | None = None,
+        signals: Signals | None = None,
     ) -> np.ndarray:
-        """For these rows. Context and alignment stay within each of a split's `parts`.
-
-        `signals` gives what a member reads in place of its own view of the windows.
-        """
-        total = np.zeros((len(rows), len(self.recipe.classes)), dtype=np.float32)
+        """The bare outputs of `predict`."""
+        total = np.zeros((len(rows), self.recipe.target.n_outputs), dtype=np.float32)
         if not len(rows):
             return total
         parts = np.zeros(len(windows), int) if parts is None else parts
@@ -219,75 +237,7 @@ class Ensemble:
                 )
         return total / len(self.members)
 
-    def where_usable(self, windows: NewWindows) -> np.ndarray:
-        """Probabilities, with NaN for the windows that training would have dropped."""
-        probabilities = np.full((len(windows.usable), len(self.recipe.classes)), np.nan, dtype=np.float32)
-        probabilities[windows.usable] = self.probabilities(windows, np.arange(len(windows)))
-        return probabilities
+    def save(self, path: Path) -> None:
+        from eegtune.suite.inference.model_file import save_model
 
-    def cautions(self, windows: WindowSet) -> list[str]:
-        """Where new windows give context or alignment too little to work with."""
-        track, found = windows.track, []
-        for unit in self.alignments:
-            counts = np.bincount(aligned_units(windows, unit))
-            if (fewest := counts[counts > 0].min(initial=FEWEST_ALIGNED)) < FEWEST_ALIGNED:
-                found.append(
-                    f"the model whitens each {unit} by its own windows, and one has only {fewest}. "
-                    f"The labels may be wrong: give a whole {unit} at once"
-                )
-        causal = {
-            str(each.pipeline.recipe.settings.align) for each in self.members if each.pipeline.is_causal
-        }
-        found += [
-            note for unit in sorted(causal & {"session", "subject"}) for note in running_notes(windows, unit)
-        ]
-        if self.looks_around and not track.has_neighbours:
-            found.append(
-                "the model uses neighbouring windows, and these have none. The labels may be wrong: "
-                "give an unbroken recording"
-            )
-        return found
-
-    def labels(self, probabilities: np.ndarray) -> np.ndarray:
-        likeliest = np.array(self.recipe.classes)[probabilities.argmax(1)]
-        return np.where(np.isnan(probabilities[:, 0]), "", likeliest)
-
-    def save(self, path: str | Path) -> None:
-        write_whole(Path(path), self.to_bytes())
-
-    def to_bytes(self) -> bytes:
-        arrays: Arrays = {}
-        for index, member in enumerate(self.members):
-            arrays |= prefixed(member.arrays, f"{index}/")
-        description = {
-            "format": FORMAT,
-            "recipe": self.members[0].recipe.model_dump(mode="json"),
-            "members": [member.config for member in self.members],
-            "about": self.about,
-        }
-        if any(references(description["members"])):
-            description["code"] = self.code.record()
-        return pack(arrays, description)
-
-    @classmethod
-    def from_bytes(cls, content: bytes, name: object, trust_code: bool) -> "Ensemble":
-        """None of its code is run yet."""
-        try:
-            arrays, description = unpack(content)
-            if description["format"] <= FORMAT:
-                recipe, code = (
-                    Recipe.model_validate(description["recipe"]),
-                    Code(**description.get("code", {})),
-                )
-                configs = enumerate(description["members"])
-                device = "cpu" if description["about"].get("cpu_only") else "cuda"
-                members = [
-                    Member(config, under(arrays, f"{index}/"), recipe, code, trust_code, device)
-                    for index, config in configs
-                ]
-                return cls(members, description["about"])
-        except (ValueError, KeyError) as error:
-            raise UserError(f"{name} is not a model that `eegtune export` wrote: {error}.") from None
-        raise UserError(
-            f"{name} was written by a newer eegtune (format {description['format']}). Upgrade eegtune."
-        )
+        save_model(self, path)

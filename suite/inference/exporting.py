@@ -6,6 +6,7 @@ from typing import Any, NotRequired, TypedDict
 from eegtune.datasets import Recipe
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.model_file import save_model
 from eegtune.suite.inference.onnx_graph import by_signal, write_onnx
 
 
@@ -75,7 +76,7 @@ def write_model(ensemble: Ensemble, out: Path, from_signal: bool) -> Exported:
         metadata = {key: value for key, value in described.items() if key != "format"}
         described["difference"] = write_onnx(ensemble, names, metadata, out, from_signal)
     else:
-        ensemble.save(out)
+        save_model(ensemble, out)
     return described
 
 

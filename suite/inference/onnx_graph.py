@@ -28,7 +28,7 @@ TOLERANCE = 1e-4  # on probabilities
 class _Scaled(nn.Module):
     def __init__(self, member: Member) -> None:
         super().__init__()
-        self.network = member.network.cpu()
+        self.network, self.target = member.learner.model.cpu(), member.learner.target
         self.mean = nn.Buffer(torch.tensor(member.scaler.mean if member.scaler else 0.0))
         self.std = nn.Buffer(torch.tensor(member.scaler.std if member.scaler else 1.0))
         self.reach, balanced = member.pipeline.reach, member.pipeline.train.balance != "none"
@@ -36,7 +36,7 @@ class _Scaled(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         features = widen(features, self.reach) if self.reach.spans else features
-        return self.smoothing(self.network((features - self.mean) / self.std).softmax(1))
+        return self.smoothing(self.target.activate(self.network((features - self.mean) / self.std)))
 
 
 def by_signal(ensemble: Ensemble) -> dict[str, Pipeline]:
@@ -73,18 +73,12 @@ def write_onnx(
     ensemble: Ensemble, names: list[str], metadata: dict[str, object], out: Path, from_signal: bool
 ) -> float:
     """Write the graph only if ONNX Runtime agrees with torch, and return their largest difference."""
+    for member in ensemble.members:
+        _check_convertible(member, out)
     if not all(map(find_spec, ("onnx", "onnxruntime", "onnxscript"))):
         raise UserError("ONNX needs eegtune's `onnx` extra: pip install onnx onnxruntime onnxscript")
     import onnxruntime
 
-    if any(hasattr(member.network, "estimator") for member in ensemble.members):
-        raise UserError(
-            f"{out}: only networks can be written as ONNX, and this model has a scikit-learn estimator."
-        )
-    if any(member.transformer is not None for member in ensemble.members):
-        raise UserError(
-            f"{out}: this model's features were fitted in training, which only the other format keeps."
-        )
     examples = _signals if from_signal else _examples
     graph = _Graph(ensemble, from_signal).eval()
     model = _convert(graph, examples(ensemble, 2), names)
@@ -108,6 +102,16 @@ def write_onnx(
         raise SweepFailed(f"{out} was not written: ONNX Runtime differs from torch by {difference:.2g}.")
     write_whole(out, content)
     return difference
+
+
+def _check_convertible(member: Member, out: Path) -> None:
+    if member.learner.network is None:
+        cause = f"the model {member.pipeline.model} is no torch network"
+    elif member.transformer is not None:
+        cause = "this model's features were fitted in training"
+    else:
+        return
+    raise UserError(f"{out}: {cause}, so ONNX cannot hold it. Give --out a name that ends in .safetensors.")
 
 
 def _in_a_row(member: Member, features: np.ndarray) -> np.ndarray:

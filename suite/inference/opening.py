@@ -1,4 +1,4 @@
-"""Finding the predictor that a run folder or an exported file holds."""
+"""Opening the model that a run folder or an exported file holds, with its code if that is trusted."""
 
 import os
 from pathlib import Path
@@ -9,8 +9,9 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.experiment.code.trust import code_folders, trusted_code
 from eegtune.suite.inference.ensemble import Ensemble
-from eegtune.suite.inference.trials import model_file
+from eegtune.suite.inference.model_file import from_bytes
 from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.records import Arm
 
 
 def open_ensemble(
@@ -31,13 +32,13 @@ def open_ensemble(
             raise UserError(f"{path} has no finished winner. `eegtune resume` finishes it.")
         stated = folder.header["python_path"]
         cpu_only = folder.header["experiment"].get("resources", {}).get("gpus") == 0
-        path = model_file(folder, chosen, trial)
+        path = _model_path(folder, chosen, trial)
     elif trial is not None:
         raise UserError(f"--trial picks one of a run's models, and {path} is one model.")
     elif arm is not None:
         raise UserError(f"--arm picks a winner from a run, and {path} is one model.")
     try:
-        ensemble = Ensemble.from_bytes(path.read_bytes(), path, trust_code)
+        ensemble = from_bytes(path.read_bytes(), path, trust_code)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}.") from None
     # Callbacks serve training alone, so those that a model names are never imported.
@@ -57,3 +58,32 @@ def built(ensemble: Ensemble) -> Ensemble:
         for member in ensemble.members:
             _ = member.learner, member.transformer
     return ensemble
+
+
+def _model_path(folder: RunFolder, arm: Arm, trial: int | str | None) -> Path:
+    """The model that `--trial` asks for: the winner, the default or a point of the front."""
+    if trial is None:
+        return folder.model_path(arm)
+    if trial == "default":
+        return _default_path(folder, arm)
+    if not str(trial).isdecimal():
+        raise UserError(f"--trial must be `default` or a trial's number, not {trial!r}.")
+    front = [each.number for each in folder.front(arm)]
+    if int(trial) not in front:
+        known = f"it has trials {', '.join(map(str, front))}" if front else "that needs search.also"
+        raise UserError(f"trial {trial} is not on the front of {arm.name} in {folder.path}: {known}.")
+    return folder.model_path(arm, int(trial))
+
+
+def _default_path(folder: RunFolder, arm: Arm) -> Path:
+    result, path = folder.result(arm), folder.model_path(arm, "default")
+    if not (result and result["default"]):
+        raise UserError(
+            f"{arm.name} in {folder.path} has no default model, since no trial with the default settings "
+            "was completed. `eegtune train` on its experiment file trains one."
+        )
+    if not path.exists():
+        raise UserError(
+            f"{folder.path} has the default's checkpoint, but not its model. `eegtune resume` writes it."
+        )
+    return path

@@ -1,7 +1,7 @@
 """Measuring what a winner relies on, by taking each channel and frequency band out of validation windows.
 
 Taking away means putting the same channel or band of another window in its place. That leaves nothing of the
-class in it, and keeps the signal's usual size. Zeros would not do: no model has seen a flat channel, so it
+truth in it, and keeps the signal's usual size. Zeros would not do: no model has seen a flat channel, so it
 would fail without any of them, needed or not.
 
 It is done after each member's own preprocessing, and also in the neighbours that a context reads.
@@ -22,8 +22,7 @@ from eegtune.datasets.splits import Split
 from eegtune.datasets.windows import Recipe, Windows
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
-from eegtune.suite.experiment.metrics import validation_scores
-from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble, Member, Signals
 from eegtune.suite.store.reliance import Kind, Reliance, Removal
 
 # Each reaches up to the next, in Hz.
@@ -75,15 +74,15 @@ def parts_of(recipes: Sequence[Recipe]) -> Iterator[Part]:
 
 
 class _Without:
-    """Signals in which each row has a part of its donor's in place of its own."""
+    """Signals in which each row has a part of its stand-in's in place of its own."""
 
-    def __init__(self, x: Rows, recipe: Recipe, part: Part, donors: np.ndarray) -> None:
-        self._x, self._donors, self.shape = x, donors, x.shape
+    def __init__(self, x: Rows, recipe: Recipe, part: Part, stand_ins: np.ndarray) -> None:
+        self._x, self._stand_ins, self.shape = x, stand_ins, x.shape
         self._channels = np.flatnonzero(np.isin(recipe.channel_names, part.channels))
         self._frequencies = part.holds(hertz_of(recipe)) if part.holds else None
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        x, other = np.array(self._x[rows]), self._x[self._donors[rows]][:, self._channels]
+        x, other = np.array(self._x[rows]), self._x[self._stand_ins[rows]][:, self._channels]
         if self._frequencies is None:
             x[:, self._channels] = other
         else:
@@ -92,13 +91,13 @@ class _Without:
         return x
 
 
-def donors(windows: Windows, pool: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each window and each spare, a window of `pool` that is drawn whatever its class.
+def stand_ins(windows: Windows, pool: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each window and each spare, a window of `pool` that is drawn whatever its truth.
 
     It is the same person's, so that the amplitudes fit. People who have only one label draw from each other.
     """
-    people, y = windows.subject[pool], windows.y[pool]
-    mixed = [person for person in np.unique(people) if len(np.unique(y[people == person])) > 1]
+    people, strata = windows.subject[pool], windows.target.strata(windows.y[pool])
+    mixed = [person for person in np.unique(people) if len(np.unique(strata[people == person])) > 1]
     owner = np.full(len(windows.files), -1)
     owner[windows.file] = windows.subject
     everyone = np.r_[windows.subject, owner[windows.track.file[len(windows) :]]]
@@ -128,13 +127,10 @@ class Probe:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """All validation windows or a sample, in which each fold keeps its classes' proportions."""
+        """All validation windows or a sample, in which each fold keeps its strata's proportions."""
         share = self._most / np.count_nonzero(self.split.parts > 0)
-        groups = (
-            val[self.windows.y[val] == label]
-            for _, val in self.split.folds
-            for label in np.unique(self.windows.y[val])
-        )
+        strata = self.windows.target.strata(self.windows.y)
+        groups = (val[strata[val] == each] for _, val in self.split.folds for each in np.unique(strata[val]))
         return np.sort(
             np.concatenate(
                 [thinned(self.windows.in_order(own), int(np.ceil(share * len(own)))) for own in groups]
@@ -169,7 +165,7 @@ class Probe:
         ]
         pool = self.windows.in_order(np.flatnonzero(self.split.parts > 0))
         for draw in range(self.draws):
-            drawn = donors(self.windows, pool, np.random.default_rng(draw))
+            drawn = stand_ins(self.windows, pool, np.random.default_rng(draw))
             for part, removal in zip(self.parts, removals, strict=True):
                 removal["scores"].append(self._score(partial(self._without, part, drawn)))
                 tick()
@@ -178,11 +174,5 @@ class Probe:
     def _without(self, part: Part, drawn: np.ndarray, member: Member) -> Rows:
         return _Without(self._signals[member.pipeline.signals], member.pipeline.recipe, part, drawn)
 
-    def _score(self, signals: Callable[[Member], Rows]) -> float:
-        windows, parts, folds = self.windows, self.split.parts, len(self.split.folds)
-        outcomes = []
-        for fold in range(folds):
-            own = self.rows[parts[self.rows] == fold + 1]
-            members = Ensemble(self.ensemble.members[fold::folds])
-            outcomes.append((windows.y[own], members.probabilities(windows, own, parts, signals)))
-        return validation_scores(outcomes, self.split.pooled, windows.classes, windows.positive)[self.metric]
+    def _score(self, signals: Signals) -> float:
+        return self.ensemble.validation_scores(self.windows, self.split, self.rows, signals)[self.metric]

@@ -10,10 +10,11 @@ from continuous import night, oddball, study
 from planted import CHANNELS, EXPERIMENT, swept, write_planted
 
 from eegtune import suite
+from eegtune.datasets.targets import registry
 from eegtune.suite.analysis.reliance import suspicions
 from eegtune.suite.inference.reliance import hertz_of, parts_of
 from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.sweep import additions
+from eegtune.suite.workloads.eeg import additions
 
 CNN = {
     "features": "raw",
@@ -187,3 +188,13 @@ def test_every_frequency_is_in_a_band_or_in_the_hum(n_times, sfreq):
     parts = list(parts_of([recipe]))
     assert np.all(sum(each.holds(hertz_of(recipe)) for each in parts if each.holds) == 1)
     assert [each.kind for each in parts if each.holds is None] == ["everything"]
+
+
+def test_a_metric_that_is_best_at_its_minimum_finds_the_planted_channel_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "METRICS", [*registry.METRICS, "toy_metric:Surprise"])
+    run = swept(tmp_path / "run", write_planted(tmp_path), settings={"search.metric": "surprise"})
+    report = reported(run)
+    assert next(iter(falls(report, "channel"))) == "C4"
+    (everything,) = (row for row in report["tables"]["reliance"] if row["kind"] == "everything")
+    assert 0 < everything["least"] <= everything["fall"] <= everything["most"]
+    assert everything["score"] - everything["fall"] == pytest.approx(run.status()["best"]["val"]["surprise"])

@@ -1,0 +1,120 @@
+"""Predicting on the recordings and manifests that a user names, and noting what they should be told."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegtune.datasets import DataError, Recipe, Windows, is_manifest
+from eegtune.datasets.errors import ChannelError, listing
+from eegtune.datasets.files.sources import Source
+from eegtune.datasets.inspection.profile import remembered
+from eegtune.datasets.layouts import open_data
+from eegtune.datasets.layouts.manifest import ManifestRow
+from eegtune.datasets.targets.predictions import Predictions
+from eegtune.datasets.windows.labelling import NO_CLASS
+from eegtune.datasets.windows.loading import labelled_like
+from eegtune.datasets.windows.needs import Needs
+from eegtune.datasets.windows.new_recording import NewRecording
+from eegtune.datasets.windows.unlabelled import NewWindows
+from eegtune.suite.errors import UserError
+from eegtune.suite.inference.cautions import too_little_around, unlike_training
+from eegtune.suite.inference.ensemble import Ensemble
+
+MOST_SHOWN = 3  # recordings whose warnings are given in full
+
+
+class PredictedFiles:
+    """What an ensemble says of the windows of some files. `recipe` is its own, as it applies to these.
+
+    A manifest with labels is cut where they are, as in training. Any other recording is cut from end to end.
+
+    Attributes:
+        predictions: A row for each window, file after file.
+        dropped: How many labelled windows got no row, by reason.
+        notes: What was assumed in reading the files.
+    """
+
+    def __init__(self, ensemble: Ensemble, recipe: Recipe, paths: Sequence[Path]) -> None:
+        self.ensemble, self._recipe = ensemble, recipe
+        self.dropped: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self._cautions: list[str] = []
+        self._unlike: dict[str, list[str]] = {}  # by recording
+        try:
+            self.predictions = Predictions.joined([part for path in paths for part in self._file(path)])
+        except ChannelError as error:
+            own = listing((channel.name for channel in ensemble.recipe.all_channels), most=64)
+            raise UserError(
+                f"{error.cause}. Give --channel once for each of the model's, in order: {own}."
+            ) from None
+
+    @property
+    def warnings(self) -> list[str]:
+        unlike = [name for name, texts in self._unlike.items() if texts]
+        shown = [f"{name}: {text}" for name in unlike[:MOST_SHOWN] for text in self._unlike[name]]
+        if others := unlike[MOST_SHOWN:]:
+            shown.append(f"these are unlike the training data too: {listing(others)}")
+        return [*self._cautions, *shown]
+
+    def _file(self, path: Path) -> Iterator[Predictions]:
+        if not is_manifest(path):
+            yield self._whole([ManifestRow(Source(path), str(path), str(path), session=str(path))])
+            return
+        try:
+            windows = labelled_like(path, self._recipe, Needs(track=self.ensemble.needs_spares))
+        except DataError as error:
+            yield from self._unlabelled(path, error)
+        else:
+            yield self._labelled(path, windows)
+
+    def _predict(self, windows: Windows | NewWindows) -> Predictions:
+        found = self.ensemble.predict(windows)
+        self._unlike |= unlike_training(self.ensemble, windows, found)
+        return found
+
+    def _labelled(self, manifest: Path, windows: Windows) -> Predictions:
+        found, cautions = self._predict(windows), []
+        self.notes += windows.notes
+        self.dropped.update(windows.dropped)
+        if unknown := sum(count for reason, count in windows.dropped.items() if reason.endswith(NO_CLASS)):
+            cautions.append(
+                f"{unknown:,} of {unknown + len(windows):,} windows are left out of the labels and the "
+                f"scores, because their labels are in none of the classes {listing(windows.classes)}"
+            )
+        cautions += too_little_around(self.ensemble, windows)
+        profile = self.ensemble.about.get("training")
+        if profile and len(seen := remembered(profile, windows.x, np.arange(len(windows)))):
+            names = listing(dict.fromkeys(found.recording[seen]), MOST_SHOWN)
+            cautions.append(
+                f"the scores are too high, because the model was trained or chosen on windows of {names}. "
+                "Score it on recordings that it has not seen"
+            )
+        self._cautions += [f"{manifest}: {text}" for text in cautions]
+        return found
+
+    def _unlabelled(self, manifest: Path, error: DataError) -> Iterator[Predictions]:
+        """For a manifest that gave no labelled windows. That is an error if its rows name any labels."""
+        listed = open_data(manifest, self._recipe.settings.encoding, need_subjects=False)
+        if any(row.label or row.annotations or row.source.member for row in listed.entries):
+            raise error
+        self.notes += listed.notes
+        is_by_person = self.ensemble.alignments - {"recording"}  # which needs all their recordings at once
+        groups: dict[object, list[ManifestRow]] = {}
+        for number, row in enumerate(listed.entries):
+            groups.setdefault(row.subject if is_by_person else number, []).append(row)
+        yield from map(self._whole, groups.values())
+        if "holds no labels" not in str(error):
+            self._cautions.append(f"the recordings were labelled whole, and not scored: {error}")
+
+    def _whole(self, rows: list[ManifestRow]) -> Predictions:
+        recordings = [
+            NewRecording.from_file(row.source.path, self._recipe.for_files(sfreq=row.sfreq), tmin=row.tmin)
+            for row in rows
+        ]
+        owners, names = [(row.subject, row.session) for row in rows], [row.name for row in rows]
+        windows = NewWindows(recordings, owners, self.ensemble.needs_spares, names)
+        found = self._predict(windows)
+        self._unlike.setdefault(names[0], []).extend(too_little_around(self.ensemble, windows))
+        return found

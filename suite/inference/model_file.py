@@ -1,0 +1,57 @@
+"""The one file, free of pickles, that stores an ensemble: in a run folder, or as `export` writes it."""
+
+from pathlib import Path
+from typing import Any
+
+from eegtune.datasets import Recipe
+from eegtune.suite.errors import UserError
+from eegtune.suite.experiment.code.bundle import Code
+from eegtune.suite.experiment.code.collecting import references
+from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.store.atomic import write_whole
+from eegtune.suite.store.tensors import Arrays, pack, prefixed, under, unpack
+from eegtune.suite.store.upgrades import upgraded_model
+
+FORMAT = 1
+
+
+def save_model(ensemble: Ensemble, path: Path) -> None:
+    write_whole(path, to_bytes(ensemble))
+
+
+def to_bytes(ensemble: Ensemble) -> bytes:
+    arrays: Arrays = {}
+    for index, member in enumerate(ensemble.members):
+        arrays |= prefixed(member.arrays, f"{index}/")
+    description = {
+        "format": FORMAT,
+        "recipe": ensemble.members[0].recipe.model_dump(mode="json"),
+        "members": [member.config for member in ensemble.members],
+        "about": ensemble.about,
+    }
+    if any(references(description["members"])):
+        description["code"] = ensemble.code.record()
+    return pack(arrays, description)
+
+
+def from_bytes(content: bytes, name: object, trust_code: bool) -> Ensemble:
+    """None of the model's own code is run yet. `name` is what errors call it."""
+    try:
+        arrays, description = unpack(content)
+        if description["format"] <= FORMAT:
+            return _ensemble(arrays, upgraded_model(description), trust_code)
+    except (ValueError, KeyError) as error:
+        raise UserError(f"{name} is not a model that `eegtune export` wrote: {error}.") from None
+    raise UserError(
+        f"{name} was written by a newer eegtune (format {description['format']}). Upgrade eegtune."
+    )
+
+
+def _ensemble(arrays: Arrays, description: dict[str, Any], trust_code: bool) -> Ensemble:
+    recipe, code = Recipe.model_validate(description["recipe"]), Code(**description["code"])
+    device = "cpu" if description["about"].get("cpu_only") else "cuda"
+    members = [
+        Member(config, under(arrays, f"{index}/"), recipe, code, trust_code, device)
+        for index, config in enumerate(description["members"])
+    ]
+    return Ensemble(members, description["about"])
