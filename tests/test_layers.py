@@ -23,7 +23,7 @@ ROWS = {
     "suite": "__main__ | cli | __init__ | api | console | sweep | cluster workloads |"
     "report inference tabulated | engine analysis | training | store | experiment | errors",
     "datasets": "__init__ | inspection | splits features | windows | layouts | annotations | formats | "
-    "targets | signals | files | errors",
+    "targets | signals | files | findings | errors",
 }
 MOST_ENTRIES = 18
 
