@@ -1,7 +1,7 @@
 """Predicting on the recordings and manifests that a user names, and noting what they should be told."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +43,19 @@ class PredictedFiles:
         self._cautions: list[str] = []
         self._unlike: dict[str, list[str]] = {}  # by recording
         try:
-            self.predictions = Predictions.joined([part for path in paths for part in self._file(path)])
+            parts = [self._file(path) for path in paths]
         except ChannelError as error:
             own = listing((channel.name for channel in ensemble.recipe.all_channels), most=64)
             raise UserError(
                 f"{error.cause}. Give --channel once for each of the model's, in order: {own}."
             ) from None
+        self.predictions = Predictions.joined(parts)
+        names = Counter(name for part in parts for name in dict.fromkeys(part.recording))
+        if shared := [name for name, count in names.items() if count > 1]:
+            self._cautions.append(
+                f"several of the files given have a recording called {listing(shared, MOST_SHOWN)}. Their "
+                "windows are listed, and pooled, as one recording's: give those files one at a time"
+            )
 
     @property
     def warnings(self) -> list[str]:
@@ -58,16 +65,14 @@ class PredictedFiles:
             shown.append(f"these are unlike the training data too: {listing(others)}")
         return [*self._cautions, *shown]
 
-    def _file(self, path: Path) -> Iterator[Predictions]:
+    def _file(self, path: Path) -> Predictions:
         if not is_manifest(path):
-            yield self._whole([ManifestRow(Source(path), str(path), str(path), session=str(path))])
-            return
+            return self._whole([ManifestRow(Source(path), str(path), str(path), session=str(path))])
         try:
             windows = labelled_like(path, self._recipe, Needs(track=self.ensemble.needs_spares))
         except DataError as error:
-            yield from self._unlabelled(path, error)
-        else:
-            yield self._labelled(path, windows)
+            return self._unlabelled(path, error)
+        return self._labelled(path, windows)
 
     def _predict(self, windows: Windows | NewWindows) -> Predictions:
         found = self.ensemble.predict(windows)
@@ -94,7 +99,7 @@ class PredictedFiles:
         self._cautions += [f"{manifest}: {text}" for text in cautions]
         return found
 
-    def _unlabelled(self, manifest: Path, error: DataError) -> Iterator[Predictions]:
+    def _unlabelled(self, manifest: Path, error: DataError) -> Predictions:
         """For a manifest that gave no labelled windows. That is an error if its rows name any labels."""
         listed = open_data(manifest, self._recipe.settings.encoding, need_subjects=False)
         if any(row.label or row.annotations or row.source.member for row in listed.entries):
@@ -104,9 +109,9 @@ class PredictedFiles:
         groups: dict[object, list[ManifestRow]] = {}
         for number, row in enumerate(listed.entries):
             groups.setdefault(row.subject if is_by_person else number, []).append(row)
-        yield from map(self._whole, groups.values())
         if "holds no labels" not in str(error):
             self._cautions.append(f"the recordings were labelled whole, and not scored: {error}")
+        return Predictions.joined([self._whole(rows) for rows in groups.values()])
 
     def _whole(self, rows: list[ManifestRow]) -> Predictions:
         recordings = [

@@ -51,6 +51,14 @@ def test_a_verdict_rests_on_the_usable_windows_and_there_may_be_none(run, new, t
     assert set(run.predictor().predict(0 * x)) == {""}
 
 
+@pytest.mark.filterwarnings("ignore:.*scores are too high")
+def test_recordings_of_one_name_in_two_manifests_are_not_pooled_in_silence(run, new, tmp_path):
+    other = write_planted(tmp_path / "other", hertz=12, people=2)
+    with pytest.warns(UserWarning, match="have a recording called 'visit-Zelda0.npz'. Their windows"):
+        suite.predict(run, [new[0], other], per="file")
+    assert not [text for text in suite.predict(run, other).warnings if "recording called" in text]
+
+
 def test_a_model_file_of_an_older_or_a_newer_eegtune(run, new, tmp_path):
     suite.export(run, path := tmp_path / "model.safetensors")
     arrays, description = unpack(path.read_bytes())
