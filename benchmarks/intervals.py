@@ -11,10 +11,12 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import expit
 
+from eegtune.datasets.targets.classes import Classes
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.analysis import uncertainty
 from eegtune.suite.analysis.seeds import ALPHA
 
-CLASSES = ("control", "case")
+TARGET = Classes(("control", "case"), "case")
 PEOPLE = (3, 5, 10, 30)
 MEMORY = 0.8  # the correlation of one window's noise with the next one's
 RUN = 5  # windows in a row with one label
@@ -29,7 +31,7 @@ class Population:
     prevalence: float = 0.5
 
     def study(self, rng, count, advantage=0.0):
-        """The outcomes of a winner and a default. They share most noise, and each suits some people."""
+        """A winner's and a default's predictions, which share most noise, and each row's person."""
         lengths = RUN * rng.integers(8, 25, count)
         unit = np.repeat(np.arange(count), lengths)
         if self.one_label:  # as a split draws them: with both classes
@@ -42,17 +44,17 @@ class Population:
         for gain in (advantage, 0.0):
             own = skill + gain + rng.normal(0, 0.25, count)
             p = expit((2 * y - 1) * own[unit] + 0.9 * shared + 0.45 * _noise(rng, len(y)))
-            found.append(uncertainty.Outcomes(y, np.column_stack([1 - p, p]), unit, CLASSES, CLASSES[1]))
-        return found
+            found.append(Predictions.of(TARGET, np.column_stack([1 - p, p]), y))
+        return *found, unit
 
     def advantage_of(self, deviations):
         """The advantage at which people's mean gain in accuracy is so many of its standard deviations."""
         low, high = 0.0, 3.0
         for _ in range(10):
             middle = (low + high) / 2
-            outcomes = self.study(np.random.default_rng(1), 4000, middle)
+            *pair, unit = self.study(np.random.default_rng(1), 4000, middle)
             winner, default = (
-                each.counts.trace(axis1=1, axis2=2) / each.counts.sum((1, 2)) for each in outcomes
+                np.bincount(unit, each.decisions == each.truth) / np.bincount(unit) for each in pair
             )
             gains = winner - default
             low, high = (middle, high) if gains.mean() < deviations * gains.std() else (low, middle)
@@ -72,15 +74,15 @@ POPULATIONS = {
 }
 
 
-def helped(winner, default, metric):
-    gain = uncertainty.gain(winner, default, metric)
+def helped(winner, default, unit, metric):
+    gain = uncertainty.gain(winner, default, unit, metric)
     return bool(gain and gain["p"] is not None and gain["p"] <= ALPHA and gain["difference"] > 0)
 
 
 def rates(population, count, studies, truth, advantage):
-    rng, metric = np.random.default_rng(count), population.metric
+    rng, metric = np.random.default_rng(count), TARGET.metrics[population.metric]
     equal = [population.study(rng, count) for _ in range(studies)]
-    intervals = [found for winner, _ in equal if (found := uncertainty.interval(winner, metric))]
+    intervals = [found for winner, _, unit in equal if (found := uncertainty.interval(winner, unit, metric))]
     return {
         "given": len(intervals) / studies,
         "covers": np.mean([low <= truth <= high for low, high in intervals]) if intervals else None,
@@ -97,7 +99,7 @@ def main():
     print("| Population | People | Interval given | Covers | Median width | False claims | True gain found |")
     print("|---|---|---|---|---|---|---|")
     for name, population in POPULATIONS.items():
-        truth = population.study(np.random.default_rng(0), 20_000)[0].value(population.metric)
+        truth = TARGET.metrics[population.metric].value(population.study(np.random.default_rng(0), 20_000)[0])
         advantage = population.advantage_of(0.8)
         for count in PEOPLE:
             found = rates(population, count, studies, truth, advantage)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,15 +15,33 @@ from eegtune.datasets.targets.predictions import Predictions
 RATIOS = ("f1", "precision", "recall")
 AREAS = ("auroc", "auprc")
 SIDES = ("sensitivity", "specificity")
+NO_AGREEMENT = 0.01  # kappa
+LONG_NAMES = {
+    "kappa": "Cohen's kappa",
+    "balanced_accuracy": "balanced accuracy",
+    "f1": "macro F1",
+    "precision": "macro precision",
+    "recall": "macro recall",
+    "auroc": "the area under the ROC curve",
+    "auprc": "average precision",
+}
 
 
 class _ClassMetric(Metric):
+    is_bounded = True
+
     def __init__(self, name: str, target: Classes) -> None:
         self.name, self._target = name, target
+        self.long_name, self.reference = LONG_NAMES.get(name, ""), "cohen1960" if name == "kappa" else ""
         if not self.is_overall or (target.positive and name in SIDES):
             self.rests_on = "stratum"
         elif name != "accuracy":
             self.rests_on = "strata"
+
+    @property
+    def title(self) -> str:
+        positive = self._target.positive
+        return f"{self.name} for {positive}" if positive and self.name in SIDES else self.name
 
     def why_undefined(self, predictions: Predictions) -> str | None:
         return self._reason(predictions.once(confusion))
@@ -62,6 +80,13 @@ class CountMetric(_ClassMetric):
 
     def score(self, predictions: Predictions) -> float | None:
         return predictions.once(_count_scores).get(self.name)
+
+    def is_trivial(self, scores: Mapping[str, float | None], trivial: Mapping[str, float | None]) -> bool:
+        """So are answers that agree with the truth only by chance, whatever else they score."""
+        kappa = scores.get("kappa")
+        is_one_sided = self.name.startswith((*SIDES, "recall/"))  # a constant answer can score 1
+        is_chance = kappa is not None and kappa <= NO_AGREEMENT
+        return is_chance or (not is_one_sided and super().is_trivial(scores, trivial))
 
     def without_each(self, predictions: Predictions, unit: np.ndarray) -> list[float | None]:
         """A unit's own counts are simply subtracted, so there can be any number of units."""

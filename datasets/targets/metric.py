@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from eegtune.datasets.targets.predictions import Predictions
 
 MOST_LEFT_OUT = 40  # scoring anew takes time, so more units than this are left out in groups
+NO_LEAD = 0.005  # a lead over the trivial model that is no lead
 
 
 class Metric(ABC):
@@ -38,6 +39,9 @@ class Metric(ABC):
     mode: Literal["min", "max"] = "max"
     # Whose number limits how sure it can be: all rows', each stratum's, or that of a single stratum.
     rests_on: Literal["rows", "strata", "stratum"] = "rows"
+    is_bounded = False  # whether both of its `bounds` are finite
+    long_name = ""  # for a paper's methods, where `title` is too terse
+    reference = ""  # the key of its source in the paper's references.bib
 
     @classmethod
     @abstractmethod
@@ -64,6 +68,16 @@ class Metric(ABC):
         """Its value with one unit, such as a person, after another left out. Units count from 0."""
         groups = min(int(unit.max()) + 1, MOST_LEFT_OUT)
         return [self.value(predictions.take(unit % groups != group)) for group in range(groups)]
+
+    def is_trivial(self, scores: Mapping[str, float | None], trivial: Mapping[str, float | None]) -> bool:
+        """Whether a model with these scores does no better than `Target.trivial`, which has the others."""
+        value, plain = scores.get(self.name), trivial.get(self.name)
+        return value is not None and plain is not None and self.sign * value <= self.sign * plain + NO_LEAD
+
+    @property
+    def title(self) -> str:
+        """What a sentence or a table calls it."""
+        return self.name
 
     @property
     def is_overall(self) -> bool:

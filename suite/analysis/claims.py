@@ -1,15 +1,20 @@
 """What may be said of a test score, in the sentences that the terminal and the report share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
-from eegtune.suite.analysis.summary import counted, mean_of, named, p_value
-from eegtune.suite.store.contents import ArmResult, Chance, Reported, TestScores
+from eegtune.suite.analysis.summary import counted, mean_of, p_value
+from eegtune.suite.store.contents import ArmResult, Chance, TestScores
+
+if TYPE_CHECKING:
+    from eegtune.datasets.targets.base import Target
+    from eegtune.datasets.targets.metric import Metric
 
 NESTED_ALPHA = 0.01  # outer folds train on each other's labels, which makes the permutation test too lenient
-NO_BETTER = 0.005  # a lead over the commonest class that is no lead
-NO_AGREEMENT = 0.01  # kappa
-FEW_SUBJECTS = 10  # resampling fewer, as release 0.1.0 did, understates how much subjects differ
+FEW_SUBJECTS = 10  # resampling fewer understates how much subjects differ
 UNTUNED = "To use the untuned model, give `--trial default` to `eegtune predict` or `export`."
 
 
@@ -26,25 +31,14 @@ def overall(result: ArmResult) -> ArmResult:
     }
 
 
-def is_trivial(scores: Reported, commonest: Reported, metric: str) -> bool:
-    """Whether a model does no better than one that always answers the commonest class."""
-    value, plain, kappa = scores.get(metric), commonest.get(metric), scores.get("kappa")
-    is_one_sided = metric.startswith(
-        ("sensitivity", "specificity", "recall/")
-    )  # a constant answer can score 1
-    if value is not None and plain is not None and not is_one_sided and value <= plain + NO_BETTER:
-        return True
-    return kappa is not None and kappa <= NO_AGREEMENT and not metric.startswith(("auroc", "auprc"))
+def has_learnt_nothing(winner: TestScores, metric: Metric) -> bool:
+    return metric.is_trivial(winner["test"], winner.get("baselines", {}).get("commonest", {}))
 
 
-def has_learnt_nothing(winner: TestScores, metric: str) -> bool:
-    return is_trivial(winner["test"], winner.get("baselines", {}).get("commonest", {}), metric)
-
-
-def tuning(result: ArmResult, metric: str, positive: str | None) -> list[str]:
+def tuning(result: ArmResult, metric: Metric) -> list[str]:
     """Whether tuning helped, and then on what evidence. Empty if there is no default to compare with."""
-    winner, default, name = result["winner"], result["default"], named(metric, positive)
-    after, before = winner["test"].get(metric), default["test"].get(metric) if default else None
+    winner, default, name = result["winner"], result["default"], metric.title
+    after, before = winner["test"].get(metric.name), default["test"].get(metric.name) if default else None
     if default is None or after is None or before is None:
         return []
     if winner["number"] == default["number"] and not result["ensemble"] and after == before:
@@ -66,7 +60,8 @@ def tuning(result: ArmResult, metric: str, positive: str | None) -> list[str]:
             f"With tuning, {change}",
             f"With {units}, the difference cannot be told from chance: {cause}.",
         ]
-    outcome = "made no clear difference" if p > ALPHA else "helped" if after > before else "did harm"
+    is_better = metric.sign * (after - before) > 0
+    outcome = "made no clear difference" if p > ALPHA else "helped" if is_better else "did harm"
     return [
         f"Tuning {outcome}: {change}",
         f"A paired test of that difference over the {units} gives p {_equals(p)}.",
@@ -74,13 +69,13 @@ def tuning(result: ArmResult, metric: str, positive: str | None) -> list[str]:
     ]
 
 
-def findings(result: ArmResult, metric: str, positive: str | None, is_search: bool, caveat: str) -> list[str]:
+def findings(result: ArmResult, metric: Metric, target: Target, is_search: bool, caveat: str) -> list[str]:
     """All that is said of a winner's test score, the most important first."""
-    value, who = result["winner"]["test"].get(metric), "winner" if is_search else "model"
+    value, who = result["winner"]["test"].get(metric.name), "winner" if is_search else "model"
     if value is None:
-        return evidence(result, metric, positive)
-    name = named(metric, positive)
-    headline, *rest = (tuning(result, metric, positive) if is_search else []) or [
+        return evidence(result, metric, target)
+    name = metric.title
+    headline, *rest = (tuning(result, metric) if is_search else []) or [
         f"The {who}'s test {name} is {value:z.3f}"
     ]
     if has_learnt_nothing(result["winner"], metric):
@@ -90,26 +85,22 @@ def findings(result: ArmResult, metric: str, positive: str | None, is_search: bo
         )
     elif is_search and result["default"] is None:
         rest = ["The default was not trained to the end, so the gain from tuning is unknown."]
-    return [f"{headline}{caveat}.", *rest, *evidence(result, metric, positive)]
+    return [f"{headline}{caveat}.", *rest, *evidence(result, metric, target)]
 
 
 def _equals(p: float) -> str:
     return p_value(p).replace("<", "< ") if p < 0.001 else f"= {p_value(p)}"
 
 
-def interval_sentence(winner: TestScores, metric: str, positive: str | None) -> str:
+def interval_sentence(winner: TestScores, title: str) -> str:
     count = winner.get("units", len(winner["subjects"]))
     units = counted(count, f"test {winner.get('unit', 'subject')}")
     if not winner["interval"]:
         return f"There is no interval, since {units} {'is' if count == 1 else 'are'} too few for one."
     low, high = winner["interval"]
-    doubt = (
-        ""
-        if "unit" in winner or count >= FEW_SUBJECTS
-        else "; an earlier release drew it, and it is likely too narrow"
-    )
-    name = named(metric, positive)
-    return f"Over the {units}, the 95% interval for {name} is {low:z.3f} to {high:z.3f}{doubt}."
+    is_doubtful = count < FEW_SUBJECTS and winner.get("resampled", "unit" not in winner)
+    doubt = "; an earlier release drew it, and it is likely too narrow" if is_doubtful else ""
+    return f"Over the {units}, the 95% interval for {title} is {low:z.3f} to {high:z.3f}{doubt}."
 
 
 def baseline_sentence(commonest: float | None, linear: float | None) -> list[str]:
@@ -124,11 +115,11 @@ def baseline_sentence(commonest: float | None, linear: float | None) -> list[str
     return [f"On the same split, {', and '.join(known)}."] if known else []
 
 
-def over_winners(winners: Sequence[TestScores], metric: str, whose: str = "the") -> list[str]:
+def over_winners(winners: Sequence[TestScores], metric: Metric, whose: str = "the") -> list[str]:
     """The baselines' mean scores on the splits of several winners, and how those winners stand to them."""
     compared = [winner["baselines"] for winner in winners if "baselines" in winner]
     sentences = baseline_sentence(
-        *(mean_of(each[name].get(metric) for each in compared) for name in ("commonest", "linear"))
+        *(mean_of(each[name].get(metric.name) for each in compared) for name in ("commonest", "linear"))
     )
     of_all = f"of {whose} {counted(len(winners), 'winner')}"
     if trivial := sum(has_learnt_nothing(winner, metric) for winner in winners):
@@ -138,19 +129,21 @@ def over_winners(winners: Sequence[TestScores], metric: str, whose: str = "the")
     return sentences
 
 
-def evidence(result: ArmResult, metric: str, positive: str | None) -> list[str]:
+def evidence(result: ArmResult, metric: Metric, target: Target) -> list[str]:
     """How sure the winner's test score is, and what it is better than."""
     winner = result["winner"]
-    if winner["test"].get(metric) is None:
-        reason = winner.get("undefined", {}).get(metric, "the test windows lack a class that it needs")
-        return [f"The test {named(metric, positive)} is undefined: {reason}."]
-    sentences = [*_nesting(result), interval_sentence(winner, metric, positive)]
+    if winner["test"].get(metric.name) is None:
+        reason = winner.get("undefined", {}).get(metric.name, "the test windows lack a class that it needs")
+        return [f"The test {metric.title} is undefined: {reason}."]
+    sentences = [*_nesting(result), interval_sentence(winner, metric.title)]
     if baselines := winner.get("baselines"):
-        sentences += baseline_sentence(baselines["commonest"].get(metric), baselines["linear"].get(metric))
+        sentences += baseline_sentence(
+            baselines["commonest"].get(metric.name), baselines["linear"].get(metric.name)
+        )
     if chance := winner.get("chance"):
         sentences.append(_against_chance(chance, NESTED_ALPHA if "outer" in result else ALPHA))
     if "by_person" in winner:
-        sentences.append(_people(winner, positive))
+        sentences.append(_people(winner, target))
     return sentences
 
 
@@ -180,11 +173,11 @@ def _nesting(result: ArmResult) -> list[str]:
     return sentences
 
 
-def _people(winner: TestScores, positive: str | None) -> str:
+def _people(winner: TestScores, target: Target) -> str:
     verdicts, intervals = winner["verdicts"].values(), winner["by_person_intervals"]
     figures = [
-        f"{'AUROC' if metric == 'auroc' else named(metric, positive)} {winner['by_person'][metric]:z.2f} "
-        f"({low:z.2f} to {high:z.2f})"
+        f"{'AUROC' if metric == 'auroc' else target.metrics[metric].title} "
+        f"{winner['by_person'][metric]:z.2f} ({low:z.2f} to {high:z.2f})"
         for metric, (low, high) in intervals.items()
     ]
     right = sum(each["label"] == each["truth"] for each in verdicts)

@@ -13,6 +13,7 @@ from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import Arm, Sweep
 
 if TYPE_CHECKING:
+    from eegtune.datasets.targets.base import Target
     from eegtune.suite.analysis.paired import Judgement
 
 __all__ = ["compare_searchers", "seeds_needed"]
@@ -64,9 +65,8 @@ def compare_searchers(folder: RunFolder, sweep: Sweep) -> Comparison:
     random = next((label for label in entrants if plan.searchers[label]["name"] == "random"), None)
     paired = _scored(entrants, "val", finished)
     on_val = _judged(entrants, "val", paired, random)
-    on_test = (
-        _judged(entrants, "test", paired, random) if _scored(entrants, "test", paired) == paired else None
-    )
+    is_tested = _scored(entrants, "test", paired) == paired
+    on_test = _judged(entrants, "test", paired, random, folder.sign) if is_tested else None
     for label, each in searchers.items():
         counted_seeds = paired if on_val else range(len(plan.seeds))
         each["mean_val"] = mean_of(each["val"][index] for index in counted_seeds)
@@ -89,8 +89,8 @@ def compare_searchers(folder: RunFolder, sweep: Sweep) -> Comparison:
     comparison["verdict"] = _verdict(comparison, qualifier(folder.header))
     scheduler = folder.header["experiment"]["search"].get("scheduler", {})
     comparison["verdict"] += unequal_stopping(scheduler, plan.searchers)
-    if on_val:
-        comparison["verdict"] += _of_winners(folder, sweep, on_val["leader"])
+    if on_val and folder.target:
+        comparison["verdict"] += _of_winners(folder, sweep, on_val["leader"], folder.target)
     return comparison
 
 
@@ -105,11 +105,11 @@ def _by_seed(folder: RunFolder, sweep: Sweep, label: str) -> SearcherScores:
     return scores
 
 
-def _of_winners(folder: RunFolder, sweep: Sweep, label: str) -> list[str]:
+def _of_winners(folder: RunFolder, sweep: Sweep, label: str, target: Target) -> list[str]:
     """What the test scores of one searcher's winners allow to be said."""
     own = (arm for arm in sweep.arms.values() if arm.searcher == label and not folder.is_outer_fold(arm))
     winners = [result["winner"] for result in map(folder.result, own) if result]
-    return over_winners(winners, folder.metric, f"{label}'s")
+    return over_winners(winners, target.metrics[folder.metric], f"{label}'s")
 
 
 def unequal_stopping(
@@ -157,12 +157,17 @@ def _scored(searchers: Entrants, part: Part, indices: list[int]) -> list[int]:
     return [index for index in indices if all(each[part][index] is not None for each in searchers.values())]
 
 
-def _judged(searchers: Entrants, part: Part, indices: list[int], random: str | None) -> Judgement | None:
+def _judged(
+    searchers: Entrants, part: Part, indices: list[int], random: str | None, sign: int = 1
+) -> Judgement | None:
+    """`sign` makes the higher score the better one, which a trial's own score already is."""
     if len(searchers) < 2 or not indices:
         return None
     from eegtune.suite.analysis.paired import judge  # imports SciPy, which `status` rarely needs
 
-    scores = {label: [each[part][index] or 0.0 for index in indices] for label, each in searchers.items()}
+    scores = {
+        label: [sign * (each[part][index] or 0.0) for index in indices] for label, each in searchers.items()
+    }
     return judge(scores, random)
 
 

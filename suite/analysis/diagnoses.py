@@ -1,26 +1,22 @@
 """Scores by person, for studies in which each person has one label."""
 
-from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import scipy
 
+from eegtune.datasets.targets.classes import Classes
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.analysis.seeds import ALPHA
 from eegtune.suite.analysis.uncertainty import Z
-from eegtune.suite.experiment.metrics import reported
 from eegtune.suite.store.contents import Evidence
 
 
-def by_person(
-    names: Sequence[str],
-    truth: np.ndarray,
-    probabilities: np.ndarray,
-    classes: Sequence[str],
-    positive: str | None,
-) -> Evidence:
-    """From each person's label, and the mean of their windows' probabilities."""
-    scores, _ = reported(truth, probabilities, classes, positive)
-    called = probabilities.argmax(1)
+def by_person(people: Predictions) -> Evidence:
+    """From one row for each person, as `Predictions.pooled` gives them."""
+    target = cast(Classes, people.target)
+    classes, positive, truth, called = target.names, target.positive, people.truth, people.decisions
+    scores, _ = people.reported()
     intervals = {"accuracy": exact_interval(called == truth)}
     if positive is not None:
         has, is_called = truth == classes.index(positive), called == classes.index(positive)
@@ -37,7 +33,9 @@ def by_person(
                 "label": classes[label],
                 "probabilities": dict(zip(classes, row, strict=True)),
             }
-            for name, true, label, row in zip(names, truth, called, probabilities.tolist(), strict=True)
+            for name, true, label, row in zip(
+                people.person, truth, called, people.outputs.tolist(), strict=True
+            )
         },
     }
 

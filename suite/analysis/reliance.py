@@ -21,25 +21,30 @@ class Fall(NamedTuple):
     kind: Kind
     name: str
     score: float
-    fall: float
+    fall: float  # by how much the score is worse, which is a rise if the metric is best when low
     least: float  # of the falls in single draws
     most: float
 
 
-def falls(measured: Sequence[Reliance]) -> list[Fall]:
+def falls(measured: Sequence[Reliance], sign: int) -> list[Fall]:
     found: dict[tuple[Kind, str], list[tuple[float, list[float]]]] = {}
     for reliance in measured:
         for each in reliance["removals"]:
             found.setdefault((each["kind"], each["name"]), []).append((reliance["intact"], each["scores"]))
+    picks = (fmean, *(max, min)[::sign])
     return [
         Fall(
             kind,
             name,
             fmean(fmean(scores) for _, scores in winners),
-            *(fmean(intact - pick(scores) for intact, scores in winners) for pick in (fmean, max, min)),
+            *(sign * fmean(intact - pick(scores) for intact, scores in winners) for pick in picks),
         )
         for (kind, name), winners in found.items()
     ]
+
+
+def worsening(sign: int) -> str:
+    return "fall" if sign > 0 else "rise"
 
 
 def full_fall(found: Sequence[Fall]) -> float:
@@ -47,14 +52,14 @@ def full_fall(found: Sequence[Fall]) -> float:
     return next((each.fall for each in found if each.kind == "everything"), 0.0)
 
 
-def suspicions(measured: Sequence[Reliance]) -> list[str]:
+def suspicions(measured: Sequence[Reliance], sign: int = 1) -> list[str]:
     """Warnings that the winner leans on something other than the brain."""
-    found = falls(measured)
+    found = falls(measured, sign)
     lead, windows = full_fall(found), sum(each["windows"] for each in measured)
     return [
         f"the winner leans on {'the band of ' if each.kind == 'mains' else 'the '}{each.name}: without that, "
-        f"its validation {measured[0]['metric']} falls from {each.score + each.fall:z.3f} to "
-        f"{each.score:z.3f}. {SUSPECTS[each.kind]}"
+        f"its validation {measured[0]['metric']} {worsening(sign)}s from "
+        f"{each.score + sign * each.fall:z.3f} to {each.score:z.3f}. {SUSPECTS[each.kind]}"
         for each in found
         if each.kind in SUSPECTS
         and lead >= SMALLEST_LEAD

@@ -1,12 +1,9 @@
-"""Test scores by split, class and subject. Where a search ran on several splits, they are pooled."""
+"""Test scores by split and subject. Where a search ran on several splits, they are pooled."""
 
 from typing import Any, Literal, TypedDict
 
-import numpy as np
-from numpy.typing import NDArray
-
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import deviation_of, mean_of, named
+from eegtune.suite.analysis.summary import deviation_of, mean_of
 from eegtune.suite.store.contents import Tested
 from eegtune.suite.store.records import Arm
 
@@ -50,7 +47,7 @@ def arm_scores(study: Study, arm: Arm) -> ArmScores:
         "winner_val": study.validation_score(arm),
         "default_test": default,
         "winner_test": winner,
-        "gain": None if default is None or winner is None else winner - default,
+        "gain": study.gain(default, winner, study.metric),
         "gain_p": tested["p"] if result and (tested := result["winner"].get("gain")) else None,
         "mcnemar_p": mcnemar["p"] if mcnemar else None,
         "commonest_test": baselines.get("commonest", {}).get(study.metric),
@@ -73,7 +70,8 @@ def _tested(study: Study, which: Which) -> list[Tested]:
 
 def overall_metrics(study: Study, scored: Tested) -> list[str]:
     """The run's metric, then the others that are not of one class."""
-    return list(dict.fromkeys([study.metric, *(name for name in scored["val"] if "/" not in name)]))
+    narrow = {name for name, metric in study.metrics.items() if not metric.is_overall}
+    return list(dict.fromkeys([study.metric, *(name for name in scored["val"] if name not in narrow)]))
 
 
 def split_means(study: Study) -> list[dict[str, Any]]:
@@ -83,7 +81,7 @@ def split_means(study: Study) -> list[dict[str, Any]]:
     if not tested["winner"]:
         return []
     return [
-        {"metric": metric, "_name": named(metric, study.positive)}
+        {"metric": metric, "_name": study.folder.title(metric)}
         | {
             f"{which}_{name}": statistic(each["test"].get(metric) for each in scored)
             for which, scored in tested.items()
@@ -103,34 +101,6 @@ def transfer_scores(study: Study) -> dict[str, dict[str, float | None]]:
         ).items():
             found.setdefault(str(trained), {}).setdefault(tested, []).append(score)
     return {trained: {name: mean_of(each) for name, each in row.items()} for trained, row in found.items()}
-
-
-def confusion(study: Study) -> NDArray[np.int64]:
-    """The winners' test windows; rows are true classes."""
-    return np.sum([winner["confusion"] for winner in _tested(study, "winner")], axis=0)
-
-
-def class_scores(study: Study) -> list[dict[str, Any]]:
-    counts, winners = confusion(study), _tested(study, "winner")
-    rows = []
-    for index, name in enumerate(study.classes):
-        right, true, predicted = (
-            int(n.sum()) for n in (counts[index, index], counts[index], counts[:, index])
-        )
-        rows.append(
-            {
-                "class": name,
-                "windows": true,
-                "precision": right / predicted if predicted else None,
-                "recall": right / true if true else None,
-                "f1": 2 * right / (true + predicted) if true + predicted else None,
-                **{
-                    area: mean_of(winner["test"].get(f"{area}/{name}") for winner in winners)
-                    for area in ("auroc", "auprc")
-                },
-            }
-        )
-    return rows
 
 
 def subject_scores(study: Study) -> list[dict[str, Any]]:

@@ -79,7 +79,7 @@ class Status(Flags):
     warnings: list[str]
     findings: list[str]  # what may be said of the test scores
     precision: str | None
-    device: str | None  # this and the next are not known of a run of release 0.1.0
+    device: str | None  # this and the next are None where the run did not record them
     threads: int | None
     compiled: bool | None  # whether any epoch was trained with the layers in C; None if not recorded
     plan: PlanFacts
@@ -170,7 +170,7 @@ def _default(result: ArmResult | None, metric: str) -> Brief | None:
 
 def _best(folder: RunFolder, arms: list[Arm]) -> Winner | None:
     winners = filter(None, (arm_summary(folder, arm) for arm in arms))
-    return max(winners, key=lambda winner: winner["val"][folder.metric], default=None)
+    return max(winners, key=lambda winner: folder.sign * winner["val"][folder.metric], default=None)
 
 
 def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
@@ -202,8 +202,7 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
     }
     if folder.header["experiment"]["search"].get("also"):
         found["front"] = front_points(folder, sweep.arms[best["arm"]]) if best else []
-    is_pooled = result is not None and "everyone" in result
-    if best and result and is_pooled:
+    if best and result and "everyone" in result:
         result = overall(result)
         found["best"] = {**best, **_brief(result["winner"], metric), "mcnemar": result["mcnemar"]}
         found["default"] = _default(result, metric)
@@ -213,14 +212,17 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         return found
     if len(arms := _contenders(folder, sweep)) > 1:
         found["splits"], found["mean"] = _scores_by_split(folder, arms)
-    if result and len(arms) > 1 and not is_pooled:
-        winners = [each["winner"] for each in map(folder.result, arms) if each]
-        found["findings"] = over_winners(winners, metric)
-    elif result:
-        found["findings"] = findings(
-            result, metric, found["positive"], found["kind"] != "train", qualifier(folder.header)
-        )
+    if result:
+        found["findings"] = _findings(folder, result, arms)
     return found
+
+
+def _findings(folder: RunFolder, result: ArmResult, arms: list[Arm]) -> list[str]:
+    assert folder.target
+    metric = folder.target.metrics[folder.metric]
+    if len(arms) > 1 and "everyone" not in result:
+        return over_winners([each["winner"] for each in map(folder.result, arms) if each], metric)
+    return findings(result, metric, folder.target, folder.header["kind"] != "train", qualifier(folder.header))
 
 
 def front_points(folder: RunFolder, arm: Arm) -> list[FrontPoint]:
@@ -264,13 +266,15 @@ def choose_arm(folder: RunFolder, sweep: Sweep, name: str | None) -> Arm:
 
 class _Extras(TypedDict, total=False):
     logged: list[Scores]
+    inherit: Inheritance
     donor: Inheritance
 
 
 def _extras(trial: Trial) -> _Extras:
     found: _Extras = {"logged": trial.logged} if any(trial.logged) else {}
-    if trial.donor:
-        found["donor"] = {"number": trial.donor[0], "epoch": trial.donor[1]}
+    if parent := trial.inherits:
+        source: Inheritance = {"number": parent.number, "epoch": parent.epoch}
+        found |= {"donor": source} if parent.restarts else {"inherit": source}
     return found
 
 
@@ -291,7 +295,7 @@ def trial_rows(folder: RunFolder, sweep: Sweep | None = None) -> list[TrialRow]:
             "first_epoch": trial.start + 1,
             "origin": trial.origin,
             "parents": list(trial.parents),
-            "inherit": {"number": trial.inherit[0], "epoch": trial.inherit[1]} if trial.inherit else None,
+            "inherit": None,
             "error": trial.error,
             **labels,
             **_extras(trial),

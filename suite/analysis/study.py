@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from functools import cached_property
 
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.comparison import Comparison, compare_searchers
-from eegtune.suite.analysis.probabilities import Predicted
 from eegtune.suite.store.contents import ArmResult, Event, Part, Retraining, Tested
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import read_journal
+from eegtune.suite.store.predictions import winners_predictions
 from eegtune.suite.store.records import Arm
 from eegtune.suite.store.reliance import Reliance, read_reliance
 
@@ -21,7 +22,11 @@ class Study:
         self.name = folder.path.name
         self.header = folder.header
         self.metric = folder.metric
-        self.classes: list[str] = folder.header["data"]["classes"]
+        self.sign = folder.sign
+        self.title = folder.title(self.metric)
+        self.target = folder.target
+        self.metrics = self.target.metrics if self.target else {}
+        self.classes: list[str] = folder.header["data"].get("classes", [])
         self.events = read_journal(folder.journal)[0] if events is None else events
         self.sweep = folder.sweep(self.events)
         self.plan = self.sweep.plan
@@ -35,12 +40,17 @@ class Study:
         self.contenders = [arm for arm in self.arms if not folder.is_outer_fold(arm)]
         self.focus = self.best_of(self.contenders)
 
+    @property
+    def has_winner(self) -> bool:
+        """Whether the focus's choice is made. With no target there is no test to wait for."""
+        return self.focus in self.results if self.target else self.state == "finished"
+
     def best_of(self, arms: Iterable[Arm]) -> Arm:
         """The arm that did best on validation, among those with a tested winner if there are any."""
 
         def merit(arm: Arm) -> tuple[bool, float, int]:
             best = self.validation_score(arm)
-            return arm in self.results, float("-inf") if best is None else best, len(arm.trials)
+            return arm in self.results, float("-inf") if best is None else self.sign * best, len(arm.trials)
 
         return max(arms, key=merit)
 
@@ -64,10 +74,12 @@ class Study:
         return [arm for arm in self.siblings if arm in self.results]
 
     @cached_property
-    def predicted(self) -> list[Predicted]:
+    def predicted(self) -> list[Predictions]:
         """What each of those winners said of its test windows. Empty unless the run keeps them all."""
-        found = [Predicted.load(self.folder.predictions_path(arm)) for arm in self.tested]
-        return [] if None in found else [each for each in found if each and len(each.truth)]
+        if not self.target:
+            return []
+        found = [winners_predictions(self.folder.predictions_path(arm), self.target) for arm in self.tested]
+        return [] if None in found else list(filter(None, found))
 
     @cached_property
     def reliance(self) -> list[Reliance]:
@@ -90,7 +102,7 @@ class Study:
     @cached_property
     def unit(self) -> str:
         """What to call a split: `subject` where each is one subject's own."""
-        splits = (each for each in self.header["splits"] if not each.get("outer"))
+        splits = (each for each in self.header["splits"] if not each["outer"])
         return "subject" if all(each["name"] == each["subject"] for each in splits) else "split"
 
     def split_name(self, arm: Arm) -> str:
@@ -114,12 +126,16 @@ class Study:
     def validation_score(self, arm: Arm) -> float | None:
         if arm in self.results:
             return self.score(self.results[arm]["winner"], "val")
-        return arm.best.best if arm.best else None
+        return arm.best.val.get(self.metric) if arm.best else None
 
     def winning_config(self, arm: Arm) -> Config:
         if arm in self.results:
             return self.results[arm]["winner"]["config"]
         return arm.best.config if arm.best else {}
+
+    def gain(self, before: float | None, after: float | None, metric: str) -> float | None:
+        """By how much the second score is the better one, whichever way the metric runs."""
+        return None if before is None or after is None else self.metrics[metric].sign * (after - before)
 
     def score(self, scored: Tested | Retraining | None, part: Part) -> float | None:
         """The run's metric for a winner, default or retraining, on `val` or `test`."""

@@ -10,7 +10,7 @@ from eegtune.suite.analysis.scores import ArmScores, arm_scores
 from eegtune.suite.analysis.seeds import seeds_needed
 from eegtune.suite.analysis.sign_flips import sign_flip_p
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import counted, deviation_of, listed, mean_of, named, p_value, qualifier
+from eegtune.suite.analysis.summary import counted, deviation_of, listed, mean_of, p_value, qualifier
 from eegtune.suite.store.contents import ArmResult
 from eegtune.suite.store.records import SCORED
 
@@ -47,14 +47,19 @@ def _nothing_scored(study: Study) -> str:
 def _so_far(study: Study) -> list[str]:
     scores = arm_scores(study, study.focus)
     where = f" ({study.describe(study.focus)})" if len(study.arms) > 1 else ""
+    so_far = "" if study.has_winner else " so far"
+    best = f"{scores['winner_val']:z.3f}{qualifier(study.header)}"
+    untested = " Nothing is scored on test until the search is over." if study.target else ""
     return [
-        f"The best validation {study.metric} so far is {scores['winner_val']:z.3f}{qualifier(study.header)}.",
-        f"That is trial {scores['winner']}{where}. Nothing is scored on test until the search is over.",
+        f"The best validation {study.metric}{so_far} is {best}.",
+        f"That is trial {scores['winner']}{where}.{untested}",
     ]
 
 
 def _winner(study: Study, result: ArmResult) -> list[str]:
-    headline, *rest = findings(result, study.metric, study.positive, study.is_search, qualifier(study.header))
+    assert study.target
+    metric = study.metrics[study.metric]
+    headline, *rest = findings(result, metric, study.target, study.is_search, qualifier(study.header))
     if study.is_search:
         who = "the ensemble of the finalists" if result["ensemble"] else f"trial {result['winner']['number']}"
         trials = counted(len(study.focus.trials), "trial")
@@ -76,25 +81,27 @@ def _over_splits(study: Study) -> list[str]:
     scores = [row["winner_test"] for row in rows if row["winner_test"] is not None]
     if not scores:
         return [f"The test {study.metric} is undefined on every {study.unit}."]
-    unit, name = study.unit, named(study.metric, study.positive)
+    unit, name = study.unit, study.title
     extent = counted(len(rows), unit) if len(scores) == len(rows) else f"{len(scores)} of {len(rows)} {unit}s"
     sentences = [f"Over {extent}, the mean test {name} is {_spread(scores)}{qualifier(study.header)}."]
     if study.is_search:
-        sentences += _gains([row for row in rows if row["gain"] is not None], unit)
-    sentences += over_winners([study.results[arm]["winner"] for arm in study.tested], study.metric)
+        sentences += _gains([row for row in rows if row["gain"] is not None], unit, study.sign)
+    winners = [study.results[arm]["winner"] for arm in study.tested]
+    sentences += over_winners(winners, study.metrics[study.metric])
     retrained = [row["retrained_test"] for row in rows]
     if mean_of(retrained) is not None:
         sentences.append(f"Retrained on fresh seeds, the winners average {_spread(retrained)} on test.")
     return sentences
 
 
-def _gains(paired: list[ArmScores], unit: str) -> list[str]:
+def _gains(paired: list[ArmScores], unit: str, sign: int) -> list[str]:
     if not paired:
         return []
     gains = np.array([row["gain"] for row in paired])
+    bettered, worsened = ("raised", "lowered")[::sign]
     sentences = [
-        f"Untuned it is {_spread([row['default_test'] for row in paired])}. Tuning raised the score on "
-        f"{counted(int(np.sum(gains > 0)), unit)} and lowered it on {np.sum(gains < 0)}."
+        f"Untuned it is {_spread([row['default_test'] for row in paired])}. Tuning {bettered} the score on "
+        f"{counted(int(np.sum(gains > 0)), unit)} and {worsened} it on {np.sum(gains < 0)}."
     ]
     if unit == "subject" and len(gains) >= seeds_needed(2):  # other splits share people, and allow no test
         p = sign_flip_p(gains)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegtune.suite.analysis.status import Brief, Status, trial_rows
 from eegtune.suite.analysis.status import status as read_status
-from eegtune.suite.analysis.summary import counted, deviation_of, mean_of, named, qualifier
+from eegtune.suite.analysis.summary import counted, deviation_of, mean_of, qualifier
 from eegtune.suite.console.terminal import (
     clock,
     figure,
@@ -36,13 +36,14 @@ def print_status(run: Path, as_json: bool) -> None:
     _failures(folder, sweep)
     if status["best"]:
         say()
-        metric = named(status["metric"], status["positive"]) + qualifier(folder.header)
+        metric = folder.title(folder.metric) + qualifier(folder.header)
         if "searchers" in status:
             _searchers(status, metric)
         elif "splits" in status:
             _splits(status, metric)
         else:
-            _winner(folder, status, metric)
+            (_winner if folder.target else _best_trial)(folder, status, metric)
+            _settings(folder, status["best"])
         if status.get("front"):
             _front(status, metric)
         for lines in (
@@ -91,6 +92,13 @@ def _splits(status: Status, metric: str) -> None:
         table(header, ([name, *map(figure, row.values())] for name, row in rows))
 
 
+def _best_trial(folder: RunFolder, status: Status, label: str) -> None:
+    """Of a workload that makes no test after its search."""
+    best, so_far = status["best"], "" if status["state"] == "finished" else " so far"
+    assert best
+    say(f"Best{so_far}: trial {best['number']}, with {label} {figure(best['val'][folder.metric])}")
+
+
 def _winner(folder: RunFolder, status: Status, label: str) -> None:
     metric, best, default = status["metric"], status["best"], status["default"]
     assert best
@@ -113,6 +121,9 @@ def _winner(folder: RunFolder, status: Status, label: str) -> None:
     if scores := [again["test"].get(metric) for again in best["retrainings"]]:
         spread = "" if len(scores) < 2 else f" ± {figure(deviation_of(scores))}"
         say(f"Retrained on {counted(len(scores), 'fresh seed')}: test {figure(mean_of(scores))}{spread}")
+
+
+def _settings(folder: RunFolder, best: Brief) -> None:
     untuned = folder.header["default"]
     if keys := [key for key in folder.header["searched"] if key in best["config"]]:
         say()
@@ -141,7 +152,7 @@ def _files(folder: RunFolder, status: Status) -> None:
         say(f"Report:  {shell_path(report)}")
     if status["state"] == "interrupted":
         say(f"Go on:   eegtune resume {run}")
-    elif status["state"] == "finished":
+    elif status["state"] == "finished" and folder.target:
         say(f"Predict: eegtune predict {run} RECORDING --out labels.csv")
 
 

@@ -1,6 +1,7 @@
 """Values as the page shows them. All markup is made by `element`, which escapes whatever it is given."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from markupsafe import Markup, escape
@@ -61,6 +62,11 @@ def bar(value: float, text: str | None = None) -> Markup:
     """A score with a bar from 0 to 1 beside it."""
     fill = element("i", style=f"width:{min(max(value, 0), 1):.1%}")
     return element("span", element("span", fill), element("b", text or score(value)), css="bar")
+
+
+def bar_or_score(sign: int) -> Callable[[float], str]:
+    """A longer bar looks better, so a metric that is best when low has none."""
+    return bar if sign > 0 else score
 
 
 def pill(text: str, css: str = "") -> Markup:

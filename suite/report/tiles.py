@@ -4,7 +4,7 @@ from collections import Counter
 
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import counted, mean_of, named
+from eegtune.suite.analysis.summary import counted, mean_of
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Row, Tile
 
@@ -67,11 +67,11 @@ def _winner(study: Study) -> list[Tile]:
         "winner_test": f"{who} on test",
         **({"default_test": "Default on test"} if study.is_search else {}),
         "linear_test": "Linear model on test",
-        "winner_val": f"{who if study.focus in study.results else 'Best so far'} on validation",
+        "winner_val": f"{who if study.has_winner else 'Best so far'} on validation",
     }
     means = {key: mean_of(row[key] for row in rows) for key in shown}
     return [
-        Tile(title, formatting.score(means[key]), mean + named(study.metric, study.positive))
+        Tile(title, formatting.score(means[key]), mean + study.title)
         for key, title in shown.items()
         if means[key] is not None
     ]

@@ -39,7 +39,7 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         The page's path.
 
     Raises:
-        UserError: `out` is a folder, or cannot be written.
+        UserError: `out` is a folder or cannot be written, or `anonymous` is asked of a run with no EEG.
 
     Example:
         >>> write_report(RunFolder("runs/first"))
@@ -47,6 +47,10 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
     out = folder.path / "report.html" if out is None else Path(out)
     if out.is_dir():
         raise UserError(f"{out} is a folder. Name the report's file, such as {out / 'report.html'}.")
+    if anonymous and not folder.target:
+        raise UserError(
+            f"{folder.path} has no recordings whose names could be hidden. Leave out --anonymous."
+        )
     beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
     study = AnonymousStudy(folder) if anonymous else Study(folder)
     sections = sections_of(study)
@@ -58,7 +62,7 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         "caveats": caveats(study.header),
         "warnings": [
             *data_warnings(study.header),
-            *suspicions(study.reliance),
+            *suspicions(study.reliance, study.sign),
             *layer_warnings(study.sweep.layers),
         ],
         "verdict": verdict(study),

@@ -1,11 +1,15 @@
 """The run folder. docs/run-folder.md describes its format."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
@@ -18,6 +22,9 @@ from eegtune.suite.store.journal import read_journal
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import Arm, Sweep, Trial
 from eegtune.suite.store.upgrades import upgraded_header, upgraded_result
+
+if TYPE_CHECKING:
+    from eegtune.datasets.targets.base import Target
 
 FORMAT = 1
 LOCK_WAIT_SECONDS = 2.0  # `status` takes the lock for an instant to see whether it is free
@@ -78,7 +85,7 @@ class RunFolder:
             )
 
     @classmethod
-    def create(cls, path: Path, header: Header) -> "RunFolder":
+    def create(cls, path: Path, header: Header) -> RunFolder:
         write_json(path / "run.json", header)
         return cls(path)
 
@@ -95,6 +102,18 @@ class RunFolder:
     def metric(self) -> str:
         """The metric of the results. A value that the model logs cannot be had on the test windows."""
         return REPORTED_METRIC if self.plan.objective else self.header["experiment"]["search"]["metric"]
+
+    @cached_property
+    def target(self) -> Target | None:
+        """What the run's models predict. A workload that has none stores no models and no results."""
+        from eegtune.datasets.targets.classes import Classes  # imports NumPy
+
+        data = self.header["data"]
+        return Classes(tuple(data["classes"]), data.get("positive")) if "classes" in data else None
+
+    def title(self, metric: str) -> str:
+        """What a sentence or a table calls a metric."""
+        return self.target.metrics[metric].title if self.target and metric in self.target.metrics else metric
 
     @property
     def ranked_by(self) -> str:

@@ -9,6 +9,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from eegtune.datasets.targets.base import Target
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.store.atomic import write_whole
 
@@ -17,8 +19,10 @@ ABOUT_WINDOWS = ("rows", "truth", "subject", "recording", "onset", "classes")
 
 @dataclass(frozen=True)
 class TestPredictions:
+    """The outputs of several models for the same rows. `Windows.predictions` makes one's `Predictions`."""
+
     rows: np.ndarray  # of the windows
-    by_model: dict[str, np.ndarray]  # probabilities: the winner's, the default's, each baseline's and so on
+    by_model: dict[str, np.ndarray]  # the winner's, the default's, each baseline's and so on
 
     @classmethod
     def pooled(cls, parts: list["TestPredictions"]) -> "TestPredictions":
@@ -32,14 +36,9 @@ class TestPredictions:
         )
 
     def save(self, path: Path, windows: Windows) -> None:
-        about = (
-            self.rows,
-            windows.y[self.rows],
-            np.array(windows.subjects)[windows.subject[self.rows]],
-            np.array(windows.files)[windows.file[self.rows]],
-            windows.onset[self.rows],
-            np.array(windows.classes),
-        )
+        known = windows.predictions(self.rows, self.by_model["winner"])
+        people, files = known.person.astype(str), known.recording.astype(str)
+        about = self.rows, known.truth, people, files, known.onset, np.array(known.target.stratum_names)
         arrays: dict[str, Any] = dict(zip(ABOUT_WINDOWS, about, strict=True)) | self.by_model
         np.savez_compressed(content := io.BytesIO(), **arrays)
         write_whole(path, content.getvalue())
@@ -47,10 +46,23 @@ class TestPredictions:
     @classmethod
     def load(cls, path: Path) -> "TestPredictions | None":
         """None if the file is missing or damaged."""
-        try:
-            with np.load(path) as stored:
-                return cls(
-                    stored["rows"], {name: stored[name] for name in stored if name not in ABOUT_WINDOWS}
-                )
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error):
+        if (stored := _read(path)) is None:
             return None
+        return cls(stored["rows"], {name: stored[name] for name in stored if name not in ABOUT_WINDOWS})
+
+
+def winners_predictions(path: Path, target: Target) -> Predictions | None:
+    """From that file alone, for a reader who does not have the windows."""
+    if (stored := _read(path)) is None:
+        return None
+    return Predictions(
+        target, *(stored[name] for name in ("winner", "truth", "subject", "recording", "onset"))
+    )
+
+
+def _read(path: Path) -> dict[str, np.ndarray] | None:
+    try:
+        with np.load(path) as stored:
+            return {name: stored[name] for name in dict.fromkeys([*stored, *ABOUT_WINDOWS, "winner"])}
+    except (OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error):
+        return None

@@ -51,14 +51,6 @@ class Trial:
         return self.inherits.epoch if self.inherits and not self.inherits.restarts else 0
 
     @property
-    def inherit(self) -> tuple[int, int] | None:
-        return self.inherits[:2] if self.inherits and not self.inherits.restarts else None
-
-    @property
-    def donor(self) -> tuple[int, int] | None:
-        return self.inherits[:2] if self.inherits and self.inherits.restarts else None
-
-    @property
     def epoch(self) -> int:
         return self.start + len(self.scores)
 
@@ -157,8 +149,9 @@ class Sweep:
             self.seconds += event["time"] - (self._last_time or event["time"])
         self._last_time = event["time"]
         self.outcome = event["state"] if event["event"] == "stop" else None
-        if "layers" in event:
-            self.layers.setdefault(event["layers"], event["node"])
+        is_trained_network = event.get("loss") is not None and not event.get("shared")
+        if "layers" in event or is_trained_network:
+            self.layers.setdefault(event.get("layers", "unrecorded"), event.get("node", "a node"))
         return self.arms[event["arm"]].apply(event) if "arm" in event else None
 
     def trials(self) -> Iterator[tuple[Arm, Trial]]:

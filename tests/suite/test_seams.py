@@ -49,7 +49,7 @@ def test_a_new_metric_ranks_trials_in_its_own_direction_and_gets_an_interval(tmp
     run = swept_and_resumed(inline, experiment, tmp_path)
     status = run.status()
     best = status["best"]
-    assert best["val"]["surprise"] == min(-row["best"] for row in run.trials())
+    assert best["val"]["surprise"] == min(-run.trials()["best"])
     with np.load(next((run.path / "predictions").iterdir())) as stored:
         assert best["test"]["surprise"] == pytest.approx(
             log_loss(stored["truth"], stored["winner"]) / np.log(2)
@@ -58,7 +58,9 @@ def test_a_new_metric_ranks_trials_in_its_own_direction_and_gets_an_interval(tmp
     assert best["test"]["surprise"] < status["default"]["test"]["surprise"]
     assert best["chance"]["p"] < 0.05
     assert not re.search("did harm|no better", " ".join(status["findings"]))
-    assert "surprise" in run.report().read_text()
+    page = run.report(paper=tmp_path / "paper").read_text()
+    assert "Rise in validation surprise" in page and "learnt too little" not in page
+    assert "interval is Student's" in (tmp_path / "paper" / "methods.md").read_text()
 
 
 def test_a_new_learner_trains_resumes_and_predicts(tmp_path, inline, manifest, monkeypatch):
@@ -73,23 +75,35 @@ def test_a_new_learner_trains_resumes_and_predicts(tmp_path, inline, manifest, m
     assert "centroids" in run.report().read_text()
 
 
-def test_a_workload_with_no_eeg_is_searched_resumed_and_reported(tmp_path, inline, parabola):
+def test_a_workload_with_no_eeg_is_searched_resumed_and_reported(tmp_path, inline, parabola, cli):
     run = swept_and_resumed(inline, PARABOLA, tmp_path)
     best = run.status()["best"]
     assert best["val"]["height"] == pytest.approx(
         9 * (1 - 2 * best["config"]["train.rate"]) ** (2 * best["epoch"])
     )
     assert abs(best["config"]["train.rate"] - 0.5) < 0.1
-    assert {row["state"] for row in run.trials()} == {"completed", "stopped"}
+    assert set(run.trials()["state"]) == {"completed", "stopped"}
     assert "train.rate" in run.report().read_text()
     assert json.loads((run.path / "report" / "report.json").read_bytes())["state"] == "finished"
     with pytest.raises(suite.UserError, match="no model"):
         run.predictor()
+    verdict = json.loads((run.path / "report" / "report.json").read_bytes())["verdict"]
+    assert verdict == [
+        f"The best validation height is {best['val']['height']:.3f}.",
+        f"That is trial {best['number']}.",
+    ]
+    printed = cli("status", run.path)[1]
+    assert f"Best: trial {best['number']}, with height" in printed and "Predict:" not in printed
+    for flag, asked in (("--paper", {"paper": tmp_path / "paper"}), ("--anonymous", {"anonymous": True})):
+        with pytest.raises(suite.UserError, match=f"Leave out {flag}"):
+            run.report(**asked)
 
 
 def test_searchers_are_compared_on_a_workload_with_no_eeg(tmp_path, inline, parabola, cli):
     run = suite.compare(PARABOLA, tmp_path / "run", searchers="random,ga", seeds=6, trials=6, progress=False)
     assert set(run.status()["searchers"]) == {"random", "ga"}
+    lowest = -max(run.trials()["best"])
+    assert run.status()["best"]["val"]["height"] == lowest
     status, printed, _ = cli("status", run.path)
     assert (status, "height" in printed) == (0, True)
 

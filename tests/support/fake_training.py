@@ -81,4 +81,4 @@ class FakeSweep:
 
 def outcome(arm):
     trials = [*arm.trials, *(arm.retrainings[key] for key in sorted(arm.retrainings))]
-    return [(t.number, t.repeat, t.config, t.inherit, t.state, t.scores) for t in trials]
+    return [(t.number, t.repeat, t.config, t.inherits, t.state, t.scores) for t in trials]

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtune.suite.experiment import metrics
+from eegtune.datasets.targets.class_metrics import confusion
+from eegtune.datasets.targets.classes import Classes
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import Journal
 from eegtune.suite.store.plan import Plan
@@ -144,10 +146,10 @@ class MadeUpRun:
         size, names = len(self.classes), self.classes
         y = np.tile(np.arange(size), 40 * len(self.subjects))
         guess = np.where(self.rng.random(len(y)) < trial.best, y, self.rng.integers(size, size=len(y)))
-        votes = np.eye(size)[guess]
-        test = metrics.score(y, votes, names, None)
+        votes = Predictions.of(Classes(names), np.eye(size)[guess], y)
+        test = votes.scores()
         parts = zip(self.subjects, np.split(np.arange(len(y)), len(self.subjects)), strict=True)
-        subjects = {name: metrics.score(y[rows], votes[rows], names, None) for name, rows in parts}
+        subjects = {name: votes.take(rows).scores() for name, rows in parts}
         return {
             "number": trial.number,
             "epoch": trial.best_epoch,
@@ -160,7 +162,7 @@ class MadeUpRun:
             "unit": "subject",
             "units": len(self.subjects),
             "gain": {"difference": 0.2, "p": 0.01},
-            "confusion": metrics.confusion(y, guess, size).tolist(),
+            "confusion": confusion(votes).tolist(),
             "subjects": {
                 name: {"windows": 40 * size, "accuracy": scores["accuracy"], "score": scores["kappa"]}
                 for name, scores in subjects.items()

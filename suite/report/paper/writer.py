@@ -51,6 +51,8 @@ GUIDE = """\
 
 def write_paper(folder: RunFolder, out: Path, *, anonymous: bool = False) -> None:
     """Raises UserError if the run has no winner yet, or a file of the user's is in the way."""
+    if not folder.target:
+        raise UserError(f"{folder.path} tested no model on EEG, so there is no paper. Leave out --paper.")
     study = AnonymousStudy(folder) if anonymous else Study(folder)
     if study.focus not in study.results:
         raise UserError(

@@ -72,7 +72,7 @@ def _nights(study: Study) -> list[Night]:
         order = np.lexsort((each.onset, each.recording))
         names, starts = np.unique(each.recording[order], return_index=True)
         for name, own in zip(names.tolist(), np.split(order, starts[1:]), strict=True):
-            night = Night(name, each.onset[own], each.truth[own], each.probabilities[own].argmax(1))
+            night = Night(name, each.onset[own], each.truth[own], each.decisions[own])
             nights.setdefault(name, night)
     return list(nights.values())
 

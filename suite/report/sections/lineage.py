@@ -31,13 +31,13 @@ def section(study: Study) -> Section | None:
 
 def _parents(arm: Arm, number: int) -> list[int]:
     trial = arm.trials[number]
-    return list(dict.fromkeys([*trial.parents, *(trial.inherit or ())[:1]]))
+    source = [trial.inherits.number] if trial.inherits else []
+    return list(dict.fromkeys([*trial.parents, *source]))
 
 
 def _inherited(trial: Trial, parent: int) -> int | None:
     """The epoch at which it took this parent's weights."""
-    source = trial.inherit or trial.donor
-    return source[1] if source and source[0] == parent else None
+    return trial.inherits.epoch if trial.inherits and trial.inherits.number == parent else None
 
 
 def ancestry(arm: Arm, number: int) -> set[int]:
@@ -72,9 +72,7 @@ def _family(study: Study, arm: Arm) -> Card:
     shown = marked(study, arm, trials, MOST_TRIALS)
     for trial, kind in shown:
         draw_trial(plot, trial, kind, *places[trial.number])
-    inherits = [("line plain dashed", "Inherited weights")] * any(
-        trial.inherit or trial.donor for trial in trials
-    )
+    inherits = [("line plain dashed", "Inherited weights")] * any(trial.inherits for trial in trials)
     return Card(
         title=study.describe(arm),
         note="Only the winner's nearest ancestors are drawn." if len(trials) < len(scored) else "",

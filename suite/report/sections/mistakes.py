@@ -1,9 +1,12 @@
 """Where the winner goes wrong on test: by class and by subject."""
 
-from eegtune.suite.analysis.scores import class_scores, confusion, subject_scores
+import numpy as np
+
+from eegtune.suite.analysis.scores import subject_scores
 from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import mean_of
 from eegtune.suite.report import formatting
-from eegtune.suite.report.cards import Card, Column, Section
+from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.report.charts import Axis, Plot
 from eegtune.suite.report.drawings import Cell, Matrix
 
@@ -22,8 +25,36 @@ def section(study: Study) -> Section | None:
     )
 
 
+def _counts(study: Study) -> np.ndarray:
+    """The winners' test windows; rows are true classes."""
+    return np.sum([study.results[arm]["winner"]["confusion"] for arm in study.tested], axis=0)
+
+
+def _class_scores(study: Study) -> list[Row]:
+    counts, winners = _counts(study), [study.results[arm]["winner"] for arm in study.tested]
+    rows: list[Row] = []
+    for index, name in enumerate(study.classes):
+        right, true, predicted = (
+            int(n.sum()) for n in (counts[index, index], counts[index], counts[:, index])
+        )
+        rows.append(
+            {
+                "class": name,
+                "windows": true,
+                "precision": right / predicted if predicted else None,
+                "recall": right / true if true else None,
+                "f1": 2 * right / (true + predicted) if true + predicted else None,
+                **{
+                    area: mean_of(winner["test"].get(f"{area}/{name}") for winner in winners)
+                    for area in ("auroc", "auprc")
+                },
+            }
+        )
+    return rows
+
+
 def _confusion(study: Study) -> Card:
-    counts: list[list[int]] = confusion(study).tolist()
+    counts: list[list[int]] = _counts(study).tolist()
     shares = [[count / (sum(row) or 1) for count in row] for row in counts]
     cells = [
         [Cell(share, formatting.count(count), f"{share:.0%}") for count, share in zip(*row, strict=True)]
@@ -47,7 +78,7 @@ def _classes(study: Study) -> Card:
     return Card(
         title="By class",
         name="classes",
-        rows=class_scores(study),
+        rows=_class_scores(study),
         columns=[
             Column("class", "Class", style="text"),
             Column("windows", "Windows", formatting.count),
@@ -57,9 +88,8 @@ def _classes(study: Study) -> Card:
 
 
 def _subjects(study: Study) -> Card:
-    default = (
-        [Column("default_score", f"Default's {study.metric}", formatting.bar)] if study.is_search else []
-    )
+    bar = formatting.bar_or_score(study.sign)
+    default = [Column("default_score", f"Default's {study.metric}", bar)] if study.is_search else []
     whose = "Winner's" if study.is_search else "Test"
     return Card(
         title="By subject",
@@ -69,10 +99,7 @@ def _subjects(study: Study) -> Card:
             Column("subject", "Subject", style="text"),
             Column("windows", "Windows", formatting.count),
             *default,
-            *(
-                [Column("winner_score", f"{whose} {study.metric}", formatting.bar)]
-                * (study.metric != "accuracy")
-            ),
+            *([Column("winner_score", f"{whose} {study.metric}", bar)] * (study.metric != "accuracy")),
             Column("winner_accuracy", f"{whose} accuracy", formatting.bar),
         ],
     )
@@ -85,7 +112,7 @@ def _people(study: Study) -> Card:
         return Card()
     has_metric = all(row["winner_score"] is not None for row in rows)
     key, metric = ("winner_score", study.metric) if has_metric else ("winner_accuracy", "accuracy")
-    rows = sorted(rows, key=lambda row: -row[key])
+    rows = sorted(rows, key=lambda row: -study.metrics[metric].sign * row[key])
     defaults = [row["default_score"] if has_metric and study.is_search else None for row in rows]
     scores = Axis.linear(f"Test {metric}", [0, 1, *(row[key] for row in rows), *filter(None, defaults)])
     is_named = len(rows) <= MOST_NAMED

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from eegtune.suite.analysis.probabilities import BINS, Thresholds, calibration, calibration_error
+from eegtune.datasets.targets.class_metrics import Thresholds
+from eegtune.datasets.targets.predictions import Predictions
+from eegtune.suite.analysis.probabilities import BINS, calibration, calibration_error, thinned
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Section
@@ -21,8 +23,8 @@ def section(study: Study) -> Section | None:
             "when it can read the run's data."
         )
         return Section("Probabilities", [Card(title="Not drawn", note=note, size="full")])
-    truth = np.concatenate([each.truth for each in study.predicted])
-    probabilities = np.concatenate([each.probabilities for each in study.predicted])
+    pooled = Predictions.joined(study.predicted)
+    truth, probabilities = pooled.truth, pooled.outputs
     is_binary = len(study.classes) == 2
     shown = [study.positive or study.classes[-1]] if is_binary else study.classes
     curves = {
@@ -35,7 +37,7 @@ def section(study: Study) -> Section | None:
         index = study.classes.index(shown[0])
         cards.append(_calibration(truth == index, probabilities[:, index], shown[0]))
     else:
-        cards.append(_calibration(truth == probabilities.argmax(1), probabilities.max(1), None))
+        cards.append(_calibration(truth == pooled.decisions, probabilities.max(1), None))
     intro = (
         f"The test windows of {len(study.predicted)} {study.unit}s, pooled. So the areas may differ from the "
         "means in the tables."
@@ -60,7 +62,7 @@ def _roc(study: Study, curves: dict[str, Thresholds]) -> Card:
     plot, rows = _square("1 − specificity", "Sensitivity"), []
     plot.line([(0, 0), (1, 1)], "plain dashed")
     for name, curve in curves.items():
-        thresholds, recall, alarms, _ = (each.tolist() for each in curve.thinned(MOST_POINTS))
+        thresholds, recall, alarms, _ = (each.tolist() for each in thinned(curve, MOST_POINTS))
         plot.line([(0, 0), *zip(alarms, recall, strict=True)], f"bold {_colour(study, name)}", name)
         rows += [
             {"class": name, "threshold": at, "false_positive_rate": x, "true_positive_rate": y}
@@ -81,7 +83,7 @@ def _roc(study: Study, curves: dict[str, Thresholds]) -> Card:
 def _precision_recall(study: Study, curves: dict[str, Thresholds]) -> Card:
     plot, rows = _square("Recall", "Precision"), []
     for name, curve in curves.items():
-        thresholds, recall, _, precision = (each.tolist() for each in curve.thinned(MOST_POINTS))
+        thresholds, recall, _, precision = (each.tolist() for each in thinned(curve, MOST_POINTS))
         # A precision holds from the recall before it up to its own, as in the average precision.
         points = list(zip([0, *recall], [*precision, precision[-1]], strict=True))
         plot.steps(points, f"bold {_colour(study, name)}", name)
@@ -96,7 +98,7 @@ def _precision_recall(study: Study, curves: dict[str, Thresholds]) -> Card:
         name="precision_recall",
         rows=rows,
         drawing=plot,
-        legend=[_key(study, name, curve.average_precision) for name, curve in curves.items()],
+        legend=[_key(study, name, curve.auprc) for name, curve in curves.items()],
         size="third",
     )
 

@@ -17,7 +17,7 @@ def section(study: Study) -> Section:
     layers = study.sweep.layers
     run["layers in C"] = "in some epochs only" if is_mixed(layers) else was_compiled(layers)
     cards = [
-        _facts("Data", _data(header)),
+        _facts("Data", _data(header) if study.target else {"fingerprint": header["data"]["fingerprint"]}),
         _facts("Run and versions", {**run, **header["versions"]}),
         _facts("Experiment", header["experiment"], "full"),
     ]
@@ -36,7 +36,7 @@ def _data(header: Header) -> dict[str, Any]:
         "positive class": header["data"].get("positive"),
         "dropped": described["dropped"],
         "split by": split["by"],
-        "outer folds": sum(bool(each.get("outer")) for each in header["splits"]) or None,
+        "outer folds": sum(bool(each["outer"]) for each in header["splits"]) or None,
         "folds": split["folds"] if split["folds"] > 1 else None,
     }
     if len(header["splits"]) == 1:

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from eegtune.datasets.signals.channels import electrodes_of
 from eegtune.datasets.signals.electrodes import scalp_places
-from eegtune.suite.analysis.reliance import SMALLEST_LEAD, SUSPECTS, Fall, falls, full_fall
+from eegtune.suite.analysis.reliance import SMALLEST_LEAD, SUSPECTS, Fall, falls, full_fall, worsening
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Section
@@ -28,7 +28,7 @@ def section(study: Study) -> Section | None:
             "band away in turn, for which it must be able to read the run's data."
         )
         return Section(TITLE, [Card(title="What the winner relies on", note=note, size="full")])
-    found = falls(study.reliance)
+    found = falls(study.reliance, study.sign)
     channels = sorted((each for each in found if each.kind in ("channel", "eyes")), key=lambda f: -f.fall)
     bands = [each for each in found if each.kind in ("band", "mains")]
     lead = full_fall(found)
@@ -45,11 +45,13 @@ def _intro(study: Study, lead: float) -> str:
     windows = sum(each["windows"] for each in study.reliance)
     intact = fmean(each["intact"] for each in study.reliance)
     who = f"the winners of {len(study.reliance)} {study.unit}s average" if study.reliance[1:] else "it scores"
+    fall = worsening(study.sign)
     text = (
         "To see what the winner relies on, each channel and frequency band is replaced in turn by that of "
         f"other windows. On {windows:,} validation windows {who} {formatting.score(intact)} {study.metric} "
-        f"intact, and {formatting.score(intact - lead)} with everything taken away. A channel that others "
-        "can stand in for shows no fall, and a fall does not show where the brain's activity is."
+        f"intact, and {formatting.score(intact - study.sign * lead)} with everything taken away. A channel "
+        f"that others can stand in for shows no {fall}, and a {fall} does not show where the brain's "
+        "activity is."
     )
     return text + " The winner has learnt too little for these figures to mean much." * (lead < SMALLEST_LEAD)
 
@@ -60,18 +62,21 @@ def _bars(study: Study, kind: str, found: list[Fall], lead: float) -> Card:
     shown = found[:MOST_BARS] + [each for each in found[MOST_BARS:] if each.kind in SUSPECTS]
     ends = [0, lead, *(end for each in shown for end in (each.least, each.most))]
     names: dict[float, str] = {n: formatting.shortened(each.name, 24) for n, each in enumerate(shown)}
-    x = Axis.linear(f"Fall in validation {study.metric}", ends)
+    fall = worsening(study.sign)
+    x = Axis.linear(f"{fall.capitalize()} in validation {study.metric}", ends)
     plot = Plot(x, Axis("", len(shown) - 0.5, -0.5, names), max(90, 22 * len(shown)))
     plot.line([(lead, plot.y.low), (lead, plot.y.high)], "plain dashed", "Without everything")
     for index, each in enumerate(shown):
         css = "thick c1" if each.kind in SUSPECTS else "thick c0"
-        plot.line([(0, index), (each.fall, index)], css, f"{each.name}: {formatting.signed(-each.fall)}")
+        plot.line([(0, index), (each.fall, index)], css, _tip(study, each))
         plot.line([(each.least, index), (each.most, index)], "ink")
     suspect = "Mains hum" if kind == "band" else "Eyes"
     return Card(
         title=f"Without each {kind}",
-        note=f"How far the validation {study.metric} falls when a {kind} is taken away. The thin line spans "
-        "the random draws." + f" The {MOST_BARS} largest falls are drawn." * (len(shown) < len(found)),
+        note=f"How far the validation {study.metric} {fall}s when a {kind} is taken away. The thin line "
+        "spans the random draws."
+        + f" The {MOST_BARS} largest {fall}s are drawn."
+        * (len(shown) < len(found)),
         figure=f"reliance_{kind}s",
         drawing=plot,
         legend=[("line plain dashed", "Without everything")]
@@ -80,12 +85,16 @@ def _bars(study: Study, kind: str, found: list[Fall], lead: float) -> Card:
     )
 
 
+def _tip(study: Study, each: Fall) -> str:
+    return f"{each.name}: {formatting.signed(-study.sign * each.fall)}"
+
+
 def _scalp(study: Study, channels: list[Fall], lead: float) -> Card:
     places = scalp_places([each.name for each in channels])
     if len(places) < 2:
         return Card()
-    half = 1.25 * RIM + 28
-    sketch = Sketch(2 * half, 2 * half + 56, "The fall for each channel, on the scalp")
+    half, fall = 1.25 * RIM + 28, worsening(study.sign)
+    sketch = Sketch(2 * half, 2 * half + 56, f"The {fall} for each channel, on the scalp")
     head = 1.12 * RIM
     for side in (-1, 1):
         sketch.curve([(half + 16 * side, half - head + 2), (half, half - head - 22)], "plain")
@@ -99,19 +108,20 @@ def _scalp(study: Study, channels: list[Fall], lead: float) -> Card:
     for each in reversed(channels):
         if each.name in places:
             centre = (half + RIM * places[each.name][0], half - RIM * places[each.name][1])
-            tip = f"{each.name}: {formatting.signed(-each.fall)}"
-            sketch.disc(centre, radius, "c0", DARKEST * max(each.fall, 0) / top, tip)
+            sketch.disc(centre, radius, "c0", DARKEST * max(each.fall, 0) / top, _tip(study, each))
             sketch.text(centre, _short(each.name), "small" if radius < 18 else "")
     for step in range(SCALE_STEPS):
         share, x = step / (SCALE_STEPS - 1), half + 52 * (step - SCALE_STEPS // 2)
         sketch.disc((x, 2 * half + 8), 10, "c0", DARKEST * share)
         sketch.text((x, 2 * half + 30), f"{top * share:.2f}", "faint")
-    sketch.text((half, 2 * half + 48), f"Fall in validation {study.metric}", "faint")
+    sketch.text((half, 2 * half + 48), f"{fall.capitalize()} in validation {study.metric}", "faint")
     lacking = len(channels) - len(places)
     return Card(
         title="On the scalp",
-        note=f"The fall in validation {study.metric} without each channel, at its usual place in the 10-10 "
-        "system, with the nose at the top." + f" Channels with no such place: {lacking}." * bool(lacking),
+        note=f"The {fall} in validation {study.metric} without each channel, at its usual place in the "
+        "10-10 system, with the nose at the top."
+        + f" Channels with no such place: {lacking}."
+        * bool(lacking),
         figure="reliance_scalp",
         drawing=sketch,
         size="third",
@@ -125,6 +135,7 @@ def _short(name: str) -> str:
 
 
 def _table(study: Study, found: list[Fall]) -> Card:
+    fall = worsening(study.sign)
     return Card(
         title=f"Validation {study.metric} with each part taken away",
         name="reliance",
@@ -133,9 +144,9 @@ def _table(study: Study, found: list[Fall]) -> Card:
             Column("name", "Taken away", style="text"),
             Column("kind", "Kind", style="text"),
             Column("score", "Score", formatting.score),
-            Column("fall", "Fall", formatting.score),
-            Column("least", "Least fall", formatting.score),
-            Column("most", "Largest fall", formatting.score),
+            Column("fall", fall.capitalize(), formatting.score),
+            Column("least", f"Least {fall}", formatting.score),
+            Column("most", f"Largest {fall}", formatting.score),
         ],
         size="full",
     )

@@ -142,7 +142,7 @@ def _losses(study: Study) -> Card:
         "The training loss is what the network minimised, with any dropout, augmentation and class weights. "
         "The validation loss is the plain cross-entropy, so compare their courses and not their levels."
         if len(curves) > 1
-        else "The release that made this run did not record the validation loss."
+        else "This run did not record the validation loss."
     )
     return Card(
         title="Training against validation loss",

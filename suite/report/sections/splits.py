@@ -2,7 +2,7 @@
 
 from eegtune.suite.analysis.scores import arm_scores, split_means, transfer_scores
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import deviation_of, mean_of, named, p_value
+from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.report.drawings import Cell, Matrix
@@ -49,7 +49,7 @@ def outer_section(study: Study) -> Section | None:
         }
         rows.append({**shown, "held_out": ", ".join(names), "windows": part["windows"], "arm": arm.name})
     card = Card(
-        title=f"Each fold's own winner, by {named(study.metric, study.positive)}",
+        title=f"Each fold's own winner, by {study.title}",
         note="Quote the pooled score, not a mean of these. A fold of one class has no score of its own.",
         name="outer_folds",
         rows=rows,
@@ -59,7 +59,7 @@ def outer_section(study: Study) -> Section | None:
             Column("windows", "Windows", formatting.count),
             Column("winner_val", "Validation", formatting.score),
             *[Column("default_test", "Untuned on test", formatting.score)] * study.is_search,
-            Column("winner_test", "Test", formatting.bar),
+            Column("winner_test", "Test", formatting.bar_or_score(study.sign)),
             Column("linear_test", "Linear model", formatting.score),
         ],
         size="full",
@@ -73,8 +73,8 @@ def _by_split(study: Study, unit: str) -> Card:
     scores: list[Row] = [arm_scores(study, arm) for arm in study.siblings]
     rows = [{key: row[key] for key in ("split", *AVERAGED, "gain_p", "mcnemar_p")} for row in scores]
     searched = [
-        Column("default_test", "Untuned on test", formatting.bar),
-        Column("winner_test", "Tuned on test", formatting.bar),
+        Column("default_test", "Untuned on test", formatting.bar_or_score(study.sign)),
+        Column("winner_test", "Tuned on test", formatting.bar_or_score(study.sign)),
         Column("gain", "Gain", formatting.signed),
         Column("gain_p", "Its p", p_value),
         Column("mcnemar_p", "McNemar's p, by window", p_value),
@@ -92,7 +92,11 @@ def _by_split(study: Study, unit: str) -> Card:
         columns=[
             Column("split", unit, style="text"),
             Column("winner_val", "Validation", formatting.score),
-            *(searched if study.is_search else [Column("winner_test", "Test", formatting.bar)]),
+            *(
+                searched
+                if study.is_search
+                else [Column("winner_test", "Test", formatting.bar_or_score(study.sign))]
+            ),
             Column("retrained_test", "Retrained", formatting.score),
             Column("commonest_test", "Commonest class", formatting.score),
             Column("linear_test", "Linear model", formatting.score),

@@ -5,7 +5,7 @@ from typing import cast
 from eegtune.suite.analysis.claims import interval_sentence, overall
 from eegtune.suite.analysis.scores import overall_metrics
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import deviation_of, mean_of, named, p_value
+from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.store.contents import ArmResult, Part, Tested
@@ -21,7 +21,9 @@ def section(study: Study) -> Section | None:
     intro = intro if len(study.contenders) > 1 else ""
     if arm not in study.results:
         so_far = cast(ArmResult, {"winner": {"val": arm.best.val, "test": {}}, "default": None})
-        return Section("Best so far", [_scores(study, so_far), _settings(study)], intro)
+        return Section(
+            "Winner" if study.has_winner else "Best so far", [_scores(study, so_far), _settings(study)], intro
+        )
     result = overall(study.results[arm])
     cards = [
         _scores(study, result),
@@ -44,18 +46,15 @@ def _scores(study: Study, result: ArmResult) -> Card:
         }
         row["retrained_test"] = mean_of(each["test"].get(metric) for each in result.get("retrainings") or [])
         row |= {f"{name}_test": scores.get(metric) for name, scores in winner.get("baselines", {}).items()}
-        before, after = row["default_test"], row["winner_test"]
         low, high = (metric == study.metric and winner.get("interval")) or (None, None)
-        gain = None if before is None or after is None else after - before
+        gain = study.gain(row["default_test"], row["winner_test"], metric)
         marked = metric == study.metric
         about = {"positive": study.positive, "undefined": winner.get("undefined", {}).get(metric)}
-        shown = {"_name": named(metric, study.positive), "_marked": marked}
+        shown = {"_name": study.folder.title(metric), "_marked": marked}
         rows.append({"metric": metric, **row, "gain": gain, "low": low, "high": high, **about, **shown})
     return Card(
         title="Default against winner" if default else "Scores",
-        note=interval_sentence(winner, study.metric, study.positive)
-        if winner["test"].get(study.metric) is not None
-        else "",
+        note=interval_sentence(winner, study.title) if winner["test"].get(study.metric) is not None else "",
         name="scores",
         rows=rows,
         columns=[
@@ -113,7 +112,7 @@ def _people(study: Study, winner: Tested) -> list[Card]:
         rows=[
             {
                 "metric": metric,
-                "_name": named(metric, study.positive),
+                "_name": study.folder.title(metric),
                 "positive": study.positive,
                 "score": winner["by_person"][metric],
             }

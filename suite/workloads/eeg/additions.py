@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtune.datasets.splits import Split
+from eegtune.datasets.targets.class_metrics import confusion
 from eegtune.datasets.windows import Windows
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.suite.analysis.study import Study
@@ -14,7 +15,6 @@ from eegtune.suite.engine.progress import Progress
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.merging import Overrides, merge
-from eegtune.suite.experiment.metrics import confusion
 from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.opening import open_ensemble
 from eegtune.suite.inference.reliance import Probe
@@ -91,7 +91,7 @@ def _windows(folder: RunFolder, data: Path | None, progress: Progress) -> Window
 def _add_predictions(study: Study, arm: Arm, ensemble: Ensemble, windows: Windows, split: Split) -> None:
     rows = split.test
     probabilities = ensemble.probabilities(windows, rows, split.parts)
-    counts = confusion(windows.y[rows], probabilities.argmax(1), len(windows.classes))
+    counts = confusion(windows.predictions(rows, probabilities))
     moved = np.abs(counts - study.results[arm]["winner"]["confusion"]).sum() / 2
     if moved > max(1, 0.002 * len(rows)):  # other hardware may tip a window that lies on the line
         raise UserError(f"the stored winner of {arm.name} no longer gives the test scores that the run has.")

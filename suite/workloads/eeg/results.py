@@ -1,6 +1,6 @@
 """After an arm's search: its stored predictor, and the only look at the test windows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,15 +10,15 @@ from eegtune.datasets.features.context import Neighbours
 from eegtune.datasets.inspection.profile import profile_of
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.parts import TEST
+from eegtune.datasets.targets.predictions import validation_scores
 from eegtune.datasets.windows import Windows
 from eegtune.models.maps import MapClassifier
 from eegtune.models.registry import parameters_in
-from eegtune.suite.analysis.evaluation import Evaluation, commonest_class, linear_model
+from eegtune.suite.analysis.evaluation import Evaluation, linear_model
 from eegtune.suite.analysis.summary import caveats, data_warnings, flags
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
-from eegtune.suite.experiment.metrics import reported, validation_scores
 from eegtune.suite.inference.ensemble import Ensemble, Member
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import ArmResult, Assessment, KohonenMap, Reported, Tested, TestScores
@@ -78,13 +78,10 @@ class Scorer:
             and (everyones or self.splits[other.record.split].subject == self.splits[own.split].subject)
         ]
 
-    def _splits_of(self, folds: list[ArmSearch]) -> list[Split]:
-        return [self.splits[fold.record.split] for fold in folds]
-
     def _bases(self, folds: list[ArmSearch]) -> dict[str, dict[str, int] | None]:
         return {fold.record.name: basis_of(fold.record) if fold.record.best else None for fold in folds}
 
-    def _pooled(self, folds: Iterable[ArmSearch]) -> TestPredictions:
+    def _pooled(self, folds: list[ArmSearch], of_one_person: bool) -> Evaluation:
         stored = (
             TestPredictions.load(self.folder.predictions_path(fold.record))
             for fold in folds
@@ -92,32 +89,49 @@ class Scorer:
         )
         if not (parts := [part for part in stored if part]):
             raise SweepFailed("No trial succeeded in any outer fold. `eegtune trials` gives their errors.")
-        return TestPredictions.pooled(parts)
+        splits = [self.splits[fold.record.split] for fold in folds]
+        return Evaluation(
+            self.windows, TestPredictions.pooled(parts), self.folder.metric, of_one_person, splits
+        )
 
     def _store(self, arm: ArmSearch) -> None:
         """Write the arm's predictor and predictions, and then its result, which marks them as done."""
-        selection, split, metric = arm.selection, self.splits[arm.record.split], self.folder.metric
+        selection = arm.selection
         trials = {"winner": selection.members, "default": list(filter(None, [selection.default]))}
         trials |= {f"retraining_{number}": [trial] for number, trial in enumerate(selection.retrainings, 1)}
         models = {name: self._ensemble(arm, members) for name, members in trials.items() if members}
-        is_final = not len(split.test) and bool(self._outer_folds(arm))
-        predictions = (
-            self._pooled(self._outer_folds(arm, everyones=False)) if is_final else self._predict(models, arm)
+        evaluation = self._evaluation(arm, models)
+        result = self._result(arm, trials, models, evaluation)
+        self._save(models["winner"], arm, result["winner"]["test"])
+        for stale in self.folder.model_path(arm.record).parent.glob(f"{arm.record.name}.trial-*"):
+            stale.unlink()
+        for trial in selection.front:  # with no test scores, so that nobody chooses among them on test
+            self._save(self._ensemble(arm, [trial]), arm, {}, trial.number)
+        evaluation.predictions.save(self.folder.predictions_path(arm.record), self.windows)
+        self.folder.save_result(arm.record, result)
+
+    def _is_final(self, arm: ArmSearch) -> bool:
+        """Whether it searched all the data, so that its outer folds stand in for its test."""
+        return not len(self.splits[arm.record.split].test) and bool(self._outer_folds(arm))
+
+    def _evaluation(self, arm: ArmSearch, models: dict[str, Ensemble]) -> Evaluation:
+        split = self.splits[arm.record.split]
+        of_one_person = bool(split.subject) or len(self.windows.subjects) == 1
+        if self._is_final(arm):
+            return self._pooled(self._outer_folds(arm, everyones=False), of_one_person)
+        return Evaluation(
+            self.windows, self._predict(models, arm), self.folder.metric, of_one_person, [split]
         )
-        evaluation = Evaluation(
-            self.windows,
-            predictions,
-            metric,
-            bool(split.subject) or len(self.windows.subjects) == 1,
-            self._splits_of(self._outer_folds(arm, everyones=False)) if is_final else [split],
-        )
-        found = evaluation.assess(with_chance=split.outer is None)
-        if split.outer and len(set(self.windows.y[split.test])) == 1:
-            for tested in filter(None, (found["winner"], found["default"])):
-                tested["test"] = dict.fromkeys(tested["test"])
-                tested["undefined"] = dict.fromkeys(
-                    tested["test"], "a fold of one class is scored only pooled"
-                )
+
+    def _result(
+        self,
+        arm: ArmSearch,
+        trials: dict[str, list[Trial]],
+        models: dict[str, Ensemble],
+        evaluation: Evaluation,
+    ) -> ArmResult:
+        selection, split, metric = arm.selection, self.splits[arm.record.split], self.folder.metric
+        found = evaluation.assess(is_outer_fold=split.outer is not None)
         default = found["default"] if "default" in models else None
         result: ArmResult = {
             "winner": self._tested(arm, trials["winner"], models["winner"], found["winner"]),
@@ -128,22 +142,16 @@ class Scorer:
             "retrainings": [
                 {"val": trials[name][0].val, "test": evaluation.scores(name)}
                 for name in trials
-                if name.startswith("retraining") and name in predictions.by_model
+                if name.startswith("retraining") and name in evaluation.predictions.by_model
             ],
             "map": None if not len(split.test) else self._map(models["winner"].members[0], split),
             "transfer": self._transfer(models["winner"], split, found["winner"]["test"].get(metric)),
         }
-        if is_final:
+        if self._is_final(arm):
             result["outer"] = self._bases(self._outer_folds(arm))
-        if is_final and split.subject and len(self.windows.subjects) > 1:
-            result["everyone"] = self._everyone(arm)
-        self._save(models["winner"], arm, found["winner"]["test"])
-        for stale in self.folder.model_path(arm.record).parent.glob(f"{arm.record.name}.trial-*"):
-            stale.unlink()
-        for trial in selection.front:  # with no test scores, so that nobody chooses among them on test
-            self._save(self._ensemble(arm, [trial]), arm, {}, trial.number)
-        predictions.save(self.folder.predictions_path(arm.record), self.windows)
-        self.folder.save_result(arm.record, result)
+            if split.subject and len(self.windows.subjects) > 1:
+                result["everyone"] = self._everyone(arm)
+        return result
 
     def _store_default(self, arm: ArmSearch) -> None:
         result, trial = self.folder.result(arm.record), arm.selection.default
@@ -166,10 +174,7 @@ class Scorer:
     def _everyone(self, arm: ArmSearch) -> Assessment:
         key = arm.record.searcher, arm.record.seed
         if key not in self._overall:
-            folds = self._outer_folds(arm)
-            self._overall[key] = Evaluation(
-                self.windows, self._pooled(folds), self.folder.metric, False, self._splits_of(folds)
-            ).assess()
+            self._overall[key] = self._pooled(self._outer_folds(arm), of_one_person=False).assess()
         return self._overall[key]
 
     def _predict(self, models: dict[str, Ensemble], arm: ArmSearch) -> TestPredictions:
@@ -177,13 +182,13 @@ class Scorer:
         split = self.splits[index]
         train = np.flatnonzero(split.parts >= 0)
         if not len(split.test):
-            return TestPredictions(split.test, dict.fromkeys(models, np.empty((0, len(windows.classes)))))
+            return TestPredictions(split.test, dict.fromkeys(models, np.empty((0, windows.target.n_outputs))))
         if index not in self._linear:
             self._linear[index] = linear_model(windows, train, split.test)
         # Leaving a person out makes the other class the commoner, so outer folds take everyone's.
         counted = np.flatnonzero(split.parts >= TEST) if split.outer else train
         baselines = {
-            "commonest": commonest_class(windows, counted, split.test),
+            "commonest": windows.target.trivial(windows.y[counted], len(split.test)),
             "linear": self._linear[index],
         }
         return TestPredictions(
@@ -221,14 +226,12 @@ class Scorer:
         val = lead.val
         if len(trials) > 1:  # each fold is scored only by the networks that did not train on it
             folds = split.folds
-            outcomes = [
-                (
-                    windows.y[rows],
-                    Ensemble(ensemble.members[fold :: len(folds)]).probabilities(windows, rows, split.parts),
-                )
-                for fold, (_, rows) in enumerate(folds)
+            by_fold = (Ensemble(ensemble.members[fold :: len(folds)]) for fold in range(len(folds)))
+            predictions = [
+                windows.predictions(rows, own.probabilities(windows, rows, split.parts))
+                for own, (_, rows) in zip(by_fold, folds, strict=True)
             ]
-            val = validation_scores(outcomes, split.pooled, windows.classes, windows.positive)
+            val = validation_scores(predictions, split.pooled)
         return {
             "number": lead.number,
             "epoch": lead.best_epoch,
@@ -251,13 +254,8 @@ class Scorer:
                 scores[split.subject] = own
             elif other.subject and other.subject not in scores and not other.outer:
                 rows = other.test if len(other.test) else np.flatnonzero(other.parts >= 0)
-                found, _ = reported(
-                    windows.y[rows],
-                    ensemble.probabilities(windows, rows, other.parts),
-                    windows.classes,
-                    windows.positive,
-                )
-                scores[other.subject] = found.get(self.folder.metric)
+                found = windows.predictions(rows, ensemble.probabilities(windows, rows, other.parts))
+                scores[other.subject] = windows.target.metrics[self.folder.metric].value(found)
         return scores
 
     @torch.no_grad()

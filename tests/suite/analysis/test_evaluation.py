@@ -5,7 +5,11 @@ import pytest
 from scipy import stats
 from sklearn import metrics as sk
 from studies import diagnoses, study
+from toy_metric import Surprise
 
+from eegtune.datasets.targets import registry
+from eegtune.datasets.targets.classes import Classes
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.analysis import uncertainty
 from eegtune.suite.analysis.claims import findings
 from eegtune.suite.analysis.diagnoses import auroc_interval, exact_interval
@@ -34,7 +38,8 @@ def assessed(windows, winner, default=None, metric="kappa"):
 
 
 def said(result, metric="kappa", positive="b"):
-    return findings(result, metric, positive, is_search=True, caveat="")
+    target = Classes((positive, "other"), positive)
+    return findings(result, target.metrics[metric], target, is_search=True, caveat="")
 
 
 def mixed(count, y=(0, 0, 0, 1) * 50):
@@ -93,17 +98,34 @@ def test_with_many_people_the_interval_is_students_over_their_scores():
 
 def test_intervals_cover_and_equal_models_are_seldom_told_apart():
     rng, unit, y = np.random.default_rng(0), np.arange(600) // 60, np.arange(600) % 2
+    target = Classes(("a", "b"), "b")
     covered = claimed = 0
     for _ in range(200):
         skills = rng.beta(6, 2, (2, 10))[:, unit]
-        pair = [
-            uncertainty.Outcomes(y, np.eye(2)[y ^ (rng.random(600) > skill)], unit, "ab", "b")
-            for skill in skills
-        ]
-        low, high = uncertainty.interval(pair[0], "kappa")
+        pair = [Predictions.of(target, np.eye(2)[y ^ (rng.random(600) > skill)], y) for skill in skills]
+        low, high = uncertainty.interval(pair[0], unit, target.metrics["kappa"])
         covered += low <= 0.5 <= high
-        claimed += uncertainty.gain(*pair, "kappa")["p"] <= 0.05
+        claimed += uncertainty.gain(*pair, unit, target.metrics["kappa"])["p"] <= 0.05
     assert covered >= 180 and claimed <= 16
+
+
+def test_a_metric_that_is_best_when_low_and_has_no_bounds_is_judged_its_own_way(monkeypatch):
+    monkeypatch.setattr(registry, "METRICS", [*registry.METRICS, "toy_metric:Surprise"])
+    windows = diagnoses(6, 6, windows=10)
+    given = np.random.default_rng(0).uniform(0.6, 0.9, 12)
+    sure = np.where(np.eye(2)[windows.y], given[windows.subject, None], 1 - given[windows.subject, None])
+    unsure, wrong = np.full_like(sure, 0.5), np.eye(2)[1 - windows.y]
+    result = assessed(windows, sure, unsure, Surprise.name)
+    assert result["winner"]["interval"] == pytest.approx(
+        stats.ttest_1samp(-np.log2(given), 0).confidence_interval()
+    )
+    assert result["winner"]["chance"]["p"] < 0.01
+    assert said(result, Surprise.name)[0].startswith("Tuning helped")
+    assert said(assessed(windows, unsure, sure, Surprise.name), Surprise.name)[0].startswith(
+        "Tuning did harm"
+    )
+    result = assessed(windows, wrong, sure, Surprise.name)
+    assert "no better than" in said(result, Surprise.name)[0] and result["winner"]["chance"]["p"] == 1
 
 
 def test_the_permutation_test_shuffles_people():

@@ -127,7 +127,7 @@ def test_only_needed_checkpoints_are_kept(tmp_path, searcher, bound):
 
 def test_a_pbt_child_finds_its_parents_checkpoint_and_pays_for_its_own_epochs(tmp_path):
     fake = FakeSweep(tmp_path, "pbt", workers=3, trials=60, concurrency=None)
-    children = [trial for trial in only_arm(fake.run()).trials if trial.inherit]
+    children = [trial for trial in only_arm(fake.run()).trials if trial.inherits]
     assert len(fake.starts) == len(children) > 5
     assert all(fake.starts)
     assert all(child.start + len(child.scores) == 9 for child in children if child.state == "completed")

@@ -8,6 +8,7 @@ import pytest
 from planted import swept, write_planted
 
 from eegtune import suite
+from eegtune.datasets.targets.classes import Classes
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report.paper import methods as wording
 from eegtune.suite.report.paper.methods import methods
@@ -143,4 +144,5 @@ def test_each_method_that_is_named_is_cited(run):
 def test_the_citations_are_the_entries_of_the_bibliography():
     source = "".join(file.read_text("utf-8") for file in Path(wording.__file__).parent.glob("*.py"))
     cited = re.findall(r"\w+", " ".join(re.findall(r"""\bcite\((["'][^)]*)\)""", source)))
+    cited += filter(None, (metric.reference for metric in Classes(("a", "b")).metrics.values()))
     assert set(cited) == set(references())

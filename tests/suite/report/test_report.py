@@ -103,7 +103,7 @@ def test_a_result_of_the_first_release_loses_only_its_wrong_claims(tmp_path):
     folder.save_result(arm, result)
     verdict = Report(tmp_path).verdict
     assert verdict[0].startswith("With tuning") and "likely too narrow" in verdict[2]
-    assert folder.result(arm)["winner"] == result["winner"]
+    assert folder.result(arm)["winner"].items() >= result["winner"].items()
     folder.save_result(arm, result | {"winner": result["winner"] | {"interval": [0.353, 0.353]}})
     assert "no interval" in Report(tmp_path).verdict[2]
     result["winner"] |= {"confusion": [[9, 0, 0], [0, 0, 0], [0, 0, 0]], "test": {"kappa": 0.0}}

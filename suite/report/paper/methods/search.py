@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import counted, listed, named
+from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.tried import kept, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, imported, in_words, number, span
 from eegtune.suite.store.plan import BLIND_SEARCHERS, ESTIMATOR
@@ -24,15 +24,6 @@ SEARCHERS = {
     "pbt": "a genetic algorithm whose children inherit weights, as in population based training"
     + cite("jaderberg2017"),
 }
-METRICS = {
-    "kappa": "Cohen's kappa" + cite("cohen1960"),
-    "balanced_accuracy": "balanced accuracy",
-    "f1": "macro F1",
-    "precision": "macro precision",
-    "recall": "macro recall",
-    "auroc": "the area under the ROC curve",
-    "auprc": "average precision",
-}
 UNINFORMED = ("default", "first-look", "warm", "random")  # the origins of trials that owe nothing to a score
 STATES = {
     "completed": "trained to the end",
@@ -46,7 +37,8 @@ STATES = {
 
 
 def metric_in_words(study: Study) -> str:
-    return METRICS.get(study.metric) or named(study.metric, study.positive)
+    metric = study.metrics[study.metric]
+    return (metric.long_name or metric.title) + (cite(metric.reference) if metric.reference else "")
 
 
 def search(study: Study, setting: Wording) -> Iterator[str]:
@@ -56,7 +48,7 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
         best = "lowest" if plan.objective["mode"] == "min" else "highest"
         ranked_by = f"the {best} {plan.objective['name']} that the model logged"
     mean = ", as a mean over the folds" * any(
-        s["folds"] > 1 and not s.get("pooled") for s in study.header["splits"]
+        s["folds"] > 1 and not s["pooled"] for s in study.header["splits"]
     )
     if not study.is_search:
         setting("search")
@@ -76,7 +68,7 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
     if plan.warm_start:
         earlier = counted(len(plan.warm_start["trials"]), "trial")
         yield f"The search was warm-started from {earlier} of an earlier one, and tried their best first."
-    if any(trial.donor for _, trial in study.sweep.trials()):
+    if any(trial.inherits and trial.inherits.restarts for _, trial in study.sweep.trials()):
         yield "A mutated network could begin with those of its parent's trained weights that still fitted."
     if limit := setting("search.max_parameters"):
         yield f"No network had over {number(limit)} parameters."

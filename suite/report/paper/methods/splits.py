@@ -23,7 +23,7 @@ PARTS = {"val": "validation", "test": "the test part"}
 def split(study: Study, setting: Wording) -> Iterator[str]:
     records, described = study.header["splits"], study.header["data"]["description"]["splits"]
     by, folds = records[0]["by"], records[0]["folds"]
-    outer = [facts for record, facts in zip(records, described, strict=True) if record.get("outer")]
+    outer = [facts for record, facts in zip(records, described, strict=True) if record["outer"]]
     yield from _kept_apart(study, setting)
     seed, gap = setting("split.seed", 0), setting("split.gap")
     stratified = ", giving each part the classes in like proportions" * setting("split.stratify", False)
@@ -35,9 +35,7 @@ def split(study: Study, setting: Wording) -> Iterator[str]:
     if people:
         yield f"This was done within each of {counted(len(people), 'subject')}, who had models of their own."
     if outer:
-        each = [
-            sum(bool(r.get("outer")) and r["subject"] == who for r in records) for who in people or [None]
-        ]
+        each = [sum(bool(r["outer"]) and r["subject"] == who for r in records) for who in people or [None]]
         yield (
             f"We used nested cross-validation with {span(each)} outer folds{' for each' * bool(people)}. "
             "Everything below was done once for each outer fold without its windows, and the predictions for "
@@ -48,7 +46,7 @@ def split(study: Study, setting: Wording) -> Iterator[str]:
     yield from _sizes(
         outer or described, folds, "In an outer fold, " if outer else "In each, " * (len(records) > 1)
     )
-    if any(record.get("pooled") for record in records):
+    if any(record["pooled"] for record in records):
         yield "Where a validation fold held a single class, the folds' predictions were scored together."
 
 

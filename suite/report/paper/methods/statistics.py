@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from eegtune.datasets.inspection.linear import SHORT_WINDOW
 from eegtune.suite.analysis.claims import NESTED_ALPHA, overall
 from eegtune.suite.analysis.compiled import is_mixed, was_compiled
-from eegtune.suite.analysis.reliance import suspicions
+from eegtune.suite.analysis.reliance import suspicions, worsening
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
@@ -52,7 +52,7 @@ def statistics(study: Study, setting: Wording) -> Iterator[str]:
         yield (
             "To see what the model relied on, we replaced one channel or frequency band at a time, after "
             f"preprocessing, by that of other windows drawn at random{cite('breiman2001')}, and measured "
-            f"the fall in the score on {counted(windows, 'validation window')}"
+            f"the {worsening(study.sign)} in the score on {counted(windows, 'validation window')}"
             + ("." if draws == "1" else f", as a mean of {draws} draws.")
         )
 
@@ -67,20 +67,22 @@ def _over_splits(study: Study) -> Iterator[str]:
 
 def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
     winner = result["winner"]
-    if "unit" not in winner:
+    if winner.get("resampled", "unit" not in winner):
         if winner["interval"]:
             people = counted(len(winner["subjects"]), "test subject")
             yield f"The 95% interval came from resampling the {people}, and is too narrow if they are few."
         return
     unit, units = winner["unit"], counted(winner["units"], f"test {winner['unit']}")
     yield f"Since neighbouring windows are not independent, intervals and tests counted {unit}s."
-    if winner["interval"]:
+    if not winner["interval"]:
+        yield f"With {units}, no interval could be given."
+    elif not study.metrics[study.metric].is_bounded:
+        yield f"The 95% interval is Student's, with the variance of a jackknife over the {units}."
+    else:
         yield (
             f"The 95% interval is Wilson's{cite('wilson1927')}, for as many observations as a "
             f"jackknife over the {units} showed the windows to be worth."
         )
-    else:
-        yield f"With {units}, no interval could be given."
     if study.is_search and (gain := winner.get("gain")):
         yield (
             f"The gain over the default settings was not tested, for lack of suitable test {unit}s."
@@ -176,7 +178,7 @@ def _layers(study: Study) -> Iterator[str]:
             "Small networks were trained with eegtune's own implementation of their layers, in C, which was "
             "checked against PyTorch's before use."
         )
-    elif layers:
+    elif was_compiled(layers) is False:
         yield "Networks were trained with PyTorch's own layers."
 
 
@@ -189,6 +191,6 @@ def limits(study: Study, setting: Wording) -> Iterator[str]:
         )
     if study.state != "finished":
         yield "The run had not finished when this was written."
-    if found := [*data_warnings(study.header), *suspicions(study.reliance)]:
+    if found := [*data_warnings(study.header), *suspicions(study.reliance, study.sign)]:
         yield "eegtune warned as follows."
         yield from (f"“{text.rstrip('.')}.”" for text in found)
