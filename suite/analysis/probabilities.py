@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eegtune.datasets.targets.class_metrics import Thresholds
+from eegtune.datasets.targets.predictions import Predictions
 
+Predicted = Predictions
 BINS = 10
 
 

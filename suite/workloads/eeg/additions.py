@@ -90,9 +90,9 @@ def _windows(folder: RunFolder, data: Path | None, progress: Progress) -> Window
 
 def _add_predictions(study: Study, arm: Arm, ensemble: Ensemble, windows: Windows, split: Split) -> None:
     rows = split.test
-    probabilities = ensemble.probabilities(windows, rows, split.parts)
-    counts = confusion(windows.predictions(rows, probabilities))
+    predictions = ensemble.predict(windows, rows, split.parts)
+    counts = confusion(predictions)
     moved = np.abs(counts - study.results[arm]["winner"]["confusion"]).sum() / 2
     if moved > max(1, 0.002 * len(rows)):  # other hardware may tip a window that lies on the line
         raise UserError(f"the stored winner of {arm.name} no longer gives the test scores that the run has.")
-    TestPredictions(rows, {"winner": probabilities}).save(study.folder.predictions_path(arm), windows)
+    TestPredictions(rows, {"winner": predictions.outputs}).save(study.folder.predictions_path(arm), windows)

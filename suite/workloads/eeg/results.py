@@ -10,7 +10,6 @@ from eegtune.datasets.features.context import Neighbours
 from eegtune.datasets.inspection.profile import profile_of
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.parts import TEST
-from eegtune.datasets.targets.predictions import validation_scores
 from eegtune.datasets.windows import Windows
 from eegtune.models.maps import MapClassifier
 from eegtune.models.registry import parameters_in
@@ -20,6 +19,7 @@ from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.model_file import save_model
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import ArmResult, Assessment, KohonenMap, Reported, Tested, TestScores
 from eegtune.suite.store.folder import RunFolder, basis_of
@@ -169,7 +169,7 @@ class Scorer:
             "training": profile_of(self.windows.variant(model.recipe), trained_on),
             "versions": header["versions"],
         }
-        model.save(self.folder.model_path(arm.record, trial))
+        save_model(model, self.folder.model_path(arm.record, trial))
 
     def _everyone(self, arm: ArmSearch) -> Assessment:
         key = arm.record.searcher, arm.record.seed
@@ -193,7 +193,7 @@ class Scorer:
         }
         return TestPredictions(
             split.test,
-            {name: model.probabilities(windows, split.test, split.parts) for name, model in models.items()}
+            {name: model.predict(windows, split.test, split.parts).outputs for name, model in models.items()}
             | baselines,
         )
 
@@ -222,23 +222,14 @@ class Scorer:
         ]
 
     def _tested(self, arm: ArmSearch, trials: list[Trial], ensemble: Ensemble, scores: TestScores) -> Tested:
-        windows, split, lead = self.windows, self.splits[arm.record.split], trials[0]
-        val = lead.val
-        if len(trials) > 1:  # each fold is scored only by the networks that did not train on it
-            folds = split.folds
-            by_fold = (Ensemble(ensemble.members[fold :: len(folds)]) for fold in range(len(folds)))
-            predictions = [
-                windows.predictions(rows, own.probabilities(windows, rows, split.parts))
-                for own, (_, rows) in zip(by_fold, folds, strict=True)
-            ]
-            val = validation_scores(predictions, split.pooled)
+        split, lead = self.splits[arm.record.split], trials[0]
         return {
             "number": lead.number,
             "epoch": lead.best_epoch,
             "config": lead.config,
-            "parameters": parameters_in(ensemble.members[0].network),
+            "parameters": parameters_in(ensemble.members[0].learner.model),
             "members": len(ensemble.members),
-            "val": val,
+            "val": ensemble.validation_scores(self.windows, split) if len(trials) > 1 else lead.val,
             **scores,
         }
 
@@ -254,14 +245,14 @@ class Scorer:
                 scores[split.subject] = own
             elif other.subject and other.subject not in scores and not other.outer:
                 rows = other.test if len(other.test) else np.flatnonzero(other.parts >= 0)
-                found = windows.predictions(rows, ensemble.probabilities(windows, rows, other.parts))
+                found = ensemble.predict(windows, rows, other.parts)
                 scores[other.subject] = windows.target.metrics[self.folder.metric].value(found)
         return scores
 
     @torch.no_grad()
     def _map(self, member: Member, split: Split) -> KohonenMap | None:
         """The labelled map, and the way across it of the recording with the most test windows."""
-        network, windows = member.network, self.windows
+        network, windows = member.learner.model, self.windows
         if not isinstance(network, MapClassifier):
             return None
         file = np.bincount(windows.file[split.test]).argmax()

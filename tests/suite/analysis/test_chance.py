@@ -17,7 +17,7 @@ def said_of_a_perfect_model(windows, **options):
     by_model = dict.fromkeys(("winner", "commonest", "linear"), np.eye(2)[windows.y[rows]])
     tested = predictions.TestPredictions(rows, by_model)
     result = Evaluation(windows, tested, "kappa", len(windows.subjects) == 1, splits).assess()
-    return " ".join(evidence(result, "kappa", "b"))
+    return " ".join(evidence(result, windows.target.metrics["kappa"], windows.target))
 
 
 def files(count, y=lambda file: [file % 2] * 30):
