@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from eegtune.suite.analysis.claims import over_winners
@@ -67,11 +67,7 @@ def compare_searchers(folder: RunFolder, sweep: Sweep) -> Comparison:
     on_val = _judged(entrants, "val", paired, random)
     is_tested = _scored(entrants, "test", paired) == paired
     on_test = _judged(entrants, "test", paired, random, folder.sign) if is_tested else None
-    for label, each in searchers.items():
-        counted_seeds = paired if on_val else range(len(plan.seeds))
-        each["mean_val"] = mean_of(each["val"][index] for index in counted_seeds)
-        each["mean_test"] = mean_of(each["test"][index] for index in counted_seeds)
-        each["rank"] = on_val["ranks"].get(label) if on_val else None
+    _average(searchers, paired if on_val else range(len(plan.seeds)), on_val["ranks"] if on_val else {})
     comparison: Comparison = {
         "verdict": [],
         "metric": folder.ranked_by,
@@ -103,6 +99,13 @@ def _by_seed(folder: RunFolder, sweep: Sweep, label: str) -> SearcherScores:
             _over_splits([_test(folder, arm) for arm in arms if not folder.is_outer_fold(arm)])
         )
     return scores
+
+
+def _average(searchers: Entrants, seeds: Sequence[int], ranks: Mapping[str, float]) -> None:
+    for label, each in searchers.items():
+        each["mean_val"] = mean_of(each["val"][index] for index in seeds)
+        each["mean_test"] = mean_of(each["test"][index] for index in seeds)
+        each["rank"] = ranks.get(label)
 
 
 def _of_winners(folder: RunFolder, sweep: Sweep, label: str, target: Target) -> list[str]:

@@ -75,7 +75,8 @@ def _searchers(status: Status, metric: str) -> None:
 
     say(f"Each searcher's winners: {metric}, mean ± deviation over {counted(len(status['seeds']), 'seed')}")
     rows = [[name, spread(each["val"]), spread(each["test"])] for name, each in status["searchers"].items()]
-    table(["searcher", "validation", "test"], rows)
+    ranked_by = "" if status["ranked_by"] == status["metric"] else f" {status['ranked_by']}"
+    table(["searcher", f"validation{ranked_by}", "test"], rows)
     say("\n" + "\n".join(status["verdict"]))
 
 

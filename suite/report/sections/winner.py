@@ -175,6 +175,7 @@ def _finalists(study: Study, result: ArmResult) -> Card:
     if not result["finalists"]:
         return Card()
     winner = result["winner"]
+    ranked_by = "" if study.folder.ranked_by == study.metric else f", {study.folder.ranked_by}"
     chosen = "Their ensemble" if result["ensemble"] else f"Trial {winner['number']}"
     return Card(
         title="Finalists",
@@ -187,7 +188,7 @@ def _finalists(study: Study, result: ArmResult) -> Card:
         ],
         columns=[
             Column("number", "Trial", style="text"),
-            Column("search", "In the search", formatting.score),
+            Column("search", "In the search" + ranked_by, formatting.score),
             Column("scores", "On fresh seeds", lambda scores: ", ".join(map(formatting.score, scores))),
             Column("mean", "Mean", formatting.score),
         ],

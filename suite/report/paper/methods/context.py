@@ -40,7 +40,7 @@ def _use(study: Study, config: Config) -> str:
         )
     recipe = recipe_of(study, config)
     shape = make_feature(features).probed_shape(
-        recipe.n_chans, recipe.n_times, recipe.sfreq, len(recipe.classes)
+        recipe.n_chans, recipe.n_times, recipe.sfreq, recipe.target.n_outputs
     )
     reach = Reach.of(settings, shape[2])
     if not reach.spans:
