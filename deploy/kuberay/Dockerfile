@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/kuberay/Dockerfile -t eegtune:0.1.0 .
+# From the repository's root: docker build -f deploy/kuberay/Dockerfile -t eegtune:0.2.0 .
 FROM python:3.11-slim
 
 # KubeRay's health probes call wget. Each node compiles eegtune's layers in C for its own CPU, with gcc.
