@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from eegtune.models.base import Classifier
+from eegtune.models.compiled.convert import NORMS
 from eegtune.models.compiled.network import compile_network
 from eegtune.models.registry import build_model
 from eegtune.models.shape import Shape
@@ -46,6 +47,9 @@ def make_sample(
     for weights in model.parameters():
         weights.data += 0.05 * torch.randn_like(weights)
         weights.data[::2] *= 2  # so that EEGNet's limit on the norm holds back some mixtures and not others
+    norms: list[Any] = [each for each in model.modules() if isinstance(each, NORMS)]
+    for norm in norms:
+        norm.eps = 0.5  # or it would undo the scale of the layer before it, whose gradient would be rounding
     x, y = torch.randn(13, *size) + 0.5, torch.arange(13) % 3
     model.prepare(lambda: iter([(x, y)]))
     return model, x, y

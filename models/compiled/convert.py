@@ -12,7 +12,7 @@ from eegtune.models.compiled.operation import Operation
 from eegtune.models.layers import SameConv1d
 
 NORMS = (nn.BatchNorm1d, nn.BatchNorm2d)
-ACTIVATIONS = {nn.ReLU: "relu", nn.ELU: "elu"}
+ACTIVATIONS = tuple(layers.ACTIVATION_CODES)
 
 
 def convert(modules: Iterable[Layer]) -> list[Operation] | None:
@@ -48,7 +48,7 @@ def _whitened(whitening: cnn.Whitening, conv: nn.Conv2d) -> list[Operation]:
 
 
 def _activated(norm: nn.Module | None, activation: nn.Module) -> list[Operation]:
-    return [layers.normalization(norm, ACTIVATIONS[type(activation)])]
+    return [layers.normalization(norm, type(activation))]
 
 
 def _dropout(dropout: nn.Dropout) -> list[Operation]:
@@ -56,7 +56,7 @@ def _dropout(dropout: nn.Dropout) -> list[Operation]:
 
 
 def _frames(frames: cnn_gru.Frames) -> list[Operation]:
-    return [*_convolution(frames.conv), layers.normalization(frames.norm, "relu")]
+    return [*_convolution(frames.conv), layers.normalization(frames.norm, nn.ReLU)]
 
 
 def _last_state(last: gru.LastState) -> list[Operation]:

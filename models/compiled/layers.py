@@ -9,13 +9,13 @@ from functools import cache, lru_cache, partial
 from typing import Any, TypeVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from eegtune.models.compiled.operation import Back, Operation
 from eegtune.models.compiled.tape import call, dense, do
 from eegtune.models.gru import FADED
 
-ACTIVATIONS = {None: 0, "relu": 1, "elu": 2}
+ACTIVATION_CODES: dict[type, int] = {nn.ReLU: 1, nn.ELU: 2}  # as pointwise.c numbers them
 MOST_CHANNELS = 2**14  # C keeps a few values for each on its stack
 
 T = TypeVar("T", bound=Tensor | None)
@@ -86,9 +86,10 @@ def linear(weight: Tensor, bias: Tensor | None) -> Operation:
     return Operation(forward, (weight, bias))
 
 
-def normalization(norm: Any, activation: str | None = None) -> Operation:
+def normalization(norm: Any, activation: type | None = None) -> Operation:
     """A batch norm, if there is one, and then the activation."""
-    kind, weights = ACTIVATIONS[activation], (None, None) if norm is None else (norm.weight, norm.bias)
+    kind = ACTIVATION_CODES[activation] if activation else 0
+    weights = (None, None) if norm is None else (norm.weight, norm.bias)
     training = norm is not None and norm.training
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:

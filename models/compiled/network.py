@@ -124,8 +124,11 @@ class _Swapped(nn.Module):
 def _convolutions(module: nn.Module) -> Iterator[nn.Sequential]:
     """The largest `nn.Sequential`s within it that begin with a convolution and can be converted."""
     for child in module.children():
-        begins = isinstance(child, nn.Sequential) and isinstance(next(leaves(child), None), nn.Conv1d)
-        if begins and convert([child]):
+        if isinstance(child, nn.Sequential) and _begins_with_convolution(child) and convert([child]):
             yield child
         else:
             yield from _convolutions(child)
+
+
+def _begins_with_convolution(modules: nn.Sequential) -> bool:
+    return isinstance(next(leaves(modules), None), nn.Conv1d)

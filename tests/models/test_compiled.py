@@ -68,6 +68,13 @@ def test_the_loss_each_gradient_the_running_moments_and_the_output_are_torchs(ca
     assert disagreement(library, [case]) is None
 
 
+@pytest.mark.slow
+def test_a_build_with_one_small_gradient_wrong_by_one_percent_is_refused(monkeypatch):
+    last = "d_gain[f] * inverse * own[k] : 0));"
+    monkeypatch.setattr(compiling, "source", lambda: source().replace(last, f"{last} d_gain[f] *= 1.01f;"))
+    assert "the gradient of temporal_norm.weight" in compiling._checked_build.__wrapped__().fault
+
+
 def test_the_cases_have_every_network_that_is_compiled():
     assert {case[0] for case in CASES} == {
         name for name in MODELS if getattr(MODELS[name].load(), "compiles", False)
@@ -86,7 +93,7 @@ def test_the_check_of_a_build_calls_every_function_in_c(library, monkeypatch):
     assert called >= set(re.findall(r"^int (\w+)\(", source(), re.MULTILINE))
 
 
-@each_case
+@pytest.mark.parametrize("case", [*CASES, *check.SAMPLES], ids=lambda case: case[0])
 def test_an_error_of_one_percent_in_any_one_gradient_is_seen(case):
     model, x, y = make_sample(*case)
     model.double().loss(model(x.double()), y).backward()
