@@ -84,6 +84,7 @@ class Member:
         return nest(self.config).get("data", {})
 
     def view(self, windows: WindowSet, parts_of_all: np.ndarray) -> View:
+        """The windows as it reads them: with its own preprocessing and alignment."""
         recipe = windows.recipe.variant(self.preprocessing)
         return view_of(windows, recipe, parts_of_all, self.pipeline.is_causal)
 
@@ -98,6 +99,7 @@ class Member:
 
     @cached_property
     def chain(self) -> Chain | None:
+        """How answers follow each other in time, if that is used to smooth them."""
         arrays = under(self.arrays, "context/")
         return Chain(**arrays) if arrays else None
 
@@ -158,6 +160,7 @@ class Ensemble:
 
     @property
     def needs_spares(self) -> bool:
+        """Whether it reads the windows with no label too, as neighbours or for alignment."""
         return self.looks_around or bool(self.alignments)
 
     @property
