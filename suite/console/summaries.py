@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from eegtune.suite.analysis.summary import counted, named
+from eegtune.suite.analysis.summary import counted
 from eegtune.suite.console.terminal import say, setting, shell_path, table
 from eegtune.suite.store.csv_writer import write_csv
 
@@ -172,11 +172,11 @@ def print_predictions(found: PredictionTable, with_rows: bool) -> None:
             ["metric", "score"],
             (
                 [
-                    named(name, found.positive),
+                    found.target.metrics[name].title,
                     f"undefined: {found.undefined[name]}" if value is None else f"{value:z.4f}",
                 ]
                 for name, value in found.scores.items()
-                if "/" not in name
+                if found.target.metrics[name].is_overall
             ),
             file,
         )

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, TypedDict
 
 import numpy as np
@@ -114,11 +113,6 @@ class Member:
             self.pipeline, self.arrays, torch.device(working_device(self.device)), self._check
         )
 
-    @property
-    def network(self) -> Any:
-        """The model, which for an estimator is no torch module."""
-        return self.learner.model
-
     def scaled(self, features: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(self.scaler(features) if self.scaler else features).to(self.learner.device)
 
@@ -193,7 +187,8 @@ class Ensemble:
         place of its own view of the windows.
         """
         rows = np.arange(len(windows)) if rows is None else rows
-        return windows.predictions(rows, self.probabilities(windows, rows, parts, signals))
+        parts = np.zeros(len(windows), int) if parts is None else parts
+        return windows.predictions(rows, self._outputs(windows, rows, parts, signals))
 
     def validation_scores(
         self, windows: Windows, split: Split, among: np.ndarray | None = None, signals: Signals | None = None
@@ -207,18 +202,12 @@ class Ensemble:
         ]
         return validation_scores(folds, split.pooled)
 
-    def probabilities(
-        self,
-        windows: WindowSet,
-        rows: np.ndarray,
-        parts: np.ndarray | None = None,
-        signals: Signals | None = None,
+    def _outputs(
+        self, windows: WindowSet, rows: np.ndarray, parts: np.ndarray, signals: Signals | None
     ) -> np.ndarray:
-        """The bare outputs of `predict`."""
         total = np.zeros((len(rows), self.recipe.target.n_outputs), dtype=np.float32)
         if not len(rows):
             return total
-        parts = np.zeros(len(windows), int) if parts is None else parts
         every = windows.track.parts_of_all(parts)
         every[~np.isin(every, parts[rows])] = NOWHERE
         views: dict[str, Rows] = {}
@@ -239,8 +228,3 @@ class Ensemble:
                     for each, own in zip(members, found, strict=True)
                 )
         return total / len(self.members)
-
-    def save(self, path: Path) -> None:
-        from eegtune.suite.inference.model_file import save_model
-
-        save_model(self, path)

@@ -6,6 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 
+from eegtune.datasets.targets.base import Target
 from eegtune.suite.inference.ensemble import About
 from eegtune.suite.inference.files import PredictedFiles
 from eegtune.suite.store.contents import Reported
@@ -46,6 +47,7 @@ class PredictionTable:
             that is in none of the model's classes is a reason of its own.
         notes: What was assumed in reading a manifest's files.
         scored: How many entries the scores rest on.
+        target: What is predicted.
     """
 
     columns: dict[str, np.ndarray]
@@ -60,6 +62,7 @@ class PredictionTable:
     dropped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     scored: int = 0
+    target: Target = field(kw_only=True)
 
     def rows(self) -> Iterator[list[Any]]:
         """The columns' values for one entry after another, with None for NaN."""
@@ -119,4 +122,5 @@ def table_of(files: PredictedFiles, per: str) -> PredictionTable:
         dropped=dict(files.dropped.most_common()),
         notes=files.notes,
         scored=len(labelled),
+        target=found.target,
     )
