@@ -28,6 +28,7 @@ from scipy.signal import lfilter
 from scipy.stats import binom, binomtest
 
 from eegtune import suite
+from eegtune.suite.store.folder import RunFolder
 
 SFREQ, CHANNELS = 64, ("C3", "Cz", "C4")
 WINDOW = 2  # seconds, which is also the time between two events
@@ -35,7 +36,7 @@ CLASSES = np.array(["a", "b"])
 # The standard deviations of the logarithm of a channel's gain, and of the logit of its smoothness.
 PERSON, FILE, WANDER, DRIFT = 0.3, 0.1, 0.1, 0.3
 WANDER_SECONDS = 20
-CONFOUNDS = ("place in time", "need only recognise", "alone classifies")  # words of the warnings
+CONFOUNDS = {"time", "recognisable", "mains", "setup"}  # kinds of finding
 MOST_CLAIMS = 0.07
 
 
@@ -158,11 +159,12 @@ def run_study(kind: Kind, seed: int, trials: int | None, epochs: int | None) -> 
             ).status()
         except suite.UserError as error:
             return {"refused": str(error)}
+        found = {finding["kind"] for finding in RunFolder(folder / "run").header["findings"]}
     said, best = " ".join(status["findings"]), status["best"]
     return {
         "claims": "is above chance" in said or "Tuning helped" in said,
         "above_chance": "is above chance" in said,
-        "warned": any(words in warning for warning in status["warnings"] for words in CONFOUNDS),
+        "warned": bool(found & CONFOUNDS),
         "score": best["test"][status["metric"]],
         "chance": best["chance"],
         "unit": best["unit"],

@@ -6,15 +6,15 @@ A simple classifier is given that one thing, and is cross-validated on a sample 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from eegtune.datasets.errors import listing
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.inspection.linear import Discriminant, plain_features
 from eegtune.datasets.inspection.spectra import Band, affordable, bands_within, decibels, thinned
 from eegtune.datasets.signals.channels import kind_of
 from eegtune.datasets.splits.dealing import deal, even_sizes
-from eegtune.datasets.splits.description import Check
 from eegtune.datasets.splits.groups import people, shuffled_labels
 from eegtune.datasets.splits.leaks import is_within_people
 from eegtune.datasets.splits.parts import TRAIN, Split
@@ -33,6 +33,11 @@ NEARLY_PERFECT, P_IF_NEARLY_PERFECT = 0.8, 0.15  # a few people allow no small p
 BEYOND_DOUBT = 0.6  # within people, whose spans may be too few to shuffle
 PEAK_DB, HOLE_DB, FLOOR_DB = 3, -8, -20  # the mains band against its neighbours
 PERIODS = 16  # into which the time is cut, where other people show what each holds
+HOW_WELL = "{score:.0%} of {tested_on} (balanced accuracy; chance is {chance:.0%})"
+EQUIPMENT = (
+    ", so a model may learn the equipment. Resampling or converting does not undo that: use recordings of "
+    "one {aspect}, or of every class for each"
+)
 SETUP = {"site": "site", "sfreq": "sampling rate", "format": "file format", "unit": "stated unit"}
 
 
@@ -49,17 +54,16 @@ class Sample:
     def of(cls, windows: Windows, splits: Sequence[Split]) -> "Sample":
         firsts = {split.subject: split for split in reversed(splits)}.values()
         is_training = np.any([split.parts >= TRAIN for split in firsts], axis=0)
-        each = affordable(windows.x, MOST_WINDOWS) // len(windows.classes) + 1
-        classes = (
-            np.flatnonzero(is_training & (windows.y == label)) for label in range(len(windows.classes))
-        )
-        rows = np.sort(np.concatenate([thinned(windows.in_order(members), each) for members in classes]))
+        strata, count = windows.target.strata(windows.y), len(windows.target.stratum_names)
+        each = affordable(windows.x, MOST_WINDOWS) // count + 1
+        groups = (np.flatnonzero(is_training & (strata == stratum)) for stratum in range(count))
+        rows = np.sort(np.concatenate([thinned(windows.in_order(members), each) for members in groups]))
         by_block = is_within_people(windows, splits[0]) or len(np.unique(windows.subject[rows])) < 3
         return cls(windows, rows, by_block, splits[0].subject is not None)
 
     @cached_property
     def y(self) -> np.ndarray:
-        return self.windows.y[self.rows]
+        return self.windows.target.strata(self.windows.y[self.rows])
 
     @cached_property
     def folds(self) -> np.ndarray:
@@ -69,28 +73,28 @@ class Sample:
         count = len(np.unique(self.windows.subject[self.rows]))
         return deal(self.windows, people(self.windows), chosen, even_sizes(count, min(FOLDS, count)), (0,))
 
-    def told_apart_by(self, features: np.ndarray) -> str | None:
-        """How well these features classify held-out windows, in words, if that is clearly above chance."""
+    def told_apart_by(self, features: np.ndarray) -> dict[str, Any]:
+        """The facts for `HOW_WELL`, if these features classify held-out windows clearly above chance."""
         features = features.reshape(len(self.rows), -1)
         score, chance = self._cross_validated(features, self.y), 1 / len(np.unique(self.y))
         size = (score - chance) / max(1 - chance, 1e-9)
         if size < SMALLEST_SIZE:
-            return None
+            return {}
         if not (self.by_block and size >= BEYOND_DOUBT):
             allowed = int((P_IF_NEARLY_PERFECT if size >= NEARLY_PERFECT else P) * (SHUFFLES + 1)) - 1
             for y in shuffled_labels(self.windows, self.rows, SHUFFLES):
                 allowed -= self._cross_validated(features, y) >= score - 1e-9
                 if allowed < 0:
-                    return None
+                    return {}
         whose = "held-out training windows" if self.by_block else "the windows of unseen people"
-        return f"{score:.0%} of {whose} (balanced accuracy; chance is {chance:.0%})"
+        return {"score": score, "chance": chance, "tested_on": whose}
 
     def _cross_validated(self, features: np.ndarray, y: np.ndarray) -> float:
         """The balanced accuracy."""
-        predicted = np.zeros_like(y)
+        predicted, count = np.zeros_like(y), len(self.windows.target.stratum_names)
         for train, test in self._parts:
-            model = Discriminant.fit(features[train], y[train], len(self.windows.classes), balanced=True)
-            predicted[test] = model.probabilities(features[test]).argmax(axis=1)
+            model = Discriminant.fit(features[train], y[train], count, balanced=True)
+            predicted[test] = model.predict(features[test])
         counts = np.bincount(y)
         return float((np.bincount(y, y == predicted)[counts > 0] / counts[counts > 0]).mean())
 
@@ -108,25 +112,22 @@ class Sample:
         return [(train, test) for train, test in parts if len(train)]
 
 
-def telling_mains(sample: Sample) -> dict[int, str]:
-    """The mains frequencies whose hum tells the classes apart, each with how well."""
-    found = {}
+def mains_checks(sample: Sample) -> Iterator[Finding]:
+    """One notch takes out one frequency, so any further hum must go by resampling."""
+    is_notch_taken = bool(sample.windows.recipe.settings.notch)
+    wording = (
+        "mains hum at {hertz} Hz alone classifies "
+        + HOW_WELL
+        + ", so a model may learn how the classes were "
+        "recorded and not how their brains differ. Set {remedy}: {value}; data.filter only makes the hum "
+        "smaller"
+    )
     for mains in MAINS:
         hum = _hum(sample, mains)
         if hum is not None and (how_well := sample.told_apart_by(hum)):
-            found[mains] = how_well
-    return found
-
-
-def mains_checks(sample: Sample) -> Iterator[Check]:
-    for index, (mains, how_well) in enumerate(telling_mains(sample).items()):
-        is_taken = index or sample.windows.recipe.settings.notch
-        cure = f"data.resample: {2 * mains - 20}" if is_taken else f"data.notch: {mains}"
-        text = (
-            f"mains hum at {mains} Hz alone classifies {how_well}, so a model may learn how the classes were "
-            f"recorded and not how their brains differ. Set {cure}; data.filter only makes the hum smaller"
-        )
-        yield {"kind": "mains", "text": text}
+            key, value = ("data.resample", 2 * mains - 20) if is_notch_taken else ("data.notch", mains)
+            yield Finding("mains", wording, {"hertz": mains, "value": value, **how_well}, key)
+            is_notch_taken = True
 
 
 def _hum(sample: Sample, mains: int) -> np.ndarray | None:
@@ -156,7 +157,7 @@ def _hum(sample: Sample, mains: int) -> np.ndarray | None:
     return hum if (highest > PEAK_DB).any() or is_filtered_in_some.any() else None
 
 
-def channel_checks(sample: Sample) -> Iterator[Check]:
+def channel_checks(sample: Sample) -> Iterator[Finding]:
     """Channels that the user chose by name are mentioned only if they tell the classes apart."""
     windows = sample.windows
     others = [index for index, each in enumerate(windows.channels) if kind_of(each.name) not in ("eeg", None)]
@@ -164,30 +165,26 @@ def channel_checks(sample: Sample) -> Iterator[Check]:
         return
     how_well = sample.told_apart_by(plain_features(windows, sample.rows)[:, others])
     if how_well or windows.recipe.settings.channels is None:
-        names = listing(windows.channels[index].name for index in others)
-        effect = f" Alone they classify {how_well}." if how_well else ""
-        text = (
-            f"these inputs are not EEG: {names}.{effect} If the score is to speak of the brain, leave them "
-            "out with data.channels: ['all:eeg']"
+        names = [windows.channels[index].name for index in others]
+        effect = f" Alone they classify {HOW_WELL}." if how_well else ""
+        wording = (
+            "these inputs are not EEG: {names}." + effect + " If the score is to speak of the brain, leave "
+            "them out with {remedy}: ['all:eeg']"
         )
-        yield {"kind": "non-eeg", "text": text}
+        yield Finding("non-eeg", wording, {"names": names, **how_well}, "data.channels")
 
 
-def setup_checks(sample: Sample) -> Iterator[Check]:
+def setup_checks(sample: Sample) -> Iterator[Finding]:
     windows = sample.windows
     for field, title in SETUP.items():
         values = np.array([_spelled(getattr(setup, field)) for setup in windows.setups])
         names, own = np.unique(values[windows.file[sample.rows]], return_inverse=True)
         if 1 < len(names) <= 200 and (how_well := sample.told_apart_by(np.eye(len(names))[own])):
-            text = (
-                f"the recordings' {title} ({listing(names, 6)}) alone classifies {how_well}, so a model may "
-                f"learn the equipment. Resampling or converting does not undo that: use recordings of one "
-                f"{title}, or of every class for each"
-            )
-            yield {"kind": "setup", "text": text}
+            wording = "the recordings' {aspect} ({names:6}) alone classifies " + HOW_WELL + EQUIPMENT
+            yield Finding("setup", wording, {"aspect": title, "names": names.tolist(), **how_well})
 
 
-def time_checks(sample: Sample) -> Iterator[Check]:
+def time_checks(sample: Sample) -> Iterator[Finding]:
     """Signals drift, and what runs on through time settles, so a model can tell early windows from late."""
     windows = sample.windows
     if has_unordered_epochs(windows.recipe):
@@ -197,12 +194,14 @@ def time_checks(sample: Sample) -> Iterator[Check]:
         clocks["among its person's recordings, going by their start times,"] = among
     for where, times in clocks.items():
         if how_well := sample.told_apart_by(_time_features(times[sample.rows], sample.by_block)):
-            text = (
-                f"a window's place in time {where} alone classifies {how_well}, so a model may learn the "
+            wording = (
+                "a window's place in time {where} alone classifies "
+                + HOW_WELL
+                + ", so a model may learn the "
                 "time and not the state: from drift, or from how far a causal data.align or a context has "
                 "settled. Only recordings whose classes come in varied order tell the two apart"
             )
-            yield {"kind": "time", "text": text}
+            yield Finding("time", wording, {"where": where, **how_well})
             return
 
 

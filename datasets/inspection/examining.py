@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.inspection.confounds import (
     Sample,
     channel_checks,
@@ -10,15 +11,19 @@ from eegtune.datasets.inspection.confounds import (
     time_checks,
 )
 from eegtune.datasets.inspection.recordings import duplicate_checks, unit_checks
-from eegtune.datasets.splits.description import Inspection, describe
+from eegtune.datasets.splits.description import Inspection, description_with, findings_of
 from eegtune.datasets.splits.parts import Split
 from eegtune.datasets.windows.stored import Windows
 
 
 def examine(windows: Windows, splits: Sequence[Split]) -> Inspection:
+    return examination(windows, splits)[0]
+
+
+def examination(windows: Windows, splits: Sequence[Split]) -> tuple[Inspection, list[Finding]]:
+    """What `inspect` prints, and the findings behind its sentences."""
     sample = Sample.of(windows, splits)
-    found = describe(windows, splits)
-    found["checks"] = [
+    checks = [
         *mains_checks(sample),
         *channel_checks(sample),
         *setup_checks(sample),
@@ -26,5 +31,7 @@ def examine(windows: Windows, splits: Sequence[Split]) -> Inspection:
         *duplicate_checks(windows),
         *unit_checks(windows),
     ]
-    found["warnings"] += [check["text"] for check in found["checks"]]
-    return found
+    findings = [*findings_of(windows, splits), *checks]
+    description = description_with(findings, windows, splits)
+    description["checks"] = [{"kind": check.kind, "text": str(check)} for check in checks]
+    return description, findings

@@ -40,6 +40,9 @@ class Discriminant:
         offsets = priors - (means * weights.T).sum(axis=1) / 2 - (centre / scale) @ weights
         return cls(weights / scale[:, None], offsets)
 
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        return self.probabilities(features).argmax(axis=1)
+
     def probabilities(self, features: np.ndarray) -> np.ndarray:
         scores = features @ self.weights + self.offsets
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eegtune.datasets.errors import listing
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.inspection.spectra import affordable, amplitudes, thinned
-from eegtune.datasets.splits.description import Check
 from eegtune.datasets.windows.stored import Windows
 
 MOST_FILES = 3000
@@ -16,22 +15,18 @@ OTHER_UNIT = 100  # times the amplitude; the nearest two units differ by 1,000
 VOLTS = 1e-3  # an amplitude below this is no EEG in µV
 
 
-def duplicate_checks(windows: Windows) -> Iterator[Check]:
+def duplicate_checks(windows: Windows) -> Iterator[Finding]:
     pairs = sorted(_identical(windows) | _alike(windows))
     if pairs:
         owner = dict(zip(windows.file.tolist(), windows.subject.tolist(), strict=True))
         named = [
-            "{} ({}) and {} ({})".format(
-                *(text for file in pair for text in (windows.files[file], windows.subjects[owner[file]]))
-            )
-            for pair in pairs[:5]
+            [f"{windows.files[file]} ({windows.subjects[owner[file]]})" for file in pair] for pair in pairs
         ]
-        more = f"; {len(pairs) - 5} more pairs" if len(pairs) > 5 else ""
-        text = (
-            f"one recording is filed under two people: {'; '.join(named)}{more}. A model could be tested on "
-            "what it has trained on. Remove the copy, or give both the same subject"
+        wording = (
+            "one recording is filed under two people: {files:pairs}. A model could be tested on what it has "
+            "trained on. Remove the copy, or give both the same subject"
         )
-        yield {"kind": "duplicate", "text": text}
+        yield Finding("duplicate", wording, {"files": named})
 
 
 def _identical(windows: Windows) -> set[tuple[int, int]]:
@@ -65,7 +60,7 @@ def _unit_length(x: np.ndarray) -> np.ndarray:
     return (centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-60)).astype(np.float32)
 
 
-def unit_checks(windows: Windows) -> Iterator[Check]:
+def unit_checks(windows: Windows) -> Iterator[Finding]:
     files, first, counts = np.unique(windows.file, return_index=True, return_counts=True)
     chosen = thinned(np.argsort(windows.file_rank[first]), affordable(windows.x, 3 * MOST_FILES) // 3)
     rows = first[chosen, None] + counts[chosen, None] * np.array([1, 2, 3]) // 4
@@ -73,16 +68,15 @@ def unit_checks(windows: Windows) -> Iterator[Check]:
     sizes = np.median(np.median(amplitudes(windows.x, distinct), axis=1)[which.reshape(rows.shape)], axis=1)
     usual = float(np.sort(sizes)[len(sizes) // 2])
     odd = (sizes > OTHER_UNIT * usual) | (sizes < usual / OTHER_UNIT)
-    cure = "data.unit gives the unit of files that state none"
+    cure = "{remedy} gives the unit of files that state none"
     if odd.any():
-        names = listing((windows.files[file] for file in files[chosen][odd]), 5)
-        text = (
-            f"{names} has an amplitude of about {np.median(sizes[odd]):.2g} µV, and the other files about "
-            f"{usual:.2g} µV, so they seem to be in different units. {cure}"
+        names = [windows.files[file] for file in files[chosen][odd]]
+        wording = (
+            "{files:5} has an amplitude of about {amplitude:.2g} µV, and the other files about "
+            "{usual:.2g} µV, so they seem to be in different units. "
         )
-        yield {"kind": "units", "text": text}
+        facts = {"files": names, "amplitude": float(np.median(sizes[odd])), "usual": usual}
+        yield Finding("units", wording + cure, facts, "data.unit")
     elif usual < VOLTS:
-        yield {
-            "kind": "units",
-            "text": f"the signals' amplitude is about {usual:.2g} µV, so they seem to be in volts. {cure}",
-        }
+        wording = "the signals' amplitude is about {usual:.2g} µV, so they seem to be in volts. "
+        yield Finding("units", wording + cure, {"usual": usual}, "data.unit")

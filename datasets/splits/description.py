@@ -5,8 +5,9 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from eegtune.datasets.findings import Finding, Sentences, sentences
 from eegtune.datasets.signals.labels import natural_order
-from eegtune.datasets.splits.leaks import find_leaks, is_within_people, split_warnings
+from eegtune.datasets.splits.leaks import doubts_about, is_within_people, leaks_in
 from eegtune.datasets.splits.parts import Split
 from eegtune.datasets.windows.stored import Windows
 
@@ -47,7 +48,7 @@ class Check(TypedDict):
     text: str
 
 
-class Inspection(TypedDict):
+class Inspection(Sentences):
     """What `eegtune inspect --json` prints."""
 
     windows: int
@@ -60,15 +61,12 @@ class Inspection(TypedDict):
     classes: dict[str, int]
     positive: str | None
     dropped: dict[str, int]  # by reason
-    notes: list[str]
     simulated: bool
     fingerprint: str
     split: Parts  # of the first split
     splits: list[SplitFacts]
     optimistic: bool
     within_people: bool  # whether the tested people are also trained on
-    leaks: list[str]
-    warnings: list[str]
     checks: NotRequired[list[Check]]  # their texts are among the warnings too
 
 
@@ -85,6 +83,17 @@ def describe(windows: Windows, splits: Sequence[Split]) -> Inspection:
     Example:
         >>> describe(windows, make_splits(windows, SplitSettings()))["split"]["test"]["subjects"]
     """
+    return description_with(findings_of(windows, splits), windows, splits)
+
+
+def findings_of(windows: Windows, splits: Sequence[Split]) -> list[Finding]:
+    """What reading and splitting have turned up. A leak that several splits share is given once."""
+    notes = (Finding.quoting(note, level="note") for note in windows.notes)
+    leaks = {str(leak): leak for split in splits for leak in leaks_in(windows, split)}
+    return [*notes, *leaks.values(), *(doubts_about(windows, splits) if splits else ())]
+
+
+def description_with(findings: Sequence[Finding], windows: Windows, splits: Sequence[Split]) -> Inspection:
     return {
         "windows": len(windows),
         "subjects": len(windows.subjects),
@@ -96,7 +105,6 @@ def describe(windows: Windows, splits: Sequence[Split]) -> Inspection:
         "classes": windows.class_counts(),
         "positive": windows.positive,
         "dropped": windows.dropped,
-        "notes": windows.notes,
         "simulated": windows.simulated,
         "fingerprint": windows.fingerprint,
         "split": _parts(windows, splits[0]) if splits else {},
@@ -113,8 +121,7 @@ def describe(windows: Windows, splits: Sequence[Split]) -> Inspection:
         ],
         "optimistic": any(split.optimistic for split in splits),
         "within_people": any(is_within_people(windows, split) for split in splits),
-        "leaks": list(dict.fromkeys(leak for split in splits for leak in find_leaks(windows, split))),
-        "warnings": split_warnings(windows, splits) if splits else [],
+        **sentences(findings),
     }
 
 

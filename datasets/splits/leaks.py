@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from eegtune.datasets.errors import listing
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.splits.groups import Groups, Owners, has_sessions, people, stated
 from eegtune.datasets.splits.parts import TEST, TRAIN, UNUSED, VAL, Split
 from eegtune.datasets.windows.stored import Windows
@@ -37,25 +37,31 @@ def find_leaks(windows: Windows, split: Split) -> list[str]:
     Example:
         >>> assert not find_leaks(windows, split)
     """
+    return [str(leak) for leak in leaks_in(windows, split)]
+
+
+def leaks_in(windows: Windows, split: Split) -> Iterator[Finding]:
     folds = int(split.parts.max())
     sides = {"train": split.parts == TRAIN, "val": split.parts >= VAL, "test": split.parts == TEST}
-    leaks, apart = [], _kept_apart(windows, split)
+    apart = _kept_apart(windows, split)
     for (first, a), (second, b) in combinations(sides.items(), 2):
-        first = "train and val" if folds > 1 and first == "val" else first
+        where = f"both {'train and val' if folds > 1 and first == 'val' else first} and {second}"
         shared = np.intersect1d(apart.index[a], apart.index[b]) if apart else ()
         if apart and len(shared) and (apart.noun == "subject" or second == "test"):
-            names = listing(apart.names[index] for index in shared)
-            leaks.append(f"leakage: {apart.noun} {names} is in both {first} and {second}")
-        leaks += _identical(windows, a, b, f"both {first} and {second}")
+            facts = {"noun": apart.noun, "names": [apart.names[index] for index in shared], "where": where}
+            yield Finding("shared-group", "leakage: {noun} {names} is in {where}", facts, level="leak")
+        yield from _identical(windows, a, b, where)
     for fold in range(VAL, folds):
-        leaks += _identical(windows, split.parts == fold, split.parts > fold, f"fold {fold} and a later fold")
-    if split.by in WITHIN_PEOPLE and (owners := Owners.of(windows)).are_files and owners.leak_in(split):
-        leaks.append(
-            f"leakage: labels belong to whole {owners.noun}s, and the tested ones are also trained on, so a "
-            f"model need only recognise the {owners.noun}. Set split.by: {owners.noun}, which takes at least "
-            f"two {owners.noun}s of each class from a person"
+        yield from _identical(
+            windows, split.parts == fold, split.parts > fold, f"fold {fold} and a later fold"
         )
-    return leaks
+    if split.by in WITHIN_PEOPLE and (owners := Owners.of(windows)).are_files and owners.leak_in(split):
+        wording = (
+            "leakage: labels belong to whole {noun}s, and the tested ones are also trained on, so a model "
+            "need only recognise the {noun}. Set {remedy}: {noun}, which takes at least two {noun}s of each "
+            "class from a person"
+        )
+        yield Finding("recognisable", wording, {"noun": owners.noun}, "split.by", "leak")
 
 
 def is_within_people(windows: Windows, split: Split) -> bool:
@@ -70,14 +76,14 @@ def _kept_apart(windows: Windows, split: Split) -> Groups | None:
     return stated(windows, "session") if split.by == "manifest" and has_sessions(windows) else None
 
 
-def _identical(windows: Windows, a: np.ndarray, b: np.ndarray, where: str) -> list[str]:
+def _identical(windows: Windows, a: np.ndarray, b: np.ndarray, where: str) -> Iterator[Finding]:
     _, in_a, in_b = np.intersect1d(windows.checksum[a], windows.checksum[b], return_indices=True)
     pairs = sorted(set(zip(windows.file[a][in_a].tolist(), windows.file[b][in_b].tolist(), strict=True)))
-    if not pairs:
-        return []
-    files = "; ".join(f"{windows.files[i]} and {windows.files[j]}" for i, j in pairs[:5])
-    more = f"; {len(pairs) - 5} more pairs" if len(pairs) > 5 else ""
-    return [f"leakage: {len(in_a)} identical windows are in {where} ({files}{more})"]
+    if pairs:
+        files = [[windows.files[file] for file in pair] for pair in pairs]
+        wording = "leakage: {count} identical windows are in {where} ({files:pairs})"
+        facts = {"count": len(in_a), "where": where, "files": files}
+        yield Finding("identical-windows", wording, facts, level="leak")
 
 
 def split_warnings(windows: Windows, splits: Sequence[Split]) -> list[str]:
@@ -93,48 +99,61 @@ def split_warnings(windows: Windows, splits: Sequence[Split]) -> list[str]:
     Example:
         >>> print(*split_warnings(windows, splits))
     """
+    return [str(doubt) for doubt in doubts_about(windows, splits)]
+
+
+def doubts_about(windows: Windows, splits: Sequence[Split]) -> list[Finding]:
+    unused = (Finding.quoting(note, "unused-setting") for note in splits[0].notes)
     lacking = _left_out if splits[0].subject is not None else _lacking
-    return [*splits[0].notes, *_flattering(windows, splits), *_misspelt(windows), *lacking(windows, splits)]
+    return [*unused, *_flattering(windows, splits), *_misspelt(windows), *lacking(windows, splits)]
 
 
-def _flattering(windows: Windows, splits: Sequence[Split]) -> Iterator[str]:
+def _flattering(windows: Windows, splits: Sequence[Split]) -> Iterator[Finding]:
     """What lets a model score by recognising who or what it was trained on."""
     by = splits[0].by
     if windows.people_unknown:
-        yield "files stand as subjects, so one person may be in several parts and scores are optimistic"
+        wording = "files stand as subjects, so one person may be in several parts and scores are optimistic"
+        yield Finding("unknown-people", wording)
     if by == "window":
-        yield "the split mixes each subject's windows, so scores are optimistic"
+        wording = "the split mixes each subject's windows, so scores are optimistic"
+        yield Finding("mixed-windows", wording, remedy="split.by")
     if by in WITHIN_PEOPLE:
         owners = Owners.of(windows)
         is_said = by == "window" and owners.noun == "span"
         if owners.noun in _RECOGNISED and not is_said and any(map(owners.leak_in, splits)):
-            yield _RECOGNISED[owners.noun]
+            yield Finding("recognisable", _RECOGNISED[owners.noun], {"noun": owners.noun}, "split.by")
 
 
-def _misspelt(windows: Windows) -> Iterator[str]:
+def _misspelt(windows: Windows) -> Iterator[Finding]:
     spellings = Counter(name.casefold() for name in windows.subjects)
     if alike := [name for name in windows.subjects if spellings[name.casefold()] > 1]:
-        yield f"subjects {listing(alike)} differ only in letter case, and count as different people"
+        wording = "subjects {names} differ only in letter case, and count as different people"
+        yield Finding("alike-names", wording, {"names": alike})
 
 
-def _left_out(windows: Windows, splits: Sequence[Split]) -> Iterator[str]:
+def _left_out(windows: Windows, splits: Sequence[Split]) -> Iterator[Finding]:
     """The people who get no split of their own."""
-    what = f"{splits[0].by}s" if splits[0].by in ("session", "recording") else "windows"
+    noun = splits[0].by if splits[0].by in ("session", "recording") else "window"
     if left_out := sorted(set(windows.subjects) - {split.subject for split in splits}):
-        yield f"subject {listing(left_out)} has too few {what} of two classes, and is left out"
+        wording = "subject {names} has too few {noun}s of two classes, and is left out"
+        yield Finding("left-out-people", wording, {"names": left_out, "noun": noun})
 
 
-def _lacking(windows: Windows, splits: Sequence[Split]) -> Iterator[str]:
-    """The classes that a part lacks, and the windows that no part has."""
+def _lacking(windows: Windows, splits: Sequence[Split]) -> Iterator[Finding]:
+    """The strata that a part lacks, and the windows that no part has."""
+    target, prefix = windows.target, "{split}: " if len(splits) > 1 else ""
     for split in splits:
-        prefix = f"{split.name}: " if len(splits) > 1 else ""
         parts = {"val": split.parts >= VAL}
         if splits[0].outer is None and len(split.test):  # outer folds are scored together
             parts["test"] = split.parts == TEST
         for part, members in parts.items():
-            if absent := [name for name, count in windows.class_counts(members).items() if not count]:
-                yield f"{prefix}{part} has no window of class {listing(absent)}"
+            counts = zip(target.stratum_names, target.counts(windows.y[members]), strict=True)
+            if absent := [name for name, count in counts if not count]:
+                facts = {"split": split.name, "part": part, "names": absent}
+                yield Finding("absent-class", prefix + "{part} has no window of class {names}", facts)
         if not is_within_people(windows, split) and (unused := int((split.parts == UNUSED).sum())):
-            yield f"{prefix}{unused} windows are unused: they are other records of held-out subjects"
+            wording = prefix + "{count} windows are unused: they are other records of held-out subjects"
+            yield Finding("unused-windows", wording, {"split": split.name, "count": unused})
     if any(split.pooled for split in splits):
-        yield "a validation fold holds a single class, so the folds are scored together, not one by one"
+        wording = "a validation fold holds a single class, so the folds are scored together, not one by one"
+        yield Finding("pooled-folds", wording)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from statistics import fmean, stdev
 from typing import TypedDict
 
+from eegtune.datasets.findings import Finding, sentences
 from eegtune.suite.store.contents import Header
 
 CAVEATS = {
@@ -17,6 +18,7 @@ CAVEATS = {
         "trained on, and say nothing about new people."
     ),
 }
+OPTIMISTIC = ("unknown-people", "mixed-windows")  # the kinds of finding that the caveat stands for
 ALIGNED = (
     "A model with data.align uses the test person's own signal, though not their labels, to whiten it. "
     "New people need such a recording too."
@@ -32,20 +34,12 @@ def flags(header: Header) -> Flags:
     """Whether each caveat applies to the run with this run.json."""
     return {
         "simulated": bool(header["data"]["simulated"]),
-        "optimistic": _mixes_windows(header) or _may_mix_people(header),
+        "optimistic": any(split["optimistic"] for split in header["splits"]),
     }
 
 
 def _mixes_windows(header: Header) -> bool:
     return any(split["by"] == "window" for split in header["splits"])
-
-
-def _may_mix_people(header: Header) -> bool:
-    """Files stand as subjects. Release 0.1.0 said so only in a note."""
-    notes = header["data"]["description"].get("notes", ())
-    return any(split["optimistic"] for split in header["splits"]) or any(
-        "scores are optimistic" in note for note in notes
-    )
 
 
 def labels(header: Header) -> list[str]:
@@ -68,20 +62,15 @@ def aligns(header: Header) -> bool:
     return any(option not in (None, "none") for option in options)
 
 
-def named(metric: str, positive: str | None) -> str:
-    """A metric's name, with the positive class if it depends on that."""
-    return f"{metric} for {positive}" if positive and metric in ("sensitivity", "specificity") else metric
+def stored_findings(header: Header) -> list[Finding]:
+    return [Finding(**fields) for fields in header["findings"]]
 
 
 def data_warnings(header: Header) -> list[str]:
     """What reading and splitting the data turned up, less what a caveat already says."""
-    described, said = header["data"]["description"], labels(header)
-    others = (
-        text
-        for text in described.get("warnings", ())
-        if not ("optimistic" in said and text.endswith("scores are optimistic"))
-    )
-    return [*described.get("leaks", ()), *others]
+    covered = OPTIMISTIC if flags(header)["optimistic"] else ()
+    said = sentences(each for each in stored_findings(header) if each.kind not in covered)
+    return [*said["leaks"], *said["warnings"]]
 
 
 def qualifier(header: Header) -> str:

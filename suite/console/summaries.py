@@ -82,7 +82,7 @@ def print_inspection(found: Inspection) -> None:
         say(f"Warning: {warning}")
 
 
-def print_diagnosis(found: Diagnosis) -> None:
+def _print_nodes(found: Diagnosis) -> None:
     rows = [
         [
             node["name"],
@@ -95,6 +95,10 @@ def print_diagnosis(found: Diagnosis) -> None:
         for node in found["nodes"]
     ]
     table(["node", "eegtune", "ray", "torch", "CPUs", "GPUs", "bfloat16", "free", "storage"], rows)
+
+
+def _print_devices(found: Diagnosis) -> None:
+    """What was tried on the nodes' devices, if anything was."""
     gpus = [
         [
             node["name"],
@@ -124,6 +128,11 @@ def print_diagnosis(found: Diagnosis) -> None:
         if entries:
             say()
             table(header, entries)
+
+
+def print_diagnosis(found: Diagnosis) -> None:
+    _print_nodes(found)
+    _print_devices(found)
     say(f"\nStorage: {found['storage']}")
     for problem in found["problems"]:
         kind = "Error" if problem["fatal"] else "Warning"

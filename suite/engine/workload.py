@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from eegtune.datasets.findings import Finding
 from eegtune.searchers.config import Config
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.experiment.document import Document
@@ -65,16 +66,16 @@ class Workload(ABC):
         """Read the data of a new run. Give the plan its splits, and the direction of its metric."""
         return replace(plan, splits=["all"], mode=stated_mode(self.experiment))
 
-    def describe(self, plan: Plan, out: Path) -> tuple[DataRecord, list[SplitRecord]]:
-        """What run.json says of the data and the splits. The notes and warnings in it are shown."""
+    def describe(self, plan: Plan, out: Path) -> tuple[DataRecord, list[SplitRecord], list[Finding]]:
+        """What run.json says of the data and the splits, and what the user should know of them."""
         data: DataRecord = {
             "from_run": None,
             "fingerprint": digest(self.experiment.values["data"]),
             "simulated": False,
-            "description": {"notes": [], "warnings": [], "leaks": []},  # type: ignore[typeddict-item]
+            "description": {},  # type: ignore[typeddict-item]
             "sources": {},
         }
-        return data, [
+        splits: list[SplitRecord] = [
             {
                 "name": name,
                 "by": "",
@@ -86,6 +87,7 @@ class Workload(ABC):
             }
             for name in plan.splits
         ]
+        return data, splits, []
 
     def resume(self, folder: RunFolder) -> None:  # noqa: B027
         """Read the data of a run that goes on, and refuse them if they are not those that it began with."""

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from eegtune.datasets import Recipe
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.splits import Split, make_splits
 from eegtune.datasets.targets.metric import Metric
 from eegtune.datasets.targets.predictions import Predictions
@@ -62,7 +63,7 @@ def check_logged_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> 
     return {"name": search.metric, "mode": stated_mode(bound.experiment)}
 
 
-def scheduler_warnings(experiment: Experiment) -> list[str]:
+def scheduler_warnings(experiment: Experiment) -> list[Finding]:
     """Settings of the scheduler that cannot stop any trial."""
     scheduler = experiment.search.scheduler
     epochs = max(probe["train.epochs"] for probe in experiment.probes)
@@ -72,23 +73,27 @@ def scheduler_warnings(experiment: Experiment) -> list[str]:
         return []
     keys = ", ".join(f"search.scheduler.{key}" for key in changed)
     if scheduler.name == "none":
-        return [f"the scheduler is `none`, which stops no trial, so these have no effect: {keys}"]
-    return [
-        f"no trial can be stopped early: the first look comes after {scheduler.grace} epochs "
-        f"(search.scheduler.grace), and train.epochs is at most {epochs}"
-    ]
+        wording = "the scheduler is `none`, which stops no trial, so these have no effect: {keys}"
+        return [Finding("unused-setting", wording, {"keys": keys}, "search.scheduler.name")]
+    wording = (
+        "no trial can be stopped early: the first look comes after {grace} epochs ({remedy}), and "
+        "train.epochs is at most {epochs}"
+    )
+    facts = {"grace": scheduler.grace, "epochs": epochs}
+    return [Finding("no-early-stopping", wording, facts, "search.scheduler.grace")]
 
 
-def metric_warnings(bound: BoundExperiment) -> list[str]:
+def metric_warnings(bound: BoundExperiment) -> list[Finding]:
     """Accuracy rewards always answering the commonest class, if the classes differ much in size."""
     counts = bound.windows.target.counts(bound.windows.y[bound.splits[0].parts >= 0])
     share = counts.max() / counts.sum()
     if bound.experiment.search.metric != "accuracy" or share < 1.2 / len(counts):
         return []
-    return [
-        f"{share:.0%} of the training windows are of one class, so always answering that gets an accuracy of "
-        f"{share:.2f}. search.metric: kappa or balanced_accuracy does not reward it"
-    ]
+    wording = (
+        "{share:.0%} of the training windows are of one class, so always answering that gets an accuracy of "
+        "{share:.2f}. {remedy}: kappa or balanced_accuracy does not reward it"
+    )
+    return [Finding("imbalance", wording, {"share": float(share)}, "search.metric")]
 
 
 def alignments(experiment: Experiment) -> list[str]:
@@ -97,10 +102,11 @@ def alignments(experiment: Experiment) -> list[str]:
     return [unit for unit in dict.fromkeys(found) if unit and unit != "none"]
 
 
-def preprocessing_warnings(bound: BoundExperiment) -> list[str]:
+def preprocessing_warnings(bound: BoundExperiment) -> list[Finding]:
     values = bound.experiment.values
+    wording = "every pipeline sets its own {remedy}, so that under the top `data` reaches no trial"
     overruled = [
-        f"every pipeline sets its own data.{key}, so that under the top `data` reaches no trial"
+        Finding("unused-setting", wording, remedy=f"data.{key}")
         for key in ("filter", "baseline", "reference", "align", "resample")
         if key in values["data"] and not values["data"].get("reject")
         if all(
@@ -108,8 +114,9 @@ def preprocessing_warnings(bound: BoundExperiment) -> list[str]:
             for each in values.get("pipelines", [{}])
         )
     ]
+    wording = "each {noun} has one label, so {remedy}: {noun} takes away how the classes differ in power"
     return overruled + [
-        f"each {unit} has one label, so data.align: {unit} takes away how the classes differ in power"
+        Finding("aligned-away", wording, {"noun": unit}, "data.align")
         for unit in alignments(bound.experiment)
         if has_one_label(bound.windows, unit, np.flatnonzero(bound.splits[0].parts >= 0))
     ]

@@ -7,15 +7,18 @@ import copy
 import hashlib
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from eegtune.suite.analysis.probabilities import Predicted
+from eegtune.datasets.findings import Finding, sentences
+from eegtune.datasets.inspection.confounds import EQUIPMENT, HOW_WELL
+from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import stored_findings
 from eegtune.suite.errors import UserError
 from eegtune.suite.store.contents import ArmResult, Event, Header
 from eegtune.suite.store.folder import RunFolder
@@ -37,15 +40,13 @@ NAMING_KEYS = (
     "label_column",
 )
 OF_MACHINES = ("host", "node", "bytes", "gpus", "resources", "memo")  # keys of the journal that may name one
-# Warnings that list names, and their wording without them.
-REWORDED = {
-    r"leakage: (subject|session) .* (is in both [a-z ]+)": r"leakage: a \1 \2",
-    r"(leakage: \d+ identical windows are in [^(]*) \(.*": r"\1",
-    r"subjects .* (differ only in letter case.*)": r"some subjects' names \1",
-    r"subject .* has (too few [\w ]+), and is left out": r"some subjects have \1, and are left out",
-    r"(the recordings' [\w ]+) \(.*\) (alone classifies .*)": r"\1 \2",
-}
-CHECKS = {
+# The kinds of finding that list names, and their wording without them.
+NAMELESS = {
+    "shared-group": "leakage: a {noun} is in {where}",
+    "identical-windows": "leakage: {count} identical windows are in {where}",
+    "alike-names": "some subjects' names differ only in letter case, and count as different people",
+    "left-out-people": "some subjects have too few {noun}s of two classes, and are left out",
+    "setup": "the recordings' {aspect} alone classifies " + HOW_WELL + EQUIPMENT,
     "duplicate": "some recordings of different people seem to be copies of each other",
     "units": "some recordings' amplitudes suggest that their unit is wrong",
 }
@@ -92,10 +93,13 @@ class Aliases:
     def split(self, name: str, subject: str | None) -> str:
         return name if subject is None else self.person(subject) + name.removeprefix(subject)
 
-    def warning(self, text: str) -> str:
-        for pattern, wording in REWORDED.items():
-            if found := re.fullmatch(pattern, text, re.DOTALL):
-                return found.expand(wording)
+    def finding(self, found: Finding) -> Finding:
+        """Only its kind and a sentence without names are kept, since its facts may hold them."""
+        wording = NAMELESS.get(found.kind)
+        text = str(replace(found, wording=wording)) if wording else self.without_names(str(found))
+        return Finding.quoting(text, found.kind, found.level)
+
+    def without_names(self, text: str) -> str:
         for name in (name for name in self._names if name in text):
             word = rf"(?<![^\W_]){re.escape(name)}(?![^\W_])"
             if not name.isdecimal():
@@ -143,15 +147,10 @@ def _header(original: Header, aliases: Aliases) -> Any:
     for index, split in enumerate(header["splits"]):
         split["name"] = header["plan"]["splits"][index] = aliases.split(split["name"], split["subject"])
         split["subject"] = split["subject"] and aliases.person(split["subject"])
-    kinds = {check["text"]: check["kind"] for check in description.get("checks", ())}
-    for key in ("leaks", "warnings"):
-        texts = (
-            CHECKS.get(kinds.get(text, "")) or aliases.warning(text) for text in description.get(key, ())
-        )
-        description[key] = list(dict.fromkeys(texts))
-    # Of the notes, only that on optimism bears on the scores.
-    is_optimistic = any("scores are optimistic" in note for note in description.get("notes", ()))
-    description["notes"] = ["scores are optimistic"] * is_optimistic
+    renamed = (aliases.finding(each) for each in stored_findings(original) if each.level != "note")
+    findings = {str(each): each for each in renamed}.values()
+    header["findings"] = list(map(asdict, findings))
+    description.update(sentences(findings), checks=[])
     description["dropped"] = _summed(description["dropped"], aliases)
     return header
 
@@ -159,7 +158,8 @@ def _header(original: Header, aliases: Aliases) -> Any:
 def _summed(dropped: dict[str, int], aliases: Aliases) -> dict[str, int]:
     found: dict[str, int] = {}
     for reason, count in dropped.items():
-        found[aliases.warning(reason)] = found.get(aliases.warning(reason), 0) + count
+        nameless = aliases.without_names(reason)
+        found[nameless] = found.get(nameless, 0) + count
     return found
 
 
@@ -210,7 +210,7 @@ class AnonymousStudy(Study):
         self._aliases = renamed.aliases
 
     @cached_property
-    def predicted(self) -> list[Predicted]:
+    def predicted(self) -> list[Predictions]:
         return [
             replace(
                 each, recording=np.array([self._aliases.recording(name) for name in each.recording.tolist()])

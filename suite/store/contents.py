@@ -56,6 +56,7 @@ class Header(TypedDict):
     default: Config
     data: DataRecord
     splits: list[SplitRecord]
+    findings: list[dict[str, Any]]  # the fields of each `Finding`; `description` has them as sentences
     precision: str | None
     device: NotRequired[str]
     threads: NotRequired[int]
@@ -158,6 +159,7 @@ class Evidence(TypedDict, total=False):
 class TestScores(Evidence):
     test: Reported
     interval: list[float] | None
+    resampled: NotRequired[bool]  # an upgraded result's interval, which came from resampling the subjects
     confusion: list[list[int]]
     subjects: dict[str, Reported]  # each has `windows` too, and the run's metric as `score`
 

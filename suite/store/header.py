@@ -5,6 +5,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
+from eegtune.datasets.findings import Finding, sentences
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.document import Document
 from eegtune.suite.experiment.experiment import Experiment, config_key
@@ -16,7 +17,13 @@ from eegtune.suite.store.versions import versions
 
 
 def make_header(
-    kind: str, workload: str, experiment: Experiment, plan: Plan, data: DataRecord, splits: list[SplitRecord]
+    kind: str,
+    workload: str,
+    experiment: Experiment,
+    plan: Plan,
+    data: DataRecord,
+    splits: list[SplitRecord],
+    findings: list[Finding],
 ) -> Header:
     return {
         "format": FORMAT,
@@ -30,8 +37,9 @@ def make_header(
         "code": experiment.code.record(),
         "searched": [] if kind == "train" else [config_key(key) for key in experiment.space.searched],
         "default": experiment.default,
-        "data": data,
+        "data": {**data, "description": {**data["description"], **sentences(findings)}},
         "splits": splits,
+        "findings": list(map(asdict, findings)),
         "precision": None,  # known once the nodes have been seen
         "versions": versions(),
         "plan": asdict(plan),

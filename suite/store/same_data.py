@@ -3,18 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.description import describe
-from eegtune.datasets.splits.parts import TEST, TRAIN
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.recipe import READER
 from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.errors import UserError
 from eegtune.suite.store import upgrades
-from eegtune.suite.store.contents import DataRecord
 from eegtune.suite.store.folder import RunFolder
 
 MOST_NAMED_FILES = 5
@@ -54,9 +50,7 @@ def check_same_data(folder: RunFolder, windows: Windows, splits: Sequence[Split]
     _check_files(folder, windows)
     if upgrades.began_in_listed_order(folder.header):
         changed = upgrades.changed_columns(stored["description"], describe(windows, splits))
-        changed += [
-            "session" for split in splits if split.by == "session" and _shares_a_session(windows, split)
-        ]
+        changed += ["session"] if any(upgrades.shares_a_session(windows, split) for split in splits) else []
     else:
         now = design_digests(windows)
         changed = [name for name, digest in stored["design"].items() if now[name] != digest]
@@ -64,20 +58,10 @@ def check_same_data(folder: RunFolder, windows: Windows, splits: Sequence[Split]
         raise _other_data(folder, CHANGES[changed[0]])
 
 
-def _shares_a_session(windows: Windows, split: Split) -> bool:
-    """Whether someone's session is both tested and trained on."""
-    owners = windows.owners
-    tested, trained = (
-        {owners[file] for file in np.unique(windows.file[members])}
-        for members in (split.parts == TEST, split.parts >= TRAIN)
-    )
-    return bool(tested & trained)
-
-
 def _check_files(folder: RunFolder, windows: Windows) -> None:
     stored = folder.header["data"]
     is_older = upgrades.reader_of(stored) < READER
-    differences = _differences(stored, windows) if is_older else []
+    differences = upgrades.misreadings(stored, windows) if is_older else []
     if windows.fingerprint == stored["fingerprint"] and not differences:
         return
     before, now = stored["sources"], windows.sources
@@ -100,19 +84,6 @@ def _other_data(folder: RunFolder, cause: str) -> UserError:
     return UserError(
         f"{folder.path} was run on other data: {cause}. Give --data the original, or start a new run."
     )
-
-
-def _differences(stored: DataRecord, windows: Windows) -> list[str]:
-    """What the run's own record shows to differ, should a reader have changed without saying so."""
-    was = stored["description"]
-    pairs = {
-        "the windows of each class": (was["classes"], windows.class_counts()),
-        "the number of channels": (len(was["channels"]), len(windows.channels)),
-        "the rate": (was["sfreq"], windows.sfreq),
-        "the samples in a window": (was["samples"], windows.recipe.n_times),
-    }
-    files = f"{windows.files[0]}{' and others' if windows.files[1:] else ''}"
-    return [f"{files}: {what} went from {old} to {new}" for what, (old, new) in pairs.items() if old != new]
 
 
 def _few(items: list[str], what: str) -> str:

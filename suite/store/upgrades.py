@@ -3,16 +3,40 @@
 Two releases both called themselves 0.1.0 and wrote format 1, so a file is judged by what it holds.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
 
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from eegtune.datasets.findings import Finding, Level
 from eegtune.suite.store.contents import ArmResult, DataRecord, Header
 from eegtune.suite.store.plan import RULES, Plan
 
+if TYPE_CHECKING:
+    from eegtune.datasets.splits import Split
+    from eegtune.datasets.windows.stored import Windows
+
+# The sentences of runs without `findings` that code must tell apart, by kind. The groups are the facts.
+SENTENCES = {
+    "unknown-people": r"files stand as subjects, .*",
+    "mixed-windows": r"the split mixes each subject's windows, .*",
+    "shared-group": r"leakage: (?P<noun>subject|session) .* is in (?P<where>both [a-z ]+)",
+    "identical-windows": r"leakage: (?P<count>\d+) identical windows are in (?P<where>[^(]*) \(.*",
+    "alike-names": r"subjects .* differ only in letter case.*",
+    "left-out-people": r"subject .* has too few (?P<noun>\w+)s of two classes, and is left out",
+    "setup": r"the recordings' (?P<aspect>[\w ]+) \(.*\) alone classifies (?P<score>\d+)% of "
+    r"(?P<tested_on>[^(]*) \(balanced accuracy; chance is (?P<chance>\d+)%\).*",
+}
 NEED_TWO_CLASSES = ("kappa", "balanced_accuracy", "f1", "precision", "recall")
 OTHER_SEARCHER = (
     "this run began under an earlier version of its searcher. It keeps all its trials and goes on with the "
     "present one, so the trials to come may differ from those that version would have chosen"
+)
+SINGLE_CLASS_FOLD = (
+    "a validation fold of this run holds a single class, which lowers every trial's validation score. The "
+    "run goes on as it began; a new one would score the folds together"
 )
 
 
@@ -27,7 +51,37 @@ def upgraded_header(header: Header) -> Header:
     for split in header["splits"]:
         split.setdefault("outer", None)
         split.setdefault("pooled", False)
+    if "findings" not in header:
+        description = header["data"]["description"]
+        header["findings"] = list(map(asdict, _findings_in(description)))
+        # That files stand as subjects was at first said only in a note.
+        if any("scores are optimistic" in note for note in description.get("notes", ())):
+            for split in header["splits"]:
+                split["optimistic"] = True
     return header
+
+
+def _findings_in(description: Mapping[str, Any]) -> list[Finding]:
+    kinds = {check["text"]: check["kind"] for check in description.get("checks", ())}
+    levels: tuple[Level, ...] = ("note", "leak", "warning")
+    return [
+        _finding(text, kinds.get(text, "other"), level)
+        for level in levels
+        for text in description.get(f"{level}s", ())
+    ]
+
+
+def _finding(text: str, otherwise: str, level: Level) -> Finding:
+    numbers: dict[str, Any] = {"count": int, "score": _share, "chance": _share}
+    for kind, pattern in SENTENCES.items():
+        if found := re.fullmatch(pattern, text, re.DOTALL):
+            facts = {name: numbers.get(name, str)(value) for name, value in found.groupdict().items()}
+            return Finding.quoting(text, kind, level, **facts)
+    return Finding.quoting(text, otherwise, level)
+
+
+def _share(percent: str) -> float:
+    return int(percent) / 100
 
 
 def upgraded_result(result: ArmResult) -> ArmResult:
@@ -35,6 +89,7 @@ def upgraded_result(result: ArmResult) -> ArmResult:
     for tested in (result["winner"], result["default"]):
         if tested is None or "unit" in tested:
             continue
+        tested.update({"unit": "subject", "units": len(tested["subjects"]), "resampled": True})
         if sum(map(any, tested["confusion"])) == 1:
             tested["test"].update(dict.fromkeys(NEED_TWO_CLASSES))
             tested["undefined"] = dict.fromkeys(NEED_TWO_CLASSES, "every window is of one class")
@@ -79,6 +134,53 @@ def changed_columns(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[s
         for column in ("session", "site")
         if f"{column}s" in before and before[f"{column}s"] != after.get(f"{column}s")
     ]
+
+
+def shares_a_session(windows: Windows, split: Split) -> bool:
+    """Without digests, a changed `session` column shows where a session is both tested and trained on."""
+    if split.by != "session":
+        return False
+    owners = windows.owners
+    tested, trained = (
+        {owners[file] for file in set(windows.file[members].tolist())}
+        for members in (split.test, split.parts >= 0)
+    )
+    return bool(tested & trained)
+
+
+def listed_order_warnings(aligned_by: Sequence[str], across_files: Sequence[str]) -> list[str]:
+    """For a run that began in the listed order. Both arguments are units of `data.align`."""
+    warnings = [
+        f"this run began with an alignment by {unit} that ran through the files in the manifest's order, "
+        "which can give the label away. It goes on by start times, so its earlier trials may score too "
+        "high. Start a new run"
+        for unit in across_files
+    ]
+    if "session" in aligned_by:
+        warnings.append(
+            "this run recorded each part's sessions, but not each file's. If files were moved between "
+            "sessions since it began, start a new run"
+        )
+    return warnings
+
+
+def scores_single_class_fold(windows: Windows, splits: Sequence[Split]) -> bool:
+    """The first runs scored each fold by itself, whatever it held."""
+    apart = (val for split in splits if not split.pooled for _, val in split.folds)
+    return any(len(set(windows.y[val])) < 2 for val in apart)
+
+
+def misreadings(stored: DataRecord, windows: Windows) -> list[str]:
+    """What an older run's own record shows to differ, should a reader have changed without saying so."""
+    was = stored["description"]
+    pairs = {
+        "the windows of each class": (was["classes"], windows.class_counts()),
+        "the number of channels": (len(was["channels"]), len(windows.channels)),
+        "the rate": (was["sfreq"], windows.sfreq),
+        "the samples in a window": (was["samples"], windows.recipe.n_times),
+    }
+    files = f"{windows.files[0]}{' and others' if windows.files[1:] else ''}"
+    return [f"{files}: {what} went from {old} to {new}" for what, (old, new) in pairs.items() if old != new]
 
 
 def reader_of(data: DataRecord) -> int:

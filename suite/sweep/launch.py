@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from eegtune.datasets.findings import Finding
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.engine.searchers import check_searchers
 from eegtune.suite.engine.workload import Workload
@@ -66,15 +67,17 @@ class Launch:
 
             plan, carried = warmed(plan, Path(warm_start), experiment)
             notes.append(carried)
-        data, splits = workload.describe(plan, out)
-        description = data["description"]
-        description["notes"] += notes
-        description["warnings"] += [*([] if plan.schedule else scheduler_warnings(experiment)), *warnings]
-        for note in description["notes"]:
+        data, splits, findings = workload.describe(plan, out)
+        findings += [Finding.quoting(note, level="note") for note in notes]
+        findings += [] if plan.schedule else scheduler_warnings(experiment)
+        findings += map(Finding.quoting, warnings)
+        header = make_header(kind, name, experiment, plan, data, splits, findings)
+        said = header["data"]["description"]
+        for note in said["notes"]:
             self.progress.note(note)
-        for warning in (*description["leaks"], *description["warnings"]):
+        for warning in (*said["leaks"], *said["warnings"]):
             self.progress.warn(warning)
-        folder = RunFolder.create(out, make_header(kind, name, experiment, plan, data, splits))
+        folder = RunFolder.create(out, header)
         write_whole(out / "experiment.yaml", dump(experiment.values).encode())
         write_code(out, experiment.code)
         return self._drive(folder, workload)

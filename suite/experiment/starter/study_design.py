@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from eegtune.datasets import DataError, Split, SplitSettings, Windows, make_splits
-from eegtune.datasets.inspection.confounds import Sample, telling_mains
+from eegtune.datasets.inspection.confounds import HOW_WELL, Sample, mains_checks
 from eegtune.datasets.splits.groups import FEWEST_UNITS, Owners
 from eegtune.suite.experiment.starter.families import FEW_WINDOWS, TRIAL_WORK, DataSize, families_for
 
@@ -41,9 +41,9 @@ def choose_data(windows: Windows, given: Values, split: Values) -> tuple[Values,
         )
     if not (splits := _drawn(windows, split)):
         return data, comments  # `run` says why
-    found = telling_mains(Sample.of(windows, splits))
-    if found and "notch" not in given:
-        data["notch"], how_well = next(iter(found.items()))
+    hum = next(mains_checks(Sample.of(windows, splits)), None)
+    if hum and "notch" not in given:
+        data["notch"], how_well = hum.facts["hertz"], HOW_WELL.format_map(hum.facts)
         comments.append(
             f"data.notch removes the mains hum at {data['notch']} Hz, which alone classifies {how_well}."
         )

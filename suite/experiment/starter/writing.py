@@ -72,7 +72,8 @@ def starter_experiment(
         searched = _for_spans(windows, drawn, sizes, data)
     return (
         f"# Made for {len(windows):,} windows of {sizes.n_chans} × {sizes.n_times:,} samples at "
-        f"{sizes.sfreq:g} Hz; subjects: {len(windows.subjects)}, classes: {len(windows.classes)}.\n"
+        f"{sizes.sfreq:g} Hz; subjects: {len(windows.subjects)}, "
+        f"classes: {len(windows.target.stratum_names)}.\n"
         f"# Run it with `eegtune run THIS_FILE --out DIR`{'' if 'searcher: grid' in searched else LONGER}.\n"
         f"{_commented([*remarks, *data_comments])}{dump({'data': data})}\n"
         f"{_commented(split_comments)}{dump({'split': split})}{outer_offer(windows, split)}\n{searched}"

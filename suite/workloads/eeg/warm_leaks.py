@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.splits.description import Inspection
 from eegtune.suite.analysis.summary import listed
 from eegtune.suite.experiment.binding import BoundExperiment
@@ -14,8 +15,11 @@ from eegtune.suite.store.splits import stored_splits
 MOST_NAMED = 5
 
 
-def warm_start_leaks(warm: WarmStart | None, bound: BoundExperiment, description: Inspection) -> list[str]:
-    return [leak] if warm and (leak := _leak(warm, Path(warm["source"]), bound, description)) else []
+def warm_start_leaks(
+    warm: WarmStart | None, bound: BoundExperiment, description: Inspection
+) -> list[Finding]:
+    leak = _leak(warm, Path(warm["source"]), bound, description) if warm else None
+    return [Finding.quoting(leak, "warm-start")] if leak else []
 
 
 def _leak(warm: WarmStart, source: Path, bound: BoundExperiment, description: Inspection) -> str | None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegtune.datasets import inspection
 from eegtune.datasets.files.cache import make_key
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.stored import Windows
@@ -17,11 +18,12 @@ from eegtune.searchers.config import Config, identity
 from eegtune.suite.engine.workload import Measure, Workload
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment import binding
-from eegtune.suite.experiment.alignment_notes import alignment_notes, listed_order_warnings
+from eegtune.suite.experiment.alignment_notes import alignment_notes, running_across_files
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.document import Document
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 from eegtune.suite.experiment.validation import eeg_sections
+from eegtune.suite.store import upgrades
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import DataRecord, SplitRecord
 from eegtune.suite.store.folder import RunFolder
@@ -68,15 +70,15 @@ class EegWorkload(Workload):
         sizes.check_sizes(self.experiment, plan, self.bound.windows.recipe)
         return plan
 
-    def describe(self, plan: Plan, out: Path) -> tuple[DataRecord, list[SplitRecord]]:
+    def describe(self, plan: Plan, out: Path) -> tuple[DataRecord, list[SplitRecord], list[Finding]]:
         bound, windows = self.bound, self.bound.windows
-        description = inspection.examine(windows, bound.splits)
-        description["notes"] = [*description["notes"], *alignment_notes(bound)]
-        description["warnings"] += [
+        description, findings = inspection.examination(windows, bound.splits)
+        findings += [
+            *alignment_notes(bound),
             *warm_start_leaks(plan.warm_start, bound, description),
             *binding.metric_warnings(bound),
             *binding.preprocessing_warnings(bound),
-            *self._unused_settings,
+            *(Finding.quoting(text, "unused-setting") for text in self._unused_settings),
         ]
         data: DataRecord = {
             "from_run": self._path_from(out),
@@ -89,7 +91,7 @@ class EegWorkload(Workload):
             "sources": windows.sources,
             "design": design_digests(windows),
         }
-        return data, [split_record(split) for split in bound.splits]
+        return data, [split_record(split) for split in bound.splits], findings
 
     def resume(self, folder: RunFolder) -> None:
         if (path := self.experiment.data.path) and not path.exists():
@@ -99,14 +101,12 @@ class EegWorkload(Workload):
         check_same_data(folder, windows, splits)
         self.bound = BoundExperiment(self.experiment, windows, splits)
         folder.header["data"]["from_run"] = self._path_from(folder.path)
-        for warning in listed_order_warnings(self.bound) if needs.as_listed else ():
-            self.progress.warn(warning)
-        apart = (val for split in splits if not split.pooled for _, val in split.folds)
-        if any(len(set(windows.y[val])) < 2 for val in apart):
-            self.progress.warn(
-                "a validation fold of this run holds a single class, which lowers every trial's validation "
-                "score. The run goes on as it began; a new one would score the folds together"
-            )
+        if needs.as_listed:
+            units = binding.alignments(self.experiment)
+            for warning in upgrades.listed_order_warnings(units, running_across_files(self.bound)):
+                self.progress.warn(warning)
+        if upgrades.scores_single_class_fold(windows, splits):
+            self.progress.warn(upgrades.SINGLE_CLASS_FOLD)
 
     def _read(self, needs: Needs) -> Windows:
         def on_file(done: int, total: int) -> None:

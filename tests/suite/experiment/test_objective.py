@@ -30,4 +30,4 @@ def test_a_direction_is_assumed_only_where_the_name_leaves_no_doubt(name, mode):
 )
 def test_a_scheduler_that_can_stop_nothing_is_warned_of(scheduler, said):
     warnings = scheduler_warnings(load_experiment(tiny(scheduler=scheduler)))
-    assert [said in warning for warning in warnings] == ([True] if said else [])
+    assert [said in str(warning) for warning in warnings] == ([True] if said else [])

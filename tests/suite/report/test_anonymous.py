@@ -5,6 +5,7 @@ import pytest
 from made_up_runs import MadeUpRun
 from planted import swept, write_planted
 
+from eegtune.suite.analysis.summary import stored_findings
 from eegtune.suite.errors import UserError
 from eegtune.suite.report import write_report
 from eegtune.suite.report.anonymous import Aliases, without_paths
@@ -65,15 +66,16 @@ def test_people_who_are_numbers_are_renamed_and_other_numbers_are_not(tmp_path):
 
 
 def test_warnings_keep_their_sense_and_lose_their_names(tmp_path):
-    aliases = Aliases(MadeUpRun(subjects=("50", "Ann Lee")).write(tmp_path).header)
-    for text, expected in {
+    expected = {
         "subject Bob, Eve has too few windows of two classes, and is left out": "some subjects have too few",
         "leakage: subject 50 is in both train and test": "leakage: a subject is in both train and test",
         "mains hum at 50 Hz alone classifies": "mains hum at 50 Hz alone classifies",
         "subjects 7 and 50 are odd": "one warning is withheld",
         "Ann Lee's night.edf is in /data/ward": "(withheld)'s (withheld) is in (withheld)",
-    }.items():
-        assert aliases.warning(text).startswith(expected)
+    }
+    header = MadeUpRun(subjects=("50", "Ann Lee"), leaks=tuple(expected)).write(tmp_path).header
+    for found, start in zip(stored_findings(header), expected.values(), strict=True):
+        assert str(Aliases(header).finding(found)).startswith(start)
 
 
 def test_paths_among_the_settings_are_withheld():
