@@ -93,12 +93,12 @@ def _equals(p: float) -> str:
 
 
 def interval_sentence(winner: TestScores, title: str) -> str:
-    count = winner.get("units", len(winner["subjects"]))
-    units = counted(count, f"test {winner.get('unit', 'subject')}")
+    count = winner["units"]
+    units = counted(count, f"test {winner['unit']}")
     if not winner["interval"]:
         return f"There is no interval, since {units} {'is' if count == 1 else 'are'} too few for one."
     low, high = winner["interval"]
-    is_doubtful = count < FEW_SUBJECTS and winner.get("resampled", "unit" not in winner)
+    is_doubtful = count < FEW_SUBJECTS and winner.get("resampled")
     doubt = "; an earlier release drew it, and it is likely too narrow" if is_doubtful else ""
     return f"Over the {units}, the 95% interval for {title} is {low:z.3f} to {high:z.3f}{doubt}."
 

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegtune.datasets.targets.class_metrics import Thresholds
-from eegtune.datasets.targets.predictions import Predictions
 
-Predicted = Predictions
 BINS = 10
 
 

@@ -67,7 +67,7 @@ def _over_splits(study: Study) -> Iterator[str]:
 
 def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
     winner = result["winner"]
-    if winner.get("resampled", "unit" not in winner):
+    if winner.get("resampled"):
         if winner["interval"]:
             people = counted(len(winner["subjects"]), "test subject")
             yield f"The 95% interval came from resampling the {people}, and is too narrow if they are few."
