@@ -32,8 +32,8 @@ class Finding:
         >>> found = Finding("mains", wording, {"channels": ["C3", "C4"], "hertz": 50}, "data.notch")
         >>> found.kind, found.facts["hertz"]
         ('mains', 50)
-        >>> print(found)
-        'C3', 'C4' hum at 50 Hz. Set data.notch: 50
+        >>> str(found)
+        "'C3', 'C4' hum at 50 Hz. Set data.notch: 50"
     """
 
     kind: str
