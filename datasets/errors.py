@@ -54,6 +54,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {near[0]!r}?" if near else ""
 
 
+class NoLabels(DataError):
+    """A recording has no labels at all. It cannot be trained on, but can still be predicted."""
+
+
 class OnlyMarkers(DataError):
     """The labels are instants, about `interval` seconds apart, and nothing says what to cut around them."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegtune.datasets.annotations import LabelFile, LabelHints, chb_mit, lines, remlogic, table, tuh, xml
 from eegtune.datasets.annotations.mne import read_event_lines
-from eegtune.datasets.errors import DataError
+from eegtune.datasets.errors import NoLabels
 from eegtune.datasets.files.limits import LABEL_BYTES, check_size
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.files.tables import SPREADSHEETS, read_rows
@@ -35,4 +35,4 @@ def _parse(path: Path, text: str, hints: LabelHints) -> LabelFile:
     for kind in KINDS:
         if labels := kind.parse(path, text, hints):
             return labels
-    raise DataError(f"{path}: holds no labels")
+    raise NoLabels(f"{path}: holds no labels")
