@@ -60,6 +60,7 @@ class LabelFile:
     durations: DurationUnit = "seconds"
     start: float | None = None  # the clock time that onsets count from, if the file has one of its own
     other_starts: Sequence[float] = ()  # with day and month swapped, or in UTC
+    origin_unsaid: bool = False  # its times may be on the clock of the recording's timestamps
     states: frozenset[str] = frozenset()  # labels that last until the next of these, whatever lies between
     background: str | None = None  # the label of all time that has no other
     fits_epochs: bool = False  # with a row for each epoch of an array, its times tell where those were cut
@@ -68,9 +69,6 @@ class LabelFile:
     notes: Sequence[str] = ()
     n_untimed: int = 0  # rows that were left out, since they have no onset
     fallback: "LabelFile | None" = None  # serves if the clock times cannot be placed
-    # How release 0.1.0 differed, and what it read. Without `former`, it read nothing of use.
-    correction: str | None = None
-    former: "LabelFile | None" = None
 
     @property
     def n_rows(self) -> int | None:

@@ -38,6 +38,4 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
             f"{path}: the number, starts and ends of the seizures in {recording.name!r} do not agree"
         )
     spans = [Span(start, end - start, "seizure") for start, end in zip(starts, ends, strict=True)]
-    return LabelFile(
-        spans, background="background", correction="its label file is now read as a summary of seizures"
-    )
+    return LabelFile(spans, background="background")

@@ -15,7 +15,6 @@ from eegtune.datasets.files.times import parse_moment
 from eegtune.datasets.signals.labels import Span, normalise_label
 
 _TITLE_ROWS, _PREAMBLE_ROWS = 4, 20
-_CORRECTION = "the times in its label file were misread"
 _ADVICE = "A table needs a header: onset, duration, label"
 
 
@@ -70,7 +69,7 @@ def _timed(path: Path, lines: list[str], numbers: list[int]) -> LabelFile | None
                 if found := _from_rows(
                     path, rows, numbers, is_decimal=delimiter == "," and parse_number(body[0]) is not None
                 ):
-                    return found if count == 2 else replace(found, former=LabelFile(lines))
+                    return found
     return None
 
 
@@ -85,7 +84,7 @@ def _from_rows(path: Path, rows: list[list[str]], numbers: list[int], is_decimal
                 return None
             if 2 * steps.count(1) > len(steps) and all(start.is_integer() for start in starts):
                 onset = onset._replace(unit="epochs")
-        return replace(timed_labels(path, numbers, labels, onset), fits_epochs=True, correction=_CORRECTION)
+        return replace(timed_labels(path, numbers, labels, onset), fits_epochs=True, origin_unsaid=True)
     if len(rows) == 1 and len(rest := re.split(r"[\s,;]+", rows[0][-1])) > 1 and all(map(_is_time, rest[:2])):
         return None  # a row of labels
     second = TimeColumn("duration", "", [row[1] for row in rows])
@@ -109,10 +108,7 @@ def _from_rows(path: Path, rows: list[list[str]], numbers: list[int], is_decimal
                     "a header (onset, end, label) says otherwise"
                 ],
             )
-    former = (
-        [span._replace(duration=span.duration - span.onset) for span in spans] if are_adjoining else spans
-    )
-    return replace(found, correction=_CORRECTION, former=LabelFile(former))
+    return replace(found, origin_unsaid=True)
 
 
 def _value(cell: str) -> float:

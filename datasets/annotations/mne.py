@@ -9,8 +9,6 @@ from eegtune.datasets.files.limits import LABEL_BYTES, check_size
 from eegtune.datasets.files.text import parse_number, read_text
 from eegtune.datasets.signals.labels import Span, normalise_label
 
-_CORRECTION = "its label file is now read as events, not as one label a line"
-
 
 def read(path: Path, hints: LabelHints) -> LabelFile:
     check_size(path, path.stat().st_size, LABEL_BYTES)
@@ -42,7 +40,7 @@ def read_event_lines(path: Path, lines: list[str]) -> LabelFile:
             raise DataError(f"{path}, line {number}: {line[:60]!r} is not a sample, a number and a code")
         if values[-1]:
             spans.append(Span(values[0] or 0, 0, normalise_label(cells[-1])))
-    return LabelFile(spans, "acquired", correction=_CORRECTION)
+    return LabelFile(spans, "acquired")
 
 
 def _markers(path: Path, text: str) -> LabelFile:
@@ -54,4 +52,4 @@ def _markers(path: Path, text: str) -> LabelFile:
     ]
     if not spans:
         raise DataError(f"{path}: holds no BrainVision markers")
-    return LabelFile(spans, "samples", "samples", correction=_CORRECTION)
+    return LabelFile(spans, "samples", "samples")

@@ -39,7 +39,6 @@ def from_table(events: Table, hints: LabelHints) -> LabelFile:
         labels,
         onsets="clock" if labels.onsets == "hms" else labels.onsets,
         notes=[*labels.notes, *notes],
-        correction=labels.correction or "only the sleep stages in its label file are read",
     )
 
 

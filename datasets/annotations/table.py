@@ -1,6 +1,5 @@
 """Labels in a table with a header, such as BIDS events.tsv: which columns hold the labels and the times."""
 
-import math
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +23,7 @@ from eegtune.datasets.errors import DataError, listing, suggestion
 from eegtune.datasets.files.tables import Table, column_key, parse_table
 from eegtune.datasets.files.text import parse_number, tidy
 from eegtune.datasets.files.times import parse_moment, squash, time_heading
-from eegtune.datasets.signals.labels import Span, normalise_label
+from eegtune.datasets.signals.labels import normalise_label
 
 LABELS = (
     *("label", "labels", "trial_type", "stage", "stages", "sleep_stage", "class", "description"),
@@ -46,7 +45,6 @@ _RARER_LABELS = (
 )
 HEADINGS = (*(heading for own in PLAIN_HEADINGS.values() for heading in own), *LABELS)
 _HEAD_ROWS = 200
-_FORMER_SCALES = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0}
 
 
 def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
@@ -57,10 +55,7 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
         whole, hints, times | {key for key in whole.columns if _is_label(key, hints.column)}
     )
     found = from_table(own, hints)
-    found = replace(found, notes=[*notes, *found.notes])
-    if own is whole:
-        return found
-    return replace(found, correction="only its own rows of its label file are now read", former=None)
+    return replace(found, notes=[*notes, *found.notes])
 
 
 def _headed_table(path: Path, text: str, label_column: str | None) -> Table | None:
@@ -163,8 +158,7 @@ def from_table(written: Table, hints: LabelHints) -> LabelFile:
         other_columns=rest,
         notes=[*notes, *timed.notes],
         fits_epochs=not written.find(PLAIN_HEADINGS["onset"]),
-        correction=f"the times in column {onsets.heading!r} of its label file were misread",
-        former=_former(written, labels),
+        origin_unsaid=True,
         fallback=fallback,
     )
 
@@ -215,27 +209,3 @@ def _label_columns(table: Table, wanted: str | None, times: set[str | None]) -> 
             "Name the one that holds the labels in data.label_column"
         )
     return chosen[0], [key for key in named + rarer + rest if key != chosen[0] and is_filled(key)]
-
-
-def _former(table: Table, labels: list[str]) -> LabelFile:
-    """Release 0.1.0 knew only the plainest headings, and units in brackets. All its times were elapsed."""
-    onset, duration, end = (table.find(names) for names in PLAIN_HEADINGS.values())
-    if onset is None:
-        return LabelFile(labels)
-
-    def unit(key: str) -> str:
-        return "".join(re.findall(r"[(\[](.*)[)\]]", _heading(table, key)[:200])).strip().lower()
-
-    def seconds(key: str) -> list[float]:
-        scale = _FORMER_SCALES.get(unit(key), 1.0)
-        cells = [row[key] for row in table.rows]
-        return [
-            m.seconds if (m := parse_moment(cell)) else (parse_number(cell) or 0.0) * scale for cell in cells
-        ]
-
-    onsets = seconds(onset)
-    durations = seconds(duration) if duration else [math.inf] * len(onsets)
-    if end and not duration:
-        durations = [stop - start for start, stop in zip(onsets, seconds(end), strict=True)]
-    spans = list(map(Span, onsets, durations, labels))
-    return LabelFile(spans, "samples", "samples") if unit(onset).startswith("sample") else LabelFile(spans)

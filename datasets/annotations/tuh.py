@@ -21,23 +21,13 @@ _COLUMNS = ("channel", "start_time", "stop_time", "label")
 def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
     head = text[:4096]
     if re.search(r"version ?= ?tse_", head) or path.suffix.lower().startswith(".tse"):
-        labels = LabelFile(_terms(path, text), correction="its label file is now read as spans of time")
+        labels = LabelFile(_terms(path, text))
     elif any(all(word in squash(line) for word in _HEADINGS) for line in head.split("\n")):
         rows = parse_table(str(path), text, _COLUMNS)
         if not rows.find(("start_time", "starttime")):
             raise DataError(f"{path}: has no header with the columns {', '.join(_COLUMNS)} near its start")
         plain = table.from_table(rows, hints) if rows.rows else LabelFile([])
-        correction = (
-            "the rows of its label file are now joined across channels, with background between seizures"
-        )
-        labels = replace(
-            plain,
-            onsets="seconds",
-            durations="seconds",
-            other_columns=(),
-            correction=correction,
-            former=plain,
-        )
+        labels = replace(plain, onsets="seconds", durations="seconds", other_columns=())
     else:
         return None
     # Each channel has rows of its own. An event on any of them outranks the background of the others.

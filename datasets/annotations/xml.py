@@ -4,7 +4,6 @@ import codecs
 import math
 import re
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from eegtune.datasets.files.text import parse_number
 from eegtune.datasets.signals.labels import Span, normalise_label, sleep_stage
 
 _STAGES = {"0": "W", "1": "1", "2": "2", "3": "3", "4": "4", "5": "R", "6": "MT"}  # any other is unscored
-_CORRECTION = "its label file is now read as XML, not as one label a line"
 
 
 def declared_encoding(data: bytes) -> str | None:
@@ -54,7 +52,7 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
         raise DataError(
             f"{path}: its XML, <{root.tag[:40]}>, is not a scoring of NSRR, Profusion or RemLogic"
         )
-    return replace(_scoring(path, root, hints.column), correction=_CORRECTION)
+    return _scoring(path, root, hints.column)
 
 
 def _scoring(path: Path, root: Any, column: str | None) -> LabelFile:

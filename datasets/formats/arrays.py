@@ -80,10 +80,9 @@ def from_variables(name: str, variables: Mapping[str, Variable], hints: Hints) -
         )
     signal = candidates[0]
 
-    corrections = []
     rate, names, unit = first(_RATE), texts_of(first(_NAMES)), first(_UNIT)
-    if rate is None and (rate := first(_FIELDTRIP_RATE)) is not None and rate.flat[0] != hints.sfreq:
-        corrections.append("its rate is now read from `fsample`")
+    if rate is None:
+        rate = first(_FIELDTRIP_RATE)
     if rate is not None and len(np.unique(rate)) != 1:
         raise DataError(f"{name}: its sampling rate is not one number")
     label_keys = [key for key in find(_LABELS) if key != signal]
@@ -91,8 +90,6 @@ def from_variables(name: str, variables: Mapping[str, Variable], hints: Hints) -
     rows_are_epochs = len(variables[signal].shape) == 2 and hints.epoch_samples and hints.n_channels == 1
     for key in [] if rows_are_epochs else [key for key in label_keys if not variables[key].numeric]:
         if key.lower()[-1] != "y" and _names_channels(texts := texts_of(load(key)), variables[signal].shape):
-            if key == label_keys[0] and not hints.axes and not hints.n_labels:
-                corrections.append(f"`{key}` names its channels, which were taken for epochs")
             names = names or list(hints.channel_names or ()) or texts
             label_keys.remove(key)
     is_chosen = hints.label_column in variables
@@ -128,7 +125,6 @@ def from_variables(name: str, variables: Mapping[str, Variable], hints: Hints) -
             recording.notes += (
                 several_subjects(key, load(key)) if max(variables[key].shape) == n_labels else []
             )
-    recording.corrections += corrections
     return recording
 
 

@@ -43,12 +43,7 @@ def read(source: Source, hints: Hints) -> Recording:
             return from_array(name, np.loadtxt(lines, comments=None, ndmin=1), hints)
     turned = wide.channel_rows(name, lines, hints)
     table = turned or read_columns(name, lines)
-    unstacked = _unstacked(table)
-    recording = _from_table(name, unstacked or table, replace(hints, axes=None) if turned else hints)
-    if unstacked:
-        recording.corrections.append(
-            "its column of values is now split into the channels that another column names"
-        )
+    recording = _from_table(name, _unstacked(table) or table, replace(hints, axes=None) if turned else hints)
     for column in table.columns:
         if is_subject_heading(column.heading):
             recording.notes += several_subjects(column.heading, column.cells)
@@ -107,13 +102,10 @@ def _from_columns(
             and first.date
         ):
             recording.start = next((reading[0] for reading in dated_readings([first])), recording.start)
-        if time and not is_never_a_channel(time) and (recording.stretches or sfreq != hints.sfreq):
-            recording.corrections.append("its column of times is now read")
     elif sfreq == hints.sfreq:
         sfreq = None  # the file states none
     shape: tuple[int, ...] = (-1,)
     if lengths:
-        recording.corrections.append("its epochs are now kept apart")
         if len(set(lengths)) == 1:
             recording.n_epochs, recording.n_times = shape = len(lengths), lengths[0]
         else:
@@ -206,8 +198,6 @@ def _samples_only(recording: Recording, columns: _Columns, events: str | None) -
             if filled([column]).mean() < 0.5
         ]
         is_sample = filled(_of(columns, "signal")) | ~filled(sparse)
-        if not is_sample.all():
-            recording.corrections.append("its rows of events no longer count as samples")
         if _of(columns, "time"):  # with times to go by, empty rows are no samples
             is_sample &= filled([column for column, _ in columns])
     by_heading = {squash(column.heading): column for column, _ in columns}

@@ -50,10 +50,6 @@ def from_structure(name: str, variables: Mapping[str, Variable], hints: Hints) -
     if "trialinfo" in fields:
         recording.annotations = partial(_conditions, name, fields["trialinfo"].load(), hints.label_column)
         recording.label_column = hints.label_column
-    if trial.cells or not hints.axes:
-        recording.corrections.append(
-            "its FieldTrip trials are now the signal, and `label` names the channels"
-        )
     return recording
 
 

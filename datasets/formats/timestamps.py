@@ -71,12 +71,6 @@ def time_samples(
         for onset, before in zip(timing.onsets[1:], durations, strict=False):
             onsets.append(max(onset, onsets[-1] + before))
         recording.stretches = list(zip(onsets, durations, strict=True))
-    if plain and plain.sfreq != sfreq:
-        recording.corrections.append(
-            f"its rate is {sfreq:g} Hz, not the {plain.sfreq:g} Hz of its timestamps"
-        )
-    elif timing.firsts != (plain.firsts if plain else [0]):
-        recording.corrections.append("its gaps are now told from the jitter of its timestamps")
     return sfreq
 
 

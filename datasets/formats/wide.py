@@ -112,6 +112,4 @@ def from_epoch_rows(name: str, columns: list[TextColumn], hints: Hints, sfreq: f
     ]
     if not hints.axes:
         recording.notes.append("each row was taken as an epoch; if the rows are samples, set data.axes: tc")
-    if columns[0].heading:
-        recording.corrections.append("each of its rows is now an epoch")
     return recording

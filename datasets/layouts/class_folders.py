@@ -21,7 +21,7 @@ _CLASS = re.compile(
 )
 _NOTICE = re.compile(r"readme|licen[cs]e|notes", re.IGNORECASE)
 _DESCRIPTION = re.compile(r"readme|description|information|^info$|^about$|^changes$|citation", re.IGNORECASE)
-_LATER_FORMATS = ("gdf", "xdf", "vendors")  # than release 0.1.0
+_MAKERS_FORMATS = ("gdf", "xdf", "vendors")  # a device's own, which people often convert
 
 
 def find(folder: Folder, order: str | None = None, labels: Collection[str] = ()) -> Manifest | None:
@@ -58,18 +58,7 @@ def find(folder: Folder, order: str | None = None, labels: Collection[str] = ())
             f"{unnamed} files name no subject, so each name stands as one; if a person has several files, "
             "scores are optimistic, and a manifest with a `subject` column mends that"
         )
-    later = [entry.name for entry in entries if EXTENSIONS[entry.source.suffix] in _LATER_FORMATS]
-    corrections = [f"{name}: files of its format are now read" for name in later[:1]]
-    if by_subject:
-        corrections.append(f"{entries[0].name}: its folders are now read as subject/class")
-    return Manifest(
-        folder.path,
-        entries,
-        notes=notes,
-        people_unknown=unnamed > 0,
-        by_folders=True,
-        corrections=corrections,
-    )
+    return Manifest(folder.path, entries, notes=notes, people_unknown=unnamed > 0, by_folders=True)
 
 
 def _recordings(folder: Folder) -> list[str]:
@@ -78,13 +67,13 @@ def _recordings(folder: Folder) -> list[str]:
     converted = {
         name.rpartition(".")[0]
         for name, kind in formats.items()
-        if kind and kind not in _LATER_FORMATS and not name.lower().endswith(".dat")
+        if kind and kind not in _MAKERS_FORMATS and not name.lower().endswith(".dat")
     }
 
     def is_recording(name: str) -> bool:
         stem, suffix = PurePosixPath(name).stem, folder.source(name).suffix
         is_notice = _NOTICE.fullmatch(stem) or (suffix == ".txt" and _DESCRIPTION.search(stem))
-        is_original = formats[name] in _LATER_FORMATS and name.rpartition(".")[0] in converted
+        is_original = formats[name] in _MAKERS_FORMATS and name.rpartition(".")[0] in converted
         return bool(formats[name]) and suffix != ".dat" and not is_notice and not is_original
 
     return list(filter(is_recording, formats))

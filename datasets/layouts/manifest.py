@@ -70,7 +70,6 @@ class Manifest:
     notes: list[str] = field(default_factory=list)
     people_unknown: bool = False  # files stand as subjects, though several may be of one person
     by_folders: bool = False  # its classes are the names of folders
-    corrections: list[str] = field(default_factory=list)  # where release 0.1.0 listed the files otherwise
 
     def label_hints(self, entry: ManifestRow, encoding: str | None, column: str | None) -> LabelHints:
         """What the reader of an entry's label file must know, given those two settings."""

@@ -52,7 +52,6 @@ class Recording:
     may_be_epochs: bool = False  # it is a matrix, and nothing says that its "channels" are not epochs
     times_overruled: bool = False  # its timestamps imply quite another rate than the one that was stated
     notes: list[str] = field(default_factory=list)
-    corrections: list[str] = field(default_factory=list)  # where release 0.1.0 read it otherwise
 
     @property
     def inputs(self) -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eegtune.datasets.errors import DataError, listing
-from eegtune.datasets.splits.dealing import Seed, absent_classes, deal, even_sizes, how_many, shuffled
+from eegtune.datasets.splits.dealing import Seed, absent_strata, deal, even_sizes, how_many, shuffled
 from eegtune.datasets.splits.groups import people, stated
 from eegtune.datasets.splits.parts import TEST, TRAIN, UNUSED, VAL
 from eegtune.datasets.splits.settings import SplitSettings
@@ -34,13 +34,13 @@ def by_subject(
         how_many(settings.val, everyone, len(pool) - n_test - 1) if needs_val and settings.folds == 1 else 0
     )
     plain = _plain(windows, settings.folds, seed, parts.copy(), pool, n_test, n_val)
-    if not settings.stratify and not any(absent_classes(windows.y, plain)):
+    if not settings.stratify and not any(absent_strata(windows.strata, plain)):
         return plain
     dealt = _stratified(windows, settings.folds, seed, parts, n_test, n_val)
     if dealt is None:
         return plain
     draws = [dealt, plain] if settings.stratify else [plain, dealt]  # of two that are as complete, the first
-    return min(draws, key=lambda drawn: absent_classes(windows.y, drawn))
+    return min(draws, key=lambda drawn: absent_strata(windows.strata, drawn))
 
 
 def by_site(
@@ -100,20 +100,20 @@ def _plain(
     if folds == 1 and not n_val:
         return parts
     free = parts >= TRAIN
-    has_class = people(windows).class_counts(windows, free) > 0
+    has_stratum = people(windows).counts(windows, free) > 0
     draws = (
-        _draw_folds(shuffled(people(windows), pool, (*seed, attempt)), has_class, folds, n_val)
+        _draw_folds(shuffled(people(windows), pool, (*seed, attempt)), has_stratum, folds, n_val)
         for attempt in range(_ATTEMPTS)
     )
-    parts[free] = _most_complete(draws, has_class)[windows.subject[free]]
+    parts[free] = _most_complete(draws, has_stratum)[windows.subject[free]]
     return parts
 
 
-def _draw_folds(order: np.ndarray, has_class: np.ndarray, folds: int, n_val: int) -> np.ndarray:
+def _draw_folds(order: np.ndarray, has_stratum: np.ndarray, folds: int, n_val: int) -> np.ndarray:
     """Each subject's fold. Where every subject has one class, as with diagnoses, the draw is stratified."""
-    fold_of = np.full(len(has_class), TRAIN, dtype=np.int16)
-    is_pure = (has_class[order].sum(axis=1) == 1).all()
-    stratum = has_class[order].argmax(axis=1) if is_pure else np.zeros(len(order), dtype=int)
+    fold_of = np.full(len(has_stratum), TRAIN, dtype=np.int16)
+    is_pure = (has_stratum[order].sum(axis=1) == 1).all()
+    stratum = has_stratum[order].argmax(axis=1) if is_pure else np.zeros(len(order), dtype=int)
     if folds > 1:
         fold_of[order[np.argsort(stratum, kind="stable")]] = VAL + np.arange(len(order)) % folds
         return fold_of
@@ -128,20 +128,20 @@ def _draw_folds(order: np.ndarray, has_class: np.ndarray, folds: int, n_val: int
     return fold_of
 
 
-def _most_complete(draws: Iterator[np.ndarray], has_class: np.ndarray) -> np.ndarray:
-    """The first draw with every class in every part, or else the nearest to that."""
+def _most_complete(draws: Iterator[np.ndarray], has_stratum: np.ndarray) -> np.ndarray:
+    """The first draw with every stratum in every part, or else the nearest to that."""
     tried = []
     for fold_of in draws:
-        tried.append((_gaps(fold_of, has_class), fold_of))
+        tried.append((_gaps(fold_of, has_stratum), fold_of))
         if tried[-1][0] == (0, 0):
             break
     return min(tried, key=lambda draw: draw[0])[1]
 
 
-def _gaps(fold_of: np.ndarray, has_class: np.ndarray) -> tuple[int, int]:
-    """How many classes are missing from training, and from validation, over all folds."""
+def _gaps(fold_of: np.ndarray, has_stratum: np.ndarray) -> tuple[int, int]:
+    """How many strata are missing from training, and from validation, over all folds."""
     folds = range(VAL, fold_of.max() + 1)
     return (
-        sum(int((~has_class[fold_of != fold].any(axis=0)).sum()) for fold in folds),
-        sum(int((~has_class[fold_of == fold].any(axis=0)).sum()) for fold in folds),
+        sum(int((~has_stratum[fold_of != fold].any(axis=0)).sum()) for fold in folds),
+        sum(int((~has_stratum[fold_of == fold].any(axis=0)).sum()) for fold in folds),
     )

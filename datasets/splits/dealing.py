@@ -26,10 +26,10 @@ def how_many(share: object, total: int, most: int) -> int:
 def deal(windows: Windows, groups: Groups, free: np.ndarray, sizes: Sequence[int], seed: Seed) -> np.ndarray:
     """Deal the groups of the `free` windows to hands of these sizes. Returns each such window's hand.
 
-    First each hand gets every class, as far as they go round, even if that makes it larger. Earlier hands
-    come first in that. Then the other groups go where their classes are most wanting.
+    First each hand gets every stratum, as far as they go round, even if that makes it larger. Earlier hands
+    come first in that. Then the other groups go where their strata are most wanting.
     """
-    counts = groups.class_counts(windows, free)
+    counts = groups.counts(windows, free)
     order = shuffled(groups, np.flatnonzero(counts.any(axis=1)), seed)
     shares = counts[order] / counts[order].sum(axis=1, keepdims=True)  # a long recording counts as one, too
     hand_of = np.full(len(order), -1)
@@ -40,11 +40,11 @@ def deal(windows: Windows, groups: Groups, free: np.ndarray, sizes: Sequence[int
         held[hand] += shares[group]
         filled[hand] += 1
 
-    for label in np.argsort((shares > 0).sum(axis=0), kind="stable"):  # the rarest first
+    for stratum in np.argsort((shares > 0).sum(axis=0), kind="stable"):  # the rarest first
         for hand in range(len(sizes)):
-            candidates = np.flatnonzero((hand_of < 0) & (shares[:, label] > 0))
+            candidates = np.flatnonzero((hand_of < 0) & (shares[:, stratum] > 0))
             can_spare = not filled[hand] or (hand_of < 0).sum() > (filled == 0).sum()
-            if not held[hand, label] and len(candidates) and can_spare:
+            if not held[hand, stratum] and len(candidates) and can_spare:
                 give(candidates[0], hand)
     wanted = np.outer(sizes, shares.mean(axis=0))
     for group in np.flatnonzero(hand_of < 0).tolist():
@@ -60,13 +60,13 @@ def even_sizes(total: int, hands: int) -> list[int]:
     return [total // hands + (hand < total % hands) for hand in range(hands)]
 
 
-def absent_classes(y: np.ndarray, parts: np.ndarray) -> tuple[int, int, int]:
-    """How many classes are missing from training over all folds, from test, and from validation."""
-    classes = len(np.unique(y[parts >= TEST]))
+def absent_strata(strata: np.ndarray, parts: np.ndarray) -> tuple[int, int, int]:
+    """How many strata are missing from training over all folds, from test, and from validation."""
+    present = len(np.unique(strata[parts >= TEST]))
     folds = range(VAL, int(parts.max()) + 1)
 
     def absent(members: np.ndarray) -> int:
-        return classes - int(np.count_nonzero(np.bincount(y[members])))
+        return present - len(np.unique(strata[members]))
 
     return (
         sum(absent((parts >= TRAIN) & (parts != fold)) for fold in folds),

@@ -7,7 +7,6 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from eegtune.datasets.errors import DataError, listing, suggestion
-from eegtune.datasets.signals.labels import is_continuous
 from eegtune.datasets.splits import between, within
 from eegtune.datasets.splits.dealing import Seed
 from eegtune.datasets.splits.groups import files_to_hold_out, has_sessions, stated
@@ -46,12 +45,7 @@ def make_splits(windows: Windows, settings: SplitSettings) -> list[Split]:
     Example:
         >>> (split,) = make_splits(windows, SplitSettings(folds=5))
     """
-    if windows.recipe.settings.classes is None and is_continuous(windows.classes):
-        raise DataError(
-            f"the labels are {len(windows.classes)} different numbers ({listing(windows.classes, 4)}), which "
-            "look like a measurement. eegtune classifies, and does no regression. Group the values into a "
-            "few classes, in the files or in data.classes; if each really is a class, list them all there"
-        )
+    windows.recipe.refuse_measurements()
     by = _method(windows, settings)
     splits = []
     for repeat in range(settings.repeats):
@@ -73,7 +67,8 @@ def make_splits(windows: Windows, settings: SplitSettings) -> list[Split]:
     return [
         replace(
             split,
-            pooled=settings.folds > 1 and any(len(np.unique(windows.y[val])) < 2 for _, val in split.folds),
+            pooled=settings.folds > 1
+            and any(len(np.unique(windows.strata[val])) < 2 for _, val in split.folds),
             people_unknown=windows.people_unknown,
             notes=notes,
         )
@@ -162,10 +157,10 @@ def _checked(windows: Windows, split: Split, settings: SplitSettings) -> Split:
             cause = f"nobody has a second {split.by} to test on. Try split.by: block"
         raise DataError(f"{where} leaves a part empty: {cause}")
     for train, _ in split.folds:
-        if absent := sorted(set(range(len(windows.classes))) - set(windows.y[train].tolist())):
+        counts = zip(windows.target.stratum_names, windows.target.counts(windows.y[train]), strict=True)
+        if absent := [name for name, count in counts if not count]:
             raise DataError(
-                f"{where} leaves no training window of class "
-                f"{listing(windows.classes[index] for index in absent)}; "
+                f"{where} leaves no training window of class {listing(absent)}; "
                 "change split.seed or the parts, or leave the class out of data.classes"
             )
     return split
@@ -182,7 +177,7 @@ def _serves_one_person(windows: Windows, split: Split, settings: SplitSettings) 
     parts = [part for fold in split.folds for part in fold] + (
         [] if settings.outer or settings.test == 0 else [split.test]
     )
-    return _is_filled(split, settings) and all(len(np.unique(windows.y[part])) > 1 for part in parts)
+    return _is_filled(split, settings) and all(len(np.unique(windows.strata[part])) > 1 for part in parts)
 
 
 def _listed(windows: Windows, settings: SplitSettings, by: str) -> np.ndarray:

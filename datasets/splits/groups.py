@@ -29,10 +29,10 @@ class Groups:
     index: np.ndarray  # each window's, into `names`
     names: Sequence[str]
 
-    def class_counts(self, windows: Windows, members: np.ndarray) -> np.ndarray:
-        """Groups × classes, counting only the windows that `members` picks."""
-        counts = np.zeros((len(self.names), len(windows.classes)), dtype=int)
-        np.add.at(counts, (self.index[members], windows.y[members]), 1)
+    def counts(self, windows: Windows, members: np.ndarray) -> np.ndarray:
+        """Groups × strata, counting only the windows that `members` picks."""
+        counts = np.zeros((len(self.names), len(windows.target.stratum_names)), dtype=int)
+        np.add.at(counts, (self.index[members], windows.strata[members]), 1)
         return counts
 
 
@@ -118,7 +118,7 @@ class Owners:
         if not self.are_files or len(moments) < len(person):
             return self
         series = np.empty(self.index.max() + 1, dtype=int)
-        series[self.index[firsts]] = _runs(windows.y[firsts], self.peers[firsts], FILES_SHORTFALL)
+        series[self.index[firsts]] = _runs(windows.strata[firsts], self.peers[firsts], FILES_SHORTFALL)
         return replace(self, index=series[self.index])
 
     def trained_on(self, splits: Iterable[Split]) -> np.ndarray:
@@ -140,7 +140,7 @@ def _levels(windows: Windows) -> dict[str, np.ndarray]:
         levels["session"] = stated(windows, "session").index * len(windows.subjects) + windows.subject
     levels["recording"] = windows.file_rank
     order = in_time_order(windows, np.arange(len(windows)))
-    run = _runs(windows.y[order], windows.file_rank[order], WINDOWS_SHORTFALL)
+    run = _runs(windows.strata[order], windows.file_rank[order], WINDOWS_SHORTFALL)
     return levels | {"span" if run[-1] < len(run) - 1 else "event": run[np.argsort(order)]}
 
 
@@ -162,14 +162,14 @@ def _runs(y: np.ndarray, group: np.ndarray, shortfall: float) -> np.ndarray:
 def _has_one_label(windows: Windows, group: np.ndarray) -> np.ndarray:
     """Whether each window's group does."""
     _, first, group = np.unique(group, return_index=True, return_inverse=True)
-    return (np.bincount(group, windows.y != windows.y[first][group]) == 0)[group]
+    return (np.bincount(group, windows.strata != windows.strata[first][group]) == 0)[group]
 
 
 def files_to_hold_out(windows: Windows) -> str | None:
     """`session` or `recording`, if those own the labels and someone has two for each of two classes."""
     owners = Owners.of(windows)
     firsts = np.unique(owners.index, return_index=True)[1]
-    counts = people(windows).class_counts(windows, firsts)
+    counts = people(windows).counts(windows, firsts)
     return owners.noun if owners.are_files and ((counts > 1).sum(axis=1) > 1).any() else None
 
 

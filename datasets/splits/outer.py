@@ -20,7 +20,7 @@ def outer_folds(windows: Windows, settings: SplitSettings, by: str, seed: Seed) 
         if count is None:
             raise DataError("split.outer: all needs split.by: session or block, to go with per_subject")
         rows = np.random.default_rng(seed).permutation(windows.in_order(np.arange(len(windows))))
-        order = rows[np.lexsort((windows.y[rows], windows.subject[rows]))]
+        order = rows[np.lexsort((windows.strata[rows], windows.subject[rows]))]
         return np.argsort(order) % count
     groups, is_within = grouped(windows, by), by in ("session", "recording")
     scopes = (
@@ -44,6 +44,6 @@ def _blocks(windows: Windows, count: int, stratify: bool, seed: Seed) -> np.ndar
     """Plain stretches will do, unless one of them holds all that a person has of a class."""
     everything = np.ones(len(windows), dtype=bool)
     fold = stretches(windows, everything, [1.0] * count, stratify, seed)
-    kinds = windows.subject * len(windows.classes) + windows.y
+    kinds = windows.subject * len(windows.target.stratum_names) + windows.strata
     spread = np.unique(np.unique(kinds * count + fold) // count, return_counts=True)[1]
     return fold if spread.min() > 1 else stretches(windows, everything, [1.0] * count, True, seed)

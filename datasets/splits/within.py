@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegtune.datasets.splits.dealing import Seed, absent_classes, deal, even_sizes, how_many
+from eegtune.datasets.splits.dealing import Seed, absent_strata, deal, even_sizes, how_many
 from eegtune.datasets.splits.groups import Groups, Owners, in_time_order, recordings, stated
 from eegtune.datasets.splits.parts import TEST, TRAIN, UNUSED, VAL
 from eegtune.datasets.splits.settings import SplitSettings
@@ -52,7 +52,7 @@ def _by_whole(
             carve(
                 free, one if settings.folds == 1 else dict(enumerate(even_sizes(count, settings.folds), VAL))
             )
-            untrained, _, unvalidated = absent_classes(windows.y[free], parts[free])
+            untrained, _, unvalidated = absent_strata(windows.strata[free], parts[free])
             if not untrained and (may_pool or not unvalidated):
                 continue
         parts[free] = by_block(windows, settings, seed, np.where(free, TRAIN, UNUSED), False)[free]
@@ -73,28 +73,28 @@ def by_block(
         shares |= {TRAIN: 1 - test}
     free = parts >= TRAIN if settings.folds > 1 else parts == TRAIN
     draws = []
-    for by_class in (True,) if settings.stratify else (False, True):
+    for stratify in (True,) if settings.stratify else (False, True):
         drawn = parts.astype(np.int16)
-        drawn[free] = np.array(list(shares))[stretches(windows, free, list(shares.values()), by_class, seed)]
+        drawn[free] = np.array(list(shares))[stretches(windows, free, list(shares.values()), stratify, seed)]
         draws.append(
             _with_gaps(windows, drawn, windows.recipe.window if settings.gap is None else settings.gap)
         )
-    return min(draws, key=lambda drawn: absent_classes(windows.y, drawn))
+    return min(draws, key=lambda drawn: absent_strata(windows.strata, drawn))
 
 
 def stretches(
-    windows: Windows, free: np.ndarray, shares: list[float], by_class: bool, seed: Seed
+    windows: Windows, free: np.ndarray, shares: list[float], stratify: bool, seed: Seed
 ) -> np.ndarray:
     """Cut each recording's `free` windows into stretches of these shares, in a random order.
 
-    Returns the index of each such window's stretch. With `by_class`, each class's windows are cut by
+    Returns the index of each such window's stretch. With `stratify`, each stratum's windows are cut by
     themselves, for recordings whose classes come one after another.
     """
     rows = np.flatnonzero(free)
     order = in_time_order(windows, rows)
-    file, y = windows.file[rows][order], windows.y[rows][order]
+    file, strata = windows.file[rows][order], windows.strata[rows][order]
     _, line, lengths = np.unique(
-        file * len(windows.classes) + y * by_class, return_inverse=True, return_counts=True
+        file * len(windows.target.stratum_names) + strata * stratify, return_inverse=True, return_counts=True
     )
     rank = np.argsort(np.argsort(line, kind="stable")) - (np.cumsum(lengths) - lengths)[line]
     position = (rank + 0.5) / lengths[line]
@@ -126,13 +126,13 @@ def _with_gaps(windows: Windows, parts: np.ndarray, gap: float) -> np.ndarray:
 def by_window(
     windows: Windows, settings: SplitSettings, seed: Seed, parts: np.ndarray, needs_test: bool
 ) -> np.ndarray:
-    """Deal the training windows of each class to the parts that are given as shares."""
-    y, rng = windows.y, np.random.default_rng(seed)
+    """Deal the training windows of each stratum to the parts that are given as shares."""
+    strata, rng = windows.strata, np.random.default_rng(seed)
     shares = [(TEST, settings.test)] * needs_test + ([(VAL, settings.val)] if settings.folds == 1 else [])
     pool = parts >= TRAIN if settings.folds > 1 else parts == TRAIN
     dealt = 0
-    for value in np.unique(y[pool]):
-        members = rng.permutation(windows.in_order(np.flatnonzero(pool & (y == value))))
+    for value in np.unique(strata[pool]):
+        members = rng.permutation(windows.in_order(np.flatnonzero(pool & (strata == value))))
         total = len(members)
         for part, share in shares:
             if isinstance(share, float):

@@ -15,17 +15,17 @@ from eegtune.datasets.signals.channels import match_channels
 from eegtune.datasets.signals.labels import class_notes, class_order, natural_order
 from eegtune.datasets.signals.recording import Recording, Signal
 from eegtune.datasets.windows.cutting import Cut, cut_windows, set_rates, start_recipe
-from eegtune.datasets.windows.events import event_sources, own_labels
-from eegtune.datasets.windows.findings import (
+from eegtune.datasets.windows.decisions import (
     FAULTS,
     LEAST_MICROVOLTS,
-    Findings,
+    Decisions,
     StartAgain,
     looks_like_volts,
     spread,
 )
+from eegtune.datasets.windows.events import event_sources, own_labels
 from eegtune.datasets.windows.inputs import pick_signals, screen
-from eegtune.datasets.windows.labelling import NO_DURATION, corrections, labelled_spans, plan_windows
+from eegtune.datasets.windows.labelling import NO_DURATION, PlacedLabels, labelled_spans, plan_windows
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.ordering import recording_ranks
 from eegtune.datasets.windows.recipe import Recipe
@@ -55,13 +55,13 @@ class Builder:
         room: Room,
         settings: WindowSettings,
         recipe: Recipe | None,
-        findings: Findings,
+        decisions: Decisions,
         needs: Needs,
     ) -> None:
         self.recipe = recipe
         self._is_training = recipe is None
         self._folder, self._origin, self._settings = folder, room.origin, settings
-        self._findings, self._needs, self._room = findings, needs, room
+        self._decisions, self._needs, self._room = decisions, needs, room
         self._entries: list[ManifestRow] = []
         self._setups: list[Setup] = []
         self._montages: list[object] = []  # what each recording would set, if it led; None if it cannot
@@ -74,7 +74,6 @@ class Builder:
         self._other_columns: list[str] = []
         self._dropped: Counter[str] = Counter()
         self._noted: dict[str, list[str]] = {}
-        self._corrected: dict[str, list[str]] = {}
         self._has_volts = self._has_microvolts = False
         self._unused = UnusedSettings(settings)
         for name in (SAMPLES, SPARES):
@@ -87,7 +86,7 @@ class Builder:
             sfreq = self.recipe.source_sfreq
             recording.notes.append(f"states no rate, so the training data's {sfreq:g} Hz was assumed")
         timeline = Timeline.of(recording, set_rates(recording, sfreq))
-        screen(recording, settings, self._findings.unusable or {})
+        screen(recording, settings, self._decisions.unusable or {})
         if self.recipe is None:  # a rate given by the manifest or the layout also serves for prediction
             self.recipe = start_recipe(recording, settings.model_copy(update={"sfreq": sfreq}), self._needs)
         return timeline, self.recipe
@@ -97,55 +96,64 @@ class Builder:
         self._prepare(entry, recording)
 
     def add(self, entry: ManifestRow, recording: Recording, labels: str | LabelFile | None) -> None:
-        settings = self._settings
         timeline, recipe = self._prepare(entry, recording)
         recipe.sfreq_is_firm |= recording.times_overruled
+        chosen = self._signals(entry, recording, recipe)
+        signals = self._with_units(recording, chosen)
+        labelled = self._labels(recording, timeline, labels)
+        onsets, classes = plan_windows(recording, timeline, labelled, recipe, self._dropped)
+        if recording.may_be_epochs and len(onsets) == 1 and len(signals) > 7 and self._is_training:
+            recording.notes.append(
+                f"is just one window of {len(signals)} channels; if they are epochs, set data.axes: et or te"
+            )
+        before = len(self._classes)
+        if len(onsets):
+            events = labelled.spans if self._settings.epoch else None
+            grid = grid_anchors(recording, timeline, events, recipe) if self._needs.track else onsets[:0]
+            track = lay_track(len(self._entries), recording, timeline, onsets, grid, labelled.bad, recipe)
+            self._store(recording, signals, timeline, track, classes, recipe)
+        if len(self._classes) == before:
+            recording.notes.append("gave no windows")
+        rate = max(signal.sfreq or 0 for signal in chosen)
+        setup = Setup(entry.session, entry.site, rate, entry.source.suffix, chosen[0].unit, recording.start)
+        self._setups.append(setup._replace(row_gap=labelled.row_gap))
+        self._entries.append(entry)
+        for text in dict.fromkeys(recording.notes):
+            self._noted.setdefault(text, []).append(entry.name)
+
+    def _signals(self, entry: ManifestRow, recording: Recording, recipe: Recipe) -> list[Signal]:
+        """The recipe's channels in this recording, then its references."""
         signals = pick_signals(recording, recipe)
         others = match_channels(recording, recipe.all_channels[recipe.n_chans :])  # fails before the sweep
         read = signals + [recording.signals[index] for index in others]
-        if self._findings.unusable is None and self._entries and any(s.role in FAULTS for s in read):
+        if self._decisions.unusable is None and self._entries and any(s.role in FAULTS for s in read):
             raise StartAgain(unusable={})
-        rate = max(signal.sfreq or 0 for signal in signals)
-        self._setups.append(
-            Setup(entry.session, entry.site, rate, entry.source.suffix, signals[0].unit, recording.start)
-        )
+        self._unused.see_recording(entry.source.suffix, recording, read)
         has_others = recipe.takes_any and len(signals) < len(recording.inputs)
         names = {signal.name for signal in signals}
         montage = [(signal.name, signal.sfreq) for signal in recording.signals if signal.name in names]
         self._montages.append(None if has_others else montage)
-        signals = self._with_units(recording, signals)
+        return signals
 
-        has_events = bool(settings.events and event_sources(recording, timeline, settings.events))
+    def _labels(
+        self, recording: Recording, timeline: Timeline, labels: str | LabelFile | None
+    ) -> PlacedLabels:
+        """The manifest's labels, or else the recording's own."""
+        settings = self._settings
+        has_events = settings.events and event_sources(recording, timeline, settings.events)
+        self._unused.strike(events=has_events)
         if labels is None:
             labels = self._own_labels(recording, timeline)
         elif has_events:
             recording.notes.append(f"its labels come from the manifest, not from {settings.events!r}")
-        self._unused.see(entry.source.suffix, recording, read, labels, has_events)
         if isinstance(labels, LabelFile):
+            self._unused.see_labels(labels)
             self._other_columns = self._other_columns or list(labels.other_columns)
         labelled = labelled_spans(recording, timeline, labels, settings)
         self._labels_seen.update(span.label for span in labelled.spans)
         if len(labelled.markers) > 1:
             self._intervals.append(usual_interval(labelled.markers))
-        onsets, classes = plan_windows(recording, timeline, labelled, recipe, self._dropped)
-        if self._is_training and not settings.epoch:
-            recording.corrections += corrections(recording, timeline, labels, labelled, recipe)
-        if recording.may_be_epochs and len(onsets) == 1 and len(signals) > 7 and self._is_training:
-            recording.notes.append(
-                f"is just one window of {len(signals)} channels; if they are epochs, set data.axes: et or te"
-            )
-        before, grid = len(self._classes), onsets[:0]
-        if len(onsets) and self._needs.track:
-            grid = grid_anchors(recording, timeline, labelled.spans if settings.epoch else None, recipe)
-        if len(onsets):
-            track = lay_track(len(self._entries), recording, timeline, onsets, grid, labelled.bad, recipe)
-            self._store(recording, signals, timeline, track, classes, recipe)
-        if len(self._classes) == before:
-            recording.notes.append("gave no windows")
-        self._entries.append(entry)
-        for found, texts in ((self._noted, recording.notes), (self._corrected, recording.corrections)):
-            for text in dict.fromkeys(texts):
-                found.setdefault(text, []).append(entry.name)
+        return labelled
 
     def _store(
         self,
@@ -179,7 +187,7 @@ class Builder:
         if self._settings.unit or not looks_like_volts(recording, signals):
             return signals
         self._has_volts = True
-        if not self._findings.has_microvolts:
+        if not self._decisions.has_microvolts:
             recording.notes.append(
                 "states no unit, and its values are too small for µV; if they are volts, set data.unit: V"
             )
@@ -187,7 +195,6 @@ class Builder:
         recording.notes.append(
             "states no unit, and was taken to be in volts, going by its size; data.unit says otherwise"
         )
-        recording.corrections.append("its values are now converted from volts")
         return [replace(signal, unit=signal.unit or "V") for signal in signals]
 
     def _own_labels(self, recording: Recording, timeline: Timeline) -> LabelFile:
@@ -198,25 +205,20 @@ class Builder:
             )
         return own_labels(recording, timeline, settings)
 
-    @property
-    def corrections(self) -> list[str]:
-        """Where release 0.1.0 made other windows of the files so far."""
-        return _by_file(self._corrected)
-
     def rank(self, digests: Sequence[Sequence[str]]) -> None:
         """Order the recordings, given their files' digests. Start again if another should have led."""
         ranks = recording_ranks(self._entries, [setup.start for setup in self._setups], digests)
         self._setups = [setup._replace(rank=rank) for setup, rank in zip(self._setups, ranks, strict=True)]
         lead = min(range(len(ranks)), key=lambda index: (self._montages[index] is None, ranks[index]))
-        if self._is_training and not self._findings.lead and self._montages[lead] != self._montages[0]:
+        if self._is_training and not self._decisions.lead and self._montages[lead] != self._montages[0]:
             raise StartAgain(lead=lead)
 
     def reconsider(self) -> None:
         """Start again if all files together show what a setting that was left open must be."""
-        settings, found = self._settings, self._findings.settings
+        settings, found = self._settings, self._decisions.settings
         if not self._is_training:
             return
-        if self._has_volts and self._has_microvolts and not self._findings.has_microvolts:
+        if self._has_volts and self._has_microvolts and not self._decisions.has_microvolts:
             raise StartAgain(has_microvolts=True)
         likely = [column for column in self._other_columns[:1] if column.lower() in ("value", "condition")]
         if len(self._labels_seen - {""}) == 1 and likely and not settings.label_column:
@@ -242,7 +244,6 @@ class Builder:
         notes: list[str],
         simulated: bool = False,
         people_unknown: bool = False,
-        corrected: Sequence[str] = (),
     ) -> None:
         assert self.recipe is not None, "a manifest has at least one entry"
         if not self._classes:
@@ -277,11 +278,10 @@ class Builder:
             "recipe": self.recipe.model_dump(mode="json"),
             "subjects": subjects,
             "dropped": dict((+self._dropped).most_common()),
-            "notes": [*notes, *self._findings.notes, *_by_file(self._noted), *self._room.notes],
-            "corrections": list(corrected),
+            "notes": [*notes, *self._decisions.notes, *_by_file(self._noted), *self._room.notes],
             "simulated": simulated,
             "people_unknown": people_unknown,
-            "findings": asdict(self._findings),
+            "decisions": asdict(self._decisions),
         }
         if self._needs.track or self._settings.epoch:
             np.savez(self._folder / "track.npz", *track)

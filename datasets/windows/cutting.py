@@ -106,7 +106,7 @@ def start_recipe(recording: Recording, settings: WindowSettings, needs: Needs) -
         source_tmin=recording.tmin,
         reader=READER,
         channel_sets=sets,
-        reach=needs.reach,
+        reach=needs.widest_epoch,
     )
     try:
         recipe = recipe.sized(settings.window or 0)

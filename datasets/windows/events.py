@@ -75,15 +75,10 @@ def _in_channel(recording: Recording, timeline: Timeline, signal: Signal) -> lis
 
 
 def _annotations(recording: Recording, settings: WindowSettings) -> LabelFile:
-    labels, joined = LabelFile(recording.annotations()), LabelFile(recording.joined_labels)
-    if not joined.labels or joined == labels:
-        return labels
-    classes = ClassMap(settings.classes or {})
-    if any(classes.get(name) for name in set(recording.joined_labels) - set(labels.labels)):
-        return joined  # the classes are given by these names
-    return LabelFile(
-        labels.labels, correction="each epoch is now labelled by its event at time 0 alone", former=joined
-    )
+    """An epoch is labelled by its event at time 0, unless `data.classes` lists its events' joined names."""
+    labels, classes = recording.annotations(), ClassMap(settings.classes or {})
+    is_joined = recording.joined_labels and any(map(classes.get, set(recording.joined_labels) - set(labels)))
+    return LabelFile(recording.joined_labels if is_joined else labels)
 
 
 def _are_labels(annotations: LabelFile) -> bool:
@@ -116,9 +111,7 @@ def _plain_events(
         return annotations
     name, spans = next(iter(found.items()))
     recording.notes.append(f"its labels are the events in {name!r}")
-    return LabelFile(
-        _markers(spans, settings).labels, correction=f"its labels now come from {name!r}", former=annotations
-    )
+    return _markers(spans, settings)
 
 
 def _markers(spans: list[Span], settings: WindowSettings) -> LabelFile:

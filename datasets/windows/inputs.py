@@ -1,7 +1,6 @@
 """Which of a recording's channels are the model's inputs."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 
 from eegtune.datasets.errors import ChannelError, DataError, listing, reading
@@ -64,18 +63,8 @@ def first_inputs(recording: Recording, settings: WindowSettings) -> list[tuple[i
         raise DataError(
             f"{recording.name}: no channel is left: {reasons}. data.channels takes any that it names"
         )
-    # Release 0.1.0 knew only of stim channels, and told kinds by name alone.
-    plain = [replace(s, role="stim" if s.role == "stim" else "signal", kind=None) for s in recording.signals]
-    now = before = [index for index, _ in chosen]
-    with suppress(DataError):
-        before = [index for index, _ in choose_channels(replace(recording, signals=plain), settings.channels)]
-    passed = [recording.signals[index] for index in before if index not in now]
-    findings = []
-    for role in dict.fromkeys(signal.role for signal in passed if signal.role != "excluded"):
-        names = listing(signal.name for signal in passed if signal.role == role)
-        findings.append(f"left out as {_LEFT_OUT_AS.get(role, 'of another kind')}: {names}")
-    recording.notes += [f"{finding}; data.channels takes any that it names" for finding in findings]
-    unasked = [recording.signals[index] for index in now] if settings.channels is None else []
+    _note_passed_over(recording, settings, [index for index, _ in chosen])
+    unasked = [recording.signals[index] for index, _ in chosen] if settings.channels is None else []
     with reading(recording.name, "a recording"):
         coded = [signal.name for signal in unasked if _holds_codes(signal)]
     if coded:
@@ -83,11 +72,21 @@ def first_inputs(recording: Recording, settings: WindowSettings) -> list[tuple[i
             f"the input {listing(coded)} holds only a few whole numbers. A trigger or a label would give the "
             "answer away: name it in data.exclude, or in data.events to take the labels from it"
         )
-    if now != before:
-        recording.corrections += [f"channels are now {finding}" for finding in findings] or [
-            "other channels are chosen"
-        ]
     return chosen
+
+
+def _note_passed_over(recording: Recording, settings: WindowSettings, chosen: list[int]) -> None:
+    """Name the channels that would be inputs, going by their names alone."""
+    plain = [replace(s, role="stim" if s.role == "stim" else "signal", kind=None) for s in recording.signals]
+    try:
+        by_name = choose_channels(replace(recording, signals=plain), settings.channels)
+    except DataError:
+        return
+    passed = [recording.signals[index] for index, _ in by_name if index not in chosen]
+    for role in dict.fromkeys(signal.role for signal in passed if signal.role != "excluded"):
+        names = listing(signal.name for signal in passed if signal.role == role)
+        why = _LEFT_OUT_AS.get(role, "of another kind")
+        recording.notes.append(f"left out as {why}: {names}; data.channels takes any that it names")
 
 
 def _holds_codes(signal: Signal) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import cast
 
@@ -42,6 +42,7 @@ class PlacedLabels:
     markers: list[Span] = field(default_factory=list)
     bad: list[tuple[float, float]] = field(default_factory=list)  # onset and duration; a seam has none
     n_untimed: int = 0  # labels that have no onset
+    row_gap: float = 0.0  # as in `Setup`
 
 
 def labelled_spans(
@@ -55,6 +56,7 @@ def labelled_spans(
     recording.notes += labels.notes
     placed = place(recording, timeline, labels, settings)
     spans = _filled(placed, labels, timeline, settings.label_duration)
+    row_gap = _widest_gap(spans) if labels.fits_epochs and len(timeline.starts) == 1 else 0.0
     instants = {
         (span.onset, span.label)
         for span in placed
@@ -71,7 +73,13 @@ def labelled_spans(
         spans = sorted(spans + uncovered(spans, timeline, labels.background), key=lambda span: span.onset)
     events = _overlapping_events(spans)
     markers = [span for span in spans if (span.onset, span.label) in instants or span.label in events]
-    return PlacedLabels(spans, markers, bad + bad_spans(recording, settings), labels.n_untimed)
+    return PlacedLabels(spans, markers, bad + bad_spans(recording, settings), labels.n_untimed, row_gap)
+
+
+def _widest_gap(spans: list[Span]) -> float:
+    """How far a span starts from the end of the one before it, or the first from the start, at most."""
+    ends = [0.0, *(span.onset + span.duration for span in spans)]
+    return max((abs(span.onset - end) for span, end in zip(spans, ends, strict=False)), default=0.0)
 
 
 def _overlapping_events(spans: list[Span]) -> set[str]:
@@ -136,39 +144,6 @@ def _faults(spans: Sequence[Span], settings: WindowSettings) -> set[str]:
         ):
             faults -= plain
     return faults
-
-
-def corrections(
-    recording: Recording, timeline: Timeline, labels: str | LabelFile, labelled: PlacedLabels, recipe: Recipe
-) -> list[str]:
-    """Why release 0.1.0 would have cut other windows or labelled them otherwise, if it would."""
-    scratch, settings = replace(recording, notes=[]), recipe.settings
-
-    def plan(version: PlacedLabels) -> tuple[list[float], list[str]]:
-        onsets, classes = plan_windows(scratch, timeline, version, recipe.model_copy(), Counter())
-        return np.rint(onsets * recipe.sfreq).tolist(), classes
-
-    reasons, before = [], labelled.spans
-    if len(labelled.bad) > len(recording.rejected):
-        reasons.append("the spans that are marked bad are now left out")
-    if _are_crowded(labelled.markers, slack(recipe)):
-        reasons.append("each marker now starts its own windows")
-    if isinstance(labels, LabelFile) and labels.correction:
-        if labels.former is None:
-            return [labels.correction]
-        is_same = labels.labels == labels.former.labels and labels.onsets in ("seconds", "unsaid")
-        reasons = reasons if is_same and reasons else [labels.correction, *reasons]
-    if not reasons:
-        return []
-    try:
-        if isinstance(labels, LabelFile):
-            former = labels.former or labels
-            before = fill_durations(
-                place(scratch, timeline, former, settings), timeline.end, settings.label_duration
-            )
-        return [] if plan(PlacedLabels(before, bad=recording.rejected)) == plan(labelled) else reasons
-    except DataError:
-        return reasons
 
 
 def _are_crowded(markers: list[Span], slack: float) -> bool:

@@ -18,7 +18,7 @@ from eegtune.datasets.layouts.manifest import Manifest, ManifestRow
 from eegtune.datasets.signals.recording import Recording, Role
 from eegtune.datasets.windows.builder import Builder
 from eegtune.datasets.windows.cutting import hints_for
-from eegtune.datasets.windows.findings import FAULTS, Findings, StartAgain, matrix_epochs
+from eegtune.datasets.windows.decisions import FAULTS, Decisions, StartAgain, matrix_epochs
 from eegtune.datasets.windows.inputs import WHY, open_recording
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.recipe import READER, Recipe
@@ -112,21 +112,17 @@ def _read(
     rows = make_key([(entry.subject, entry.label, entry.split, entry.sfreq) for entry in entries])
     method = make_key(VERSION, _stated(recipe or settings), rows)
     if settings.epoch:
-        method = make_key(method, needs.reach, [entry.tmin for entry in entries])
+        method = make_key(method, needs.widest_epoch, [entry.tmin for entry in entries])
 
     def build(folder: Path) -> None:
         builder = _build(folder, files, needs, progress)
         sources = {manifest.path.name: rows}
         for entry, group, digests in zip(entries, files.groups, files.digests, strict=True):
             sources |= {_relative_name(file, entry): own for file, own in zip(group, digests, strict=True)}
-        # Data that release 0.1.0 read rightly keep the fingerprint that it gave them, so its runs resume.
+        sources |= {_relative_name(table, entry): table.digest() for table, entry in files.tables.items()}
         fingerprint = make_key(method, list(chain(*files.digests)))
-        if corrected := manifest.corrections + builder.corrections:
-            assert builder.recipe is not None
-            sources |= {_relative_name(table, entry): table.digest() for table, entry in files.tables.items()}
-            fingerprint = make_key(fingerprint, "corrected", builder.recipe.channel_names)
         files.check_unchanged()
-        builder.finish(key, fingerprint, sources, manifest.notes, False, manifest.people_unknown, corrected)
+        builder.finish(key, fingerprint, sources, manifest.notes, people_unknown=manifest.people_unknown)
 
     # Sessions and sites change no window, so they are in the cache's key but not in the fingerprint.
     places = [Setup._fields, *((entry.name, entry.session, entry.site) for entry in entries)]
@@ -170,9 +166,9 @@ class _Files:
             raise DataError(f"{self.manifest.path}: a file changed while the data were being read; try again")
 
     def read(
-        self, entry: ManifestRow, findings: Findings, guide: Recipe | None = None
+        self, entry: ManifestRow, decisions: Decisions, guide: Recipe | None = None
     ) -> tuple[Recording, LabelFile | None]:
-        settings = self.settings.model_copy(update=findings.settings)
+        settings = self.settings.model_copy(update=decisions.settings)
         label_hints = self.manifest.label_hints(entry, settings.encoding, settings.label_column)
         labels = read_labels(entry.annotations, label_hints) if entry.annotations else None
         hints = hints_for(settings, guide, labels.n_rows if labels else None)
@@ -181,38 +177,32 @@ class _Files:
             sfreq=entry.sfreq or hints.sfreq,
             sfreq_is_firm=bool(entry.sfreq or not self.recipe or hints.sfreq_is_firm),
         )
-        if findings.epoch_samples:
-            hints = replace(hints, n_channels=1, epoch_samples=findings.epoch_samples)
+        if decisions.epoch_samples:
+            hints = replace(hints, n_channels=1, epoch_samples=decisions.epoch_samples)
         recording = open_recording(entry.source, hints)
         recording.tmin = recording.tmin if entry.tmin is None else entry.tmin
         return recording, labels
 
     def reopen(self, file: int, windows: Windows) -> tuple[Recording, float | None]:
         entry = self.manifest.entries[file]
-        recording, _ = self.read(entry, Findings(**windows.findings), windows.recipe)
+        recording, _ = self.read(entry, Decisions(**windows.decisions), windows.recipe)
         return recording, entry.sfreq or self.settings.sfreq or windows.recipe.source_sfreq
 
 
 def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | None) -> Builder:
-    """Read every recording. Each kind of finding makes it start again at most once."""
+    """Read every recording. Each kind of decision makes it start again at most once."""
     entries, settings, recipe = files.manifest.entries, files.settings, files.recipe
-    findings = Findings(unusable={}, has_microvolts=recipe.source_microvolts) if recipe else Findings()
+    decisions = Decisions(unusable={}, has_microvolts=recipe.source_microvolts) if recipe else Decisions()
 
     def read_all(builder: Builder) -> None:
-        if findings.lead:
-            builder.lead_with(entries[findings.lead], files.read(entries[findings.lead], findings)[0])
+        if decisions.lead:
+            builder.lead_with(entries[decisions.lead], files.read(entries[decisions.lead], decisions)[0])
         for done, entry in enumerate(entries, 1):
-            recording, labels = files.read(entry, findings, builder.recipe)
-            if findings.epoch_samples:
-                recording.corrections.append("its matrix is now read as epochs, not as channels")
-            elif (
-                not builder.recipe
-                and recording.may_be_epochs
-                and not settings.channels
-                and all(e.label for e in entries)
-            ):
+            recording, labels = files.read(entry, decisions, builder.recipe)
+            is_open = not (decisions.epoch_samples or builder.recipe or settings.channels)
+            if is_open and recording.may_be_epochs and all(e.label for e in entries):
                 others = entries[1 :: max(len(entries) // _MOST_MATRICES, 1)]
-                some = chain([recording], (files.read(other, findings)[0] for other in others))
+                some = chain([recording], (files.read(other, decisions)[0] for other in others))
                 if length := matrix_epochs(entries, some, settings):
                     raise StartAgain(epoch_samples=length)
             builder.add(entry, recording, entry.label or labels)
@@ -224,21 +214,21 @@ def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | Non
 
     sizes = [sum(file.path.stat().st_size for file in group) or 1 for group in files.groups]
     while True:
-        builder = Builder(folder, Room(str(files.manifest.path), sizes), settings, recipe, findings, needs)
+        builder = Builder(folder, Room(str(files.manifest.path), sizes), settings, recipe, decisions, needs)
         try:
             read_all(builder)
         except StartAgain as again:
-            findings = replace(findings, notes=[*findings.notes, *again.notes], **again.changes)
-            settings = settings.model_copy(update=findings.settings)
+            decisions = replace(decisions, notes=[*decisions.notes, *again.notes], **again.changes)
+            settings = settings.model_copy(update=decisions.settings)
             if "unusable" in again.changes:
-                findings = _with_unusable(
-                    findings, ((entry, files.read(entry, findings, builder.recipe)[0]) for entry in entries)
+                decisions = _with_unusable(
+                    decisions, ((entry, files.read(entry, decisions, builder.recipe)[0]) for entry in entries)
                 )
         else:
             return builder
 
 
-def _with_unusable(findings: Findings, recordings: Iterable[tuple[ManifestRow, Recording]]) -> Findings:
+def _with_unusable(decisions: Decisions, recordings: Iterable[tuple[ManifestRow, Recording]]) -> Decisions:
     """A channel that any recording rules out is left out of all, since a model needs the same in each."""
     roles: dict[str, Role] = {}
     files: dict[str, list[str]] = {}
@@ -253,7 +243,7 @@ def _with_unusable(findings: Findings, recordings: Iterable[tuple[ManifestRow, R
         for name, role in roles.items()
         if role == "bad"
     ]
-    return replace(findings, unusable=roles, notes=[*findings.notes, *notes])
+    return replace(decisions, unusable=roles, notes=[*decisions.notes, *notes])
 
 
 def _stated(settings: WindowSettings | Recipe) -> object:
@@ -273,8 +263,8 @@ def _simulate(
     settings: WindowSettings, simulator: SimulatorSettings, needs: Needs, progress: OnProgress | None
 ) -> Windows:
     fingerprint = make_key(VERSION, _stated(settings), simulator.model_dump(mode="json"))
-    if needs.channels or needs.references or needs.reach:  # they decide what is simulated
-        fingerprint = make_key(fingerprint, needs.channels, needs.references, needs.reach)
+    if needs.channels or needs.references or needs.widest_epoch:  # they decide what is simulated
+        fingerprint = make_key(fingerprint, needs.channels, needs.references, needs.widest_epoch)
     key = make_key(fingerprint, READER, Setup._fields, asdict(needs))
     people = SimulatedPeople(settings, simulator, needs)
 
@@ -282,7 +272,7 @@ def _simulate(
         of_files = dict.fromkeys(("trim_wake", "events", "label_column", "label_times"))
         own = settings.model_copy(update=of_files | ({"ordered": True} if needs.track else {}))
         room = Room("the simulated data", [1] * simulator.subjects)
-        builder = Builder(folder, room, own, None, Findings(unusable={}), needs)
+        builder = Builder(folder, room, own, None, Decisions(unusable={}), needs)
         for index in range(simulator.subjects):
             recording = people.recording(index)
             builder.add(

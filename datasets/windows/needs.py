@@ -11,7 +11,7 @@ from eegtune.datasets.windows.settings import WindowSettings
 class Needs:
     channels: Sequence[list[str] | None] = ()  # the other options of `data.channels`
     references: Sequence[list[str]] = ()
-    reach: tuple[float, float] | None = None  # the seconds around an event that any option reads
+    widest_epoch: tuple[float, float] | None = None  # the seconds around an event that any option reads
     track: bool = False  # the windows without a class too, as neighbours or for a mean covariance
     variants: bool = False  # other preprocessing will be asked for
     as_listed: bool = False  # recordings rank as the manifest lists them, for a run that began so

@@ -14,8 +14,8 @@ from eegtune.datasets.formats.arrays import from_array
 from eegtune.datasets.signals.labels import Span
 from eegtune.datasets.signals.recording import Recording
 from eegtune.datasets.windows.cutting import Cut, cut_windows, hints_for, set_rates
+from eegtune.datasets.windows.decisions import looks_like_volts
 from eegtune.datasets.windows.events import own_labels
-from eegtune.datasets.windows.findings import looks_like_volts
 from eegtune.datasets.windows.inputs import WHY, open_recording, pick_signals, screen
 from eegtune.datasets.windows.labelling import MARKED_BAD, bad_spans, classify, labelled_spans, misplaced
 from eegtune.datasets.windows.recipe import Recipe

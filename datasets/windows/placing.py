@@ -36,46 +36,65 @@ def place(
     if isinstance(labels.labels[0], str):
         in_order = cast(Sequence[str], labels.labels)
         return place_in_order(in_order, recording, timeline, settings.label_duration, settings.window)
-    spans = cast(Sequence[Span], labels.labels)
-    onsets, durations = (np.array([span[field] for span in spans], dtype=float) for field in (0, 1))
-    names = [span.label for span in spans]
-    if labels.fits_epochs and len(spans) == recording.n_epochs:
-        is_shuffled = labels.onsets == "epochs" and sorted(onsets) == list(range(len(spans)))
+    return _row_by_row(recording, timeline, labels) or _by_their_times(recording, timeline, labels, settings)
+
+
+def _row_by_row(recording: Recording, timeline: Timeline, labels: LabelFile) -> list[Span] | None:
+    """A row for each epoch or each sample labels that one, whatever time it gives."""
+    onsets, _, names = map(list, zip(*labels.labels, strict=True))
+    if labels.fits_epochs and len(names) == recording.n_epochs:
+        is_shuffled = labels.onsets == "epochs" and sorted(onsets) == list(range(len(names)))
         return timeline.spans([names[index] for index in np.argsort(onsets)] if is_shuffled else names)
-    is_each_sample = labels.fits_epochs and len(spans) == recording.n_times and not recording.n_epochs
+    is_each_sample = labels.fits_epochs and len(names) == recording.n_times and not recording.n_epochs
     # The samples of MNE's events count in the recording that the epochs were cut from.
     if is_each_sample or (labels.onsets == "acquired" and recording.n_epochs):
         return place_in_order(names, recording, timeline, None, None)
+    return None
 
-    unit, stated = labels.onsets, settings.label_times
-    length = (
-        _epoch_seconds(recording, timeline, names, settings) if "epochs" in (unit, labels.durations) else 1
+
+def _by_their_times(
+    recording: Recording, timeline: Timeline, labels: LabelFile, settings: WindowSettings
+) -> list[Span]:
+    """Samples, milliseconds and epochs count from the start. Seconds may have another origin."""
+    spans, stated = cast(Sequence[Span], labels.labels), settings.label_times
+    onsets, durations = (np.array([span[field] for span in spans], dtype=float) for field in (0, 1))
+    names = [span.label for span in spans]
+    unit, duration_unit = (
+        stated if own == "unsaid" and stated in ("ms", "samples") else own
+        for own in (labels.onsets, labels.durations)
     )
-    scales = {"ms": 1e-3, "samples": 1 / timeline.sfreq, "epochs": length}
-    if labels.durations == "samples" or (labels.durations == "unsaid" and stated == "samples"):
-        durations = durations / timeline.sfreq
-    else:
-        durations = durations * scales.get(
-            stated or "" if labels.durations == "unsaid" else labels.durations, 1
-        )
-    if unit in ("samples", "acquired") or (unit == "unsaid" and stated == "samples"):
+    scales = {"ms": 1e-3}
+    if "epochs" in (unit, duration_unit):
+        scales["epochs"] = _epoch_seconds(recording, timeline, names, settings)
+    durations = (
+        durations / timeline.sfreq if duration_unit == "samples" else durations * scales.get(duration_unit, 1)
+    )
+    if unit in ("samples", "acquired"):
         onsets = timeline.times(onsets - (recording.first_sample if unit == "acquired" else 0))
-    elif unit == "epochs" or (unit == "unsaid" and stated == "ms"):
-        onsets = onsets * scales[unit if unit == "epochs" else "ms"]
-    elif stated == "from-first" and (unit != "seconds" or labels.column):
-        onsets = _unwrapped(onsets) if unit in ("hms", "clock") else onsets
-        onsets = onsets - onsets.min()
-    elif unit == "date":
-        onsets = _dated(recording, timeline, labels, onsets)
-    elif stated == "elapsed":
-        pass
-    elif unit == "clock" or (unit == "hms" and (stated == "clock" or _is_clock(recording, timeline, onsets))):
-        onsets = _from_clock(recording, timeline, onsets)
-    elif labels.start is not None:
-        onsets = onsets + _hypnogram_shift(recording, timeline, labels.start, stated == "clock")
-    elif labels.correction:  # a table
-        onsets = _plain(recording, timeline, onsets, unit == "unsaid")
+    elif unit in scales:
+        onsets = onsets * scales[unit]
+    else:
+        onsets = _from_start(recording, timeline, labels, onsets, stated)
     return list(map(Span, onsets.tolist(), durations.tolist(), names))
+
+
+def _from_start(
+    recording: Recording, timeline: Timeline, labels: LabelFile, onsets: np.ndarray, stated: str | None
+) -> np.ndarray:
+    """Seconds from whatever origin, as seconds from the first sample. `stated` is `data.label_times`."""
+    unit = labels.onsets
+    if stated == "from-first" and (unit != "seconds" or labels.column):
+        onsets = _unwrapped(onsets) if unit in ("hms", "clock") else onsets
+        return np.asarray(onsets - onsets.min())
+    if unit == "date":
+        return _dated(recording, timeline, labels, onsets)
+    if stated == "elapsed":
+        return onsets
+    if unit == "clock" or (unit == "hms" and (stated == "clock" or _is_clock(recording, timeline, onsets))):
+        return _from_clock(recording, timeline, onsets)
+    if labels.start is not None:
+        return onsets + _hypnogram_shift(recording, timeline, labels.start, stated == "clock")
+    return _plain(recording, timeline, onsets, unit == "unsaid") if labels.origin_unsaid else onsets
 
 
 def _epoch_seconds(

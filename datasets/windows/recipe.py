@@ -9,12 +9,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.signals.channels import Channel, kind_of
+from eegtune.datasets.signals.labels import is_continuous
 from eegtune.datasets.targets.base import Target
 from eegtune.datasets.targets.classes import Classes
 from eegtune.datasets.windows.settings import WindowSettings
 
-# Raise it when some files are read otherwise than before, and give those a correction. Unlike the store's
-# VERSION, it renews the cache and leaves the fingerprint of all other data as it is.
+# Raise it when some files are read otherwise than before. Unlike the store's VERSION, it renews the cache and
+# leaves the fingerprints as they are.
 READER = 3
 
 
@@ -169,22 +170,42 @@ class Recipe(BaseModel):
 
     def sized(self, window: float) -> "Recipe":
         """With the rate and the length that its settings imply. `window` is 0 while that is not known."""
-        settings, fastest = self.settings, max(channel.sfreq for channel in self.channels)
-        sfreq = settings.resample or fastest
-        start, end = settings.epoch or (0, window)
+        sfreq = self.settings.resample or max(channel.sfreq for channel in self.channels)
+        start, end = self.settings.epoch or (0, window)
         sized = self.model_copy(update={"sfreq": sfreq, "n_times": round(end * sfreq) - round(start * sfreq)})
-        if (edge := max((edge or 0 for edge in settings.filter or ()), default=0)) > sfreq / 2:
+        sized._check_rate(window)
+        sized._check_reference()
+        return sized
+
+    def _check_rate(self, window: float) -> None:
+        settings, sfreq, fastest = self.settings, self.sfreq, max(channel.sfreq for channel in self.channels)
+        if (edge := max(filter(None, settings.filter or ()), default=0)) > sfreq / 2:
             raise SettingsError(f"data.filter reaches {edge:g} Hz, above half the rate of {sfreq:g} Hz")
         if settings.notch and settings.notch - 2 > fastest / 2:
             raise SettingsError(f"at {fastest:g} Hz it holds nothing at data.notch, {settings.notch} Hz")
-        if settings.epoch and (sized.n_times < 2 or (settings.baseline and not sized.baseline_samples)):
+        if settings.epoch and (self.n_times < 2 or (settings.baseline and not self.baseline_samples)):
             raise SettingsError(f"data.epoch or data.baseline is too short at {sfreq:g} Hz")
-        if window and (sized.n_times < 2 or (settings.stride or window) * sfreq < 0.999):
+        if window and (self.n_times < 2 or (settings.stride or window) * sfreq < 0.999):
             raise SettingsError(f"data.window or data.stride is too short at {sfreq:g} Hz")
+
+    def _check_reference(self) -> None:
         eeg = [self.channels[index] for index in eeg_among(self.channels)]
-        if settings.reference and (not eeg or (len(eeg) == 1 and (self.references or eeg) == eeg)):
+        if self.settings.reference and (not eeg or (len(eeg) == 1 and (self.references or eeg) == eeg)):
             raise SettingsError(f"data.reference leaves nothing of {listing(self.channel_names)}")
-        return sized
+
+    def refuse_measurements(self) -> None:
+        """Raise if the labels look like a measurement, and `data.classes` does not vouch for them."""
+        if self.settings.classes is None and is_continuous(self.classes):
+            raise DataError(
+                f"the labels are {len(self.classes)} different numbers ({listing(self.classes, 4)}), which "
+                "look like a measurement. eegtune classifies, and does no regression. Group the values into "
+                "a few classes, in the files or in data.classes; if each really is a class, list them all "
+                "there"
+            )
+
+    def with_widest_epoch(self, seconds: tuple[float, float] | None) -> "Recipe":
+        """One that keeps an event only if these seconds around it are sound signal, beside its own epoch."""
+        return self.model_copy(update={"reach": seconds})
 
     def for_files(self, channels: Sequence[str] = (), sfreq: float | None = None) -> "Recipe":
         """For new files that call the channels otherwise, or that state no rate and have another."""

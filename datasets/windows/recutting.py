@@ -9,7 +9,7 @@ import numpy as np
 from eegtune.datasets.files.cache import cached_folder, check_room, make_key
 from eegtune.datasets.signals.recording import Recording
 from eegtune.datasets.windows.cutting import cut_windows, set_rates
-from eegtune.datasets.windows.findings import looks_like_volts
+from eegtune.datasets.windows.decisions import looks_like_volts
 from eegtune.datasets.windows.inputs import pick_signals, screen
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.spans import Timeline
@@ -37,15 +37,15 @@ class Recutter:
 
     def _cut(self, into: Path, recipe: Recipe) -> None:
         windows = Windows(self.folder)
-        track, findings = windows.track, windows.findings
+        track, decisions = windows.track, windows.decisions
         check_room(4 * len(track.file) * recipe.n_chans * recipe.n_times, "the windows, preprocessed anew,")
         for rows in runs(np.lexsort((track.anchor, track.file)), track.file):
             recording, sfreq = self.origin.reopen(track.file[rows[0]], windows)
             timeline = Timeline.of(recording, set_rates(recording, sfreq))
-            screen(recording, recipe.settings, findings["unusable"] or {})
+            screen(recording, recipe.settings, decisions["unusable"] or {})
             signals = pick_signals(recording, recipe)
             if (
-                findings["has_microvolts"]
+                decisions["has_microvolts"]
                 and not recipe.settings.unit
                 and looks_like_volts(recording, signals)
             ):

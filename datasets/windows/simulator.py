@@ -40,7 +40,7 @@ class SimulatedPeople:
         }
         times = [
             time
-            for span in (settings.epoch, settings.baseline, needs.reach)
+            for span in (settings.epoch, settings.baseline, needs.widest_epoch)
             for time in span or ()
             if time is not None
         ]

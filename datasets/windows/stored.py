@@ -32,6 +32,7 @@ class Setup(NamedTuple):
     unit: str  # as the file states it for its first chosen channel
     start: float | None = None  # the clock time of its first sample, in seconds, if it states one
     rank: int = 0  # its place in an order of the files that owes nothing to their rows or names
+    row_gap: float = 0.0  # the most seconds that a table with a row for each epoch skips
 
 
 class Rows(Protocol):
@@ -91,14 +92,12 @@ class Windows:
                 self.manifest_part: np.ndarray = index["part"]  # into train, val, test; -1 without the column
             self._map_samples(folder)
         self.recut = recut
-        self.findings: dict[str, Any] = about.get("findings", {})
+        self.decisions: dict[str, Any] = about.get("decisions", {})  # the fields of `Decisions`
         self.key: str = about["key"]  # in the cache; changes when a file is moved or touched
         self.fingerprint: str = about["fingerprint"]  # changes only with the contents and the settings
         self.subjects: list[str] = about["subjects"]
         self.dropped: dict[str, int] = about["dropped"]
         self.notes: list[str] = about["notes"]
-        # Where release 0.1.0 made other windows of these files, each with the file's name.
-        self.corrections: list[str] = about.get("corrections", [])
         self.simulated: bool = about["simulated"]
         self.people_unknown: bool = about.get("people_unknown", False)  # so files stand as subjects
 
@@ -162,6 +161,11 @@ class Windows:
     def target(self) -> Target:
         return self.recipe.target
 
+    @property
+    def strata(self) -> np.ndarray:
+        """Each window's stratum, such as its class. Splits keep the strata in proportion."""
+        return self.target.strata(self.y)
+
     def predictions(self, rows: np.ndarray, outputs: np.ndarray) -> Predictions:
         """What a model says of these rows, beside their truth and their origin."""
         people, files = np.array(self.subjects, object), np.array(self.files, object)
@@ -176,8 +180,7 @@ class Windows:
 
     def class_counts(self, members: np.ndarray | slice = slice(None)) -> dict[str, int]:
         """How many windows each class has, among all or among those that `members` picks."""
-        counts = np.bincount(self.y[members], minlength=len(self.classes))
-        return dict(zip(self.classes, counts.tolist(), strict=True))
+        return dict(zip(self.target.stratum_names, self.target.counts(self.y[members]).tolist(), strict=True))
 
     @cached_property
     def files(self) -> list[str]:

@@ -30,35 +30,34 @@ class UnusedSettings:
         self._keys = {key for key in _WHY if getattr(settings, key)}
         self._selectors = set(settings.exclude or ())
 
-    def see(
-        self,
-        suffix: str,
-        recording: Recording,
-        signals: Sequence[Signal],
-        labels: str | LabelFile,
-        has_events: bool,
-    ) -> None:
-        """Strike off those that apply to this recording, its chosen signals or its labels."""
-        settings, kind = self._settings, EXTENSIONS.get(suffix)
-        file = labels if isinstance(labels, LabelFile) else LabelFile([])
-        names = {each.label if isinstance(each, Span) else each for each in file.labels}
-        applies = {
-            "events": has_events,
-            "label_column": recording.label_column or file.column,
-            "label_times": file.start is not None
-            or file.onsets in ("unsaid", "hms", "clock")
-            or (settings.label_times == "from-first" and (file.onsets != "seconds" or file.column)),
-            "ordered": recording.n_epochs or recording.trials,
-            "unit": not all(signal.unit for signal in signals),
-            "channel_names": set(settings.channel_names or ()) <= {each.name for each in recording.signals},
-            "axes": kind in ("matlab", "numpy", "delimited"),
-            "variable": kind in ("matlab", "numpy", "xdf"),
-            "label_duration": "epochs" in (file.onsets, file.durations)
-            or not all(isinstance(each, Span) and 0 < each.duration < math.inf for each in file.labels),
-            "trim_wake": any(map(sleep_stage, names)),
-        }
-        self._keys -= {key for key, does in applies.items() if does}
+    def see_recording(self, suffix: str, recording: Recording, signals: Sequence[Signal]) -> None:
+        """Strike off those that apply to this recording or its chosen signals."""
+        kind, names = EXTENSIONS.get(suffix), {each.name for each in recording.signals}
+        self.strike(
+            label_column=recording.label_column,
+            ordered=recording.n_epochs or recording.trials,
+            unit=not all(signal.unit for signal in signals),
+            channel_names=set(self._settings.channel_names or ()) <= names,
+            axes=kind in ("matlab", "numpy", "delimited"),
+            variable=kind in ("matlab", "numpy", "xdf"),
+        )
         self._selectors = {selector for selector in self._selectors if not all_matches(recording, selector)}
+
+    def see_labels(self, file: LabelFile) -> None:
+        names = {each.label if isinstance(each, Span) else each for each in file.labels}
+        is_from_first = self._settings.label_times == "from-first"
+        self.strike(
+            label_column=file.column,
+            label_times=file.start is not None
+            or file.onsets in ("unsaid", "hms", "clock")
+            or (is_from_first and (file.onsets != "seconds" or file.column)),
+            label_duration="epochs" in (file.onsets, file.durations)
+            or not all(isinstance(each, Span) and 0 < each.duration < math.inf for each in file.labels),
+            trim_wake=any(map(sleep_stage, names)),
+        )
+
+    def strike(self, **applies: object) -> None:
+        self._keys -= {key for key, does in applies.items() if does}
 
     @property
     def notes(self) -> list[str]:

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.findings import Finding, Level
 from eegtune.suite.store.contents import ArmResult, DataRecord, Header
 from eegtune.suite.store.plan import RULES, Plan
@@ -37,6 +38,11 @@ OTHER_SEARCHER = (
 SINGLE_CLASS_FOLD = (
     "a validation fold of this run holds a single class, which lowers every trial's validation score. The "
     "run goes on as it began; a new one would score the folds together"
+)
+UNCHECKED_WINDOWS = (
+    "this run began under earlier readers, which misread some label files and text files. Its files, "
+    "channels and numbers of windows are as it recorded them, but it holds no record of each window's time "
+    "and label. If the manual's page on upgrading lists files like yours, start a new run"
 )
 
 
@@ -170,19 +176,24 @@ def scores_single_class_fold(windows: Windows, splits: Sequence[Split]) -> bool:
     return any(len(set(windows.y[val])) < 2 for val in apart)
 
 
-def misreadings(stored: DataRecord, windows: Windows) -> list[str]:
-    """What an older run's own record shows to differ, should a reader have changed without saying so."""
-    was = stored["description"]
-    pairs = {
-        "the windows of each class": (was["classes"], windows.class_counts()),
-        "the number of channels": (len(was["channels"]), len(windows.channels)),
-        "the rate": (was["sfreq"], windows.sfreq),
-        "the samples in a window": (was["samples"], windows.recipe.n_times),
-    }
-    files = f"{windows.files[0]}{' and others' if windows.files[1:] else ''}"
-    return [f"{files}: {what} went from {old} to {new}" for what, (old, new) in pairs.items() if old != new]
-
-
 def reader_of(data: DataRecord) -> int:
     """The version of the readers that made a run's windows. The first did not record it."""
     return int(data["recipe"].get("reader", 1))
+
+
+def has_fingerprint(data: DataRecord, windows: Windows) -> bool:
+    """The second readers marked the fingerprint of data that they read otherwise than the first."""
+    marked = make_key(windows.fingerprint, "corrected", windows.recipe.channel_names)
+    return data["fingerprint"] in (windows.fingerprint, marked)
+
+
+def unrecorded_misreadings(data: DataRecord, windows: Windows) -> list[str]:
+    """The faults of the first readers that leave every count as it is, so that a run's record hides them."""
+    if reader_of(data) > 1:
+        return []
+    found = [
+        f"{name}: its rows of labels skip {setup.row_gap:g} s, and were laid end to end"
+        for name, setup in zip(windows.files, windows.setups, strict=True)
+        if setup.row_gap * windows.sfreq > 0.5
+    ]
+    return found + ["files in volts were taken to be in µV"] * windows.decisions["has_microvolts"]

@@ -52,7 +52,7 @@ def study(*recordings, classes=None, channels=("Cz",), seconds=1.0, signal=None,
         )
         windows.x = np.array(list(each), dtype=np.float32)
     windows.dropped, windows.notes, windows.fingerprint = {}, [], ""
-    windows.findings, windows.track = {}, Track(windows.file, windows.onset, windows.file, windows.onset)
+    windows.decisions, windows.track = {}, Track(windows.file, windows.onset, windows.file, windows.onset)
     windows.simulated = windows.people_unknown = False
     return windows
 

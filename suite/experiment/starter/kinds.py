@@ -22,7 +22,7 @@ def epoch_between(interval: float) -> list[float]:
 
 def hangs_on_events(windows: Windows) -> bool:
     settings = windows.recipe.settings
-    return bool(settings.epoch or "label_duration" in windows.findings.get("settings", ()))
+    return bool(settings.epoch or "label_duration" in windows.decisions.get("settings", ()))
 
 
 def has_lasting_states(windows: Windows, split: Split) -> bool:

@@ -98,7 +98,8 @@ class EegWorkload(Workload):
             raise UserError(f"the run's data are no longer at {path}. Say where they are with --data.")
         needs, splits = needs_of_run(folder, self.experiment.needs), stored_splits(folder)
         windows = self._read(needs)
-        check_same_data(folder, windows, splits)
+        for warning in check_same_data(folder, windows, splits):
+            self.progress.warn(warning)
         self.bound = BoundExperiment(self.experiment, windows, splits)
         folder.header["data"]["from_run"] = self._path_from(folder.path)
         if needs.as_listed:

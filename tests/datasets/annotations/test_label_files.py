@@ -123,7 +123,6 @@ def test_a_table_of_a_whole_study_gives_each_recording_its_own_rows(tmp_path, he
     text = "{},start,end,label\n{other},0,60,b\n{own},0,30,a\n{own},60,90,b\n{other},60,120,a\n"
     windows = labelled(tmp_path, text.format(heading, own=own, other=other))
     assert (windows.onset.tolist(), labels(windows)) == ([0, 60], ["a", "b"])
-    assert "only its own rows" in windows.corrections[0]
     with pytest.raises(DataError, match=r"e\.csv: has the labels of several recordings, and none of"):
         labelled(tmp_path, text.format(heading, own="third", other=other))
 
@@ -149,7 +148,7 @@ def test_a_count_of_epochs_is_not_taken_for_their_numbers(tmp_path):
 def test_a_row_for_each_epoch_of_an_array_labels_that_epoch(tmp_path):
     (tmp_path / "e.csv").write_text("epoch,sample,label\n3,100,a\n7,900,b\n8,1400,a\n")
     windows = load_one(save(tmp_path / "a.npy", noise(3, 1, 50)), "e.csv", sfreq=10)
-    assert (labels(windows), windows.corrections) == (["a", "b", "a"], [])
+    assert labels(windows) == ["a", "b", "a"]
 
 
 def test_as_many_spans_as_channels_do_not_make_epochs(tmp_path):
@@ -206,4 +205,4 @@ def test_wfdb_beats_count_beside_a_rhythm(tmp_path):
     beats = load_one(lab.night(tmp_path), "a.atr", label_duration=5, classes=["N", "V"])
     assert (beats.onset.tolist(), labels(beats)) == ([10, 40, 70, 100, 160], [*"NNVNN"])
     rhythms = load_one(lab.night(tmp_path), "a.atr", window=30, classes=["(N", "(AFIB"])
-    assert (counts(rhythms), rhythms.corrections) == ({"(N": 5, "(AFIB": 4}, [])
+    assert counts(rhythms) == {"(N": 5, "(AFIB": 4}

@@ -105,7 +105,7 @@ def test_eeglab_epochs_in_version_73_are_labelled_by_the_event_at_zero(tmp_path)
     windows = load_one(path)
     assert labels(windows) == ["left", "right"]
     np.testing.assert_allclose(windows.x, x.transpose(2, 0, 1), atol=1e-3)
-    assert load_one(path, classes={"l": ["cue/left"], "r": ["right/press"]}).corrections == []
+    assert labels(load_one(path, classes={"l": ["cue/left"], "r": ["right/press"]})) == ["l", "r"]
 
 
 def test_label_may_name_the_channels(tmp_path):
@@ -139,7 +139,8 @@ def test_volts_beside_microvolts(tmp_path, order):
     np.testing.assert_allclose(windows.x, [X, X], rtol=1e-6)
     np.testing.assert_allclose(next(recording_windows(paths[0], windows.recipe)).x, [X], rtol=1e-6)
     alone = load_pair(paths[0], paths[0], sfreq=100)
-    assert (alone.corrections, any("data.unit: V" in note for note in alone.notes)) == ([], True)
+    assert any("data.unit: V" in note for note in alone.notes)
+    np.testing.assert_allclose(alone.x, [X * 1e-6] * 2, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("unit", "scale"), [("uV", 1), ("mV", 1000)])

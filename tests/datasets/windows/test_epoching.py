@@ -75,7 +75,6 @@ def test_stimuli_that_overlap_keep_their_own_onsets(tmp_path):
     path = write(tmp_path / "a.edf", x, [(onset, 1, kind) for onset, _, kind in notes])
     windows = load_one(path, window=1)
     assert windows.onset.tolist() == [onset for onset, *_ in notes]
-    assert "each marker now starts its own windows" in windows.corrections[0]
 
 
 def test_epochs_that_were_cut_before_count_from_their_event(tmp_path):

@@ -1,4 +1,4 @@
-"""Runs of release 0.1.0. That release gave these fingerprints to the files that are written here."""
+"""Resuming on the same data. The releases gave these fingerprints to the files that are written here."""
 
 from types import SimpleNamespace
 
@@ -12,21 +12,15 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.store.same_data import check_same_data, design_digests, needs_of_run
 
 STAGES = "".join(f"{{{index}}},{stage}\n" for index, stage in enumerate("WWRR"))
-# The first epoch's number, the settings, the fingerprint, and what the refusal names.
+# The first epoch's number, the settings, and the first release's fingerprint.
 CASES = {
-    "read rightly": (1, {"channels": ["C3"]}, "dc2e2565e67fb1b8bd59d1bf2e23175c", None),
-    "trigger": (
-        1,
-        {},
-        "29361dccee8da1cd4ed24e20a602e2db",
-        r"a\.edf: channels are now left out as triggers or markers: 'Trigger'",
-    ),
-    "late labels": (
-        2,
-        {"channels": ["C3"]},
-        "682abbb5e2b834308d30f238dc3516be",
-        r"a\.edf: the times in column 'Epoch'",
-    ),
+    "read rightly": (1, {"channels": ["C3"]}, "dc2e2565e67fb1b8bd59d1bf2e23175c"),
+    "trigger": (1, {}, "29361dccee8da1cd4ed24e20a602e2db"),
+    "late labels": (2, {"channels": ["C3"]}, "682abbb5e2b834308d30f238dc3516be"),
+}
+SECOND_FINGERPRINTS = {
+    "trigger": "736ced4da21d29130d17501c8570efbf",
+    "late labels": "0e9c24949838631e80161f29eefb9a9c",
 }
 
 
@@ -38,41 +32,81 @@ def windows_of(folder, first_epoch, settings):
     )
 
 
-def old_run(windows, fingerprint):
-    recipe = windows.recipe.model_dump(exclude={"reader"})
+def old_run(windows, fingerprint, /, splits=(), reader=None, **described):
+    recipe = windows.recipe.model_dump(exclude={"reader"}) | ({"reader": reader} if reader else {})
     data = {
         "fingerprint": fingerprint,
         "recipe": recipe,
         "sources": dict(windows.sources),
-        "description": describe(windows, []),
+        "description": describe(windows, splits) | described,
     }
     return SimpleNamespace(path="run", header={"data": data})
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_only_a_run_whose_windows_were_wrong_is_refused(tmp_path, case):
-    first_epoch, settings, fingerprint, refusal = CASES[case]
-    windows = windows_of(tmp_path, first_epoch, settings)
-    assert (windows.fingerprint == fingerprint) == (refusal is None)
-    if refusal:
-        with pytest.raises(UserError, match=f"cannot be resumed.*{refusal}"):
-            check_same_data(old_run(windows, fingerprint), windows)
-    else:
-        check_same_data(old_run(windows, fingerprint), windows)
+def test_a_run_that_was_read_rightly_resumes_and_is_told_what_cannot_be_checked(tmp_path):
+    *written, fingerprint = CASES["read rightly"]
+    windows = windows_of(tmp_path, *written)
+    (warning,) = check_same_data(old_run(windows, fingerprint), windows)
+    assert "no record of each window's time" in warning
+    assert check_same_data(run_on(windows, [], with_design=True), windows) == []
 
 
-def test_a_changed_file_is_not_blamed_on_a_correction(tmp_path):
+@pytest.mark.parametrize(
+    ("case", "described", "refusal"),
+    [
+        (
+            "trigger",
+            {"channels": [{"name": name, "sfreq": 10} for name in ("C3", "Trigger")]},
+            r"the channels went from \['C3', 'Trigger'\] to \['C3'\]",
+        ),
+        ("trigger", {"channels": [{"name": "Trigger", "sfreq": 10}]}, "the channels went from"),
+        ("late labels", {}, r"a\.edf: its rows of labels skip 2 s"),
+        ("read rightly", {"classes": {"W": 3, "R": 2}, "windows": 5}, "the windows of each class went from"),
+        ("read rightly", {"sfreq": 9.5}, r"the rate went from 9\.5 to 10"),
+    ],
+)
+def test_a_run_whose_windows_were_wrong_is_refused_with_the_difference(tmp_path, case, described, refusal):
+    *written, fingerprint = CASES[case]
+    windows = windows_of(tmp_path, *written)
+    with pytest.raises(UserError, match=f"cannot be resumed.*{refusal}"):
+        check_same_data(old_run(windows, fingerprint, **described), windows)
+
+
+@pytest.mark.parametrize("case", SECOND_FINGERPRINTS)
+def test_a_run_of_the_second_release_resumes_on_what_the_first_misread(tmp_path, case):
+    windows = windows_of(tmp_path, *CASES[case][:2])
+    assert len(check_same_data(old_run(windows, SECOND_FINGERPRINTS[case], reader=2), windows)) == 1
+
+
+def test_a_changed_file_is_not_blamed_on_the_readers(tmp_path):
     run = old_run(windows_of(tmp_path, 1, {}), CASES["trigger"][2])
     with pytest.raises(UserError, match=r"other data: a\.csv has changed"):
         check_same_data(run, windows_of(tmp_path, 2, {}))
 
 
-def test_other_windows_under_the_same_fingerprint_are_refused(tmp_path):
-    windows = windows_of(tmp_path, 1, {"channels": ["C3"]})
-    run = old_run(windows, windows.fingerprint)
-    run.header["data"]["description"]["classes"] = {"W": 3, "R": 2}
-    with pytest.raises(UserError, match=r"a\.edf: the windows of each class went from"):
-        check_same_data(run, windows)
+def test_labels_that_moved_between_the_parts_are_refused(tmp_path):
+    windows = with_sessions(tmp_path)
+    splits = make_splits(windows, SplitSettings())
+    run = old_run(windows, windows.fingerprint, splits)
+    run.header["data"]["description"]["splits"][0]["test"]["classes"]["a"] += 1
+    with pytest.raises(UserError, match="the test windows of split main went from"):
+        check_same_data(run, windows, splits)
+
+
+def test_a_skipped_epoch_that_the_first_release_closed_up_is_refused(tmp_path):
+    write_edf(tmp_path / "a.edf", [("C3", "uV", 10, np.arange(100))])
+    (tmp_path / "a.csv").write_text("Epoch,Stage\n" + STAGES.format(1, 2, 4, 5))
+    windows = load(manifest(tmp_path, "a.edf,1,a.csv", header="path,subject,annotations"), label_duration=2)
+    with pytest.raises(UserError, match="its rows of labels skip 2 s"):
+        check_same_data(old_run(windows, windows.fingerprint), windows)
+
+
+def test_volts_that_the_first_release_took_for_microvolts_are_refused(tmp_path):
+    for name, scale in (("a", 1), ("b", 1e-6)):
+        np.save(tmp_path / f"{name}.npy", 20 * scale * np.random.default_rng(0).normal(size=(2, 100)))
+    windows = load(manifest(tmp_path, "a.npy,1,a", "b.npy,2,b", header="path,subject,label"), sfreq=10)
+    with pytest.raises(UserError, match="files in volts"):
+        check_same_data(old_run(windows, windows.fingerprint), windows)
 
 
 def with_sessions(folder, sessions="112233", sites="xxxxxx", **settings):

@@ -1,4 +1,4 @@
-"""What only a data set as a whole can tell. When one of these is found, the reading starts again."""
+"""What is decided for a data set as a whole, since no one file can tell it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,9 @@ _SPREAD_SAMPLES = 4096
 
 
 @dataclass(frozen=True)
-class Findings:
+class Decisions:
+    """They hold for every file, so the reading starts again when one of them changes."""
+
     unusable: Mapping[str, Role] | None = None  # the channels that any file rules out, once all were asked
     has_microvolts: bool = False  # so a file that states no unit and is a million times smaller is in volts
     epoch_samples: int | None = None  # its matrices hold epochs of this length
@@ -28,7 +30,7 @@ class Findings:
 
 
 class StartAgain(Exception):
-    """Raised with the fields of `Findings` that change, and a note for the user."""
+    """Raised with the fields of `Decisions` that change, and a note for the user."""
 
     def __init__(self, note: str | None = None, **changes: Any) -> None:
         super().__init__(note)
@@ -61,15 +63,22 @@ def matrix_epochs(
     """
     shapes = []
     for recording in recordings:
-        shape = (len(recording.inputs), recording.n_times)
         sfreq = recording.signals[0].sfreq or entries[0].sfreq or settings.sfreq or 0
-        wanted = round(settings.window * sfreq) if settings.window else shape[1]
-        is_turned = wanted == shape[0] >= SHORTEST_EPOCH and shape[1] < 64 * wanted
-        is_headed = recording.named and not settings.window  # its headings number the samples
-        if not recording.may_be_epochs or not (is_turned or is_headed or wanted == shape[1]):
+        if not (shape := _shape_as_epochs(recording, settings.window, sfreq)):
             return None
-        shapes.append(shape[::-1] if is_turned or recording.named else shape)
+        shapes.append(shape)
     counts, lengths = map(set, zip(*shapes, strict=True))
     one_each = len({entry.label for entry in entries}) == len(entries)
     are_many = min(counts) >= (3 if settings.window else 8)
     return lengths.pop() if len(lengths) == 1 and are_many and (one_each or len(counts) > 1) else None
+
+
+def _shape_as_epochs(recording: Recording, window: float | None, sfreq: float) -> tuple[int, int] | None:
+    """How many epochs of how many samples one file's matrix holds, if it can be read so."""
+    rows, columns = len(recording.inputs), recording.n_times
+    wanted = round(window * sfreq) if window else columns
+    is_turned = wanted == rows >= SHORTEST_EPOCH and columns < 64 * wanted
+    is_headed = recording.named and not window  # its headings number the samples
+    if not recording.may_be_epochs or not (is_turned or is_headed or wanted == columns):
+        return None
+    return (columns, rows) if is_turned or recording.named else (rows, columns)
