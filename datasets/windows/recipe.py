@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.signals.channels import Channel, kind_of
@@ -38,7 +38,9 @@ class Recipe(BaseModel):
         >>> recording_windows("night.edf", windows.recipe)
     """
 
-    model_config = ConfigDict(extra="forbid", defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", defer_build=True, validate_by_name=True, serialize_by_alias=True
+    )
 
     settings: WindowSettings
     classes: list[str]
@@ -55,12 +57,18 @@ class Recipe(BaseModel):
     reader: int = 1  # the `READER` that cut the training windows
     # What each list of selectors in `reference`, or in an option of `channels`, means. The key is its JSON.
     channel_sets: dict[str, list[Channel]] = {}
-    reach: tuple[float, float] | None = None  # the seconds around an event that any option of a search reads
+    # The seconds around an event that any option of a search reads, so that all keep the same events.
+    widest_epoch: tuple[float, float] | None = Field(default=None, alias="reach")
     source_tmin: float | None = None  # where the first training file's epochs start, from their events
 
     @property
     def target(self) -> Target:
         return Classes(tuple(self.classes), self.positive)
+
+    @property
+    def reach(self) -> tuple[float, float] | None:
+        """`widest_epoch`, by the name under which it is stored."""
+        return self.widest_epoch
 
     @property
     def n_chans(self) -> int:
@@ -131,7 +139,8 @@ class Recipe(BaseModel):
         if not self.settings.epoch:
             return 0.0, self.window
         start, end = self.read_samples.start / self.sfreq, self.read_samples.stop / self.sfreq
-        return (min(start, self.reach[0]), max(end, self.reach[1])) if self.reach else (start, end)
+        first, last = self.widest_epoch or (start, end)
+        return min(start, first), max(end, last)
 
     @property
     def cutting(self) -> str:
@@ -205,7 +214,7 @@ class Recipe(BaseModel):
 
     def with_widest_epoch(self, seconds: tuple[float, float] | None) -> "Recipe":
         """One that keeps an event only if these seconds around it are sound signal, beside its own epoch."""
-        return self.model_copy(update={"reach": seconds})
+        return self.model_copy(update={"widest_epoch": seconds})
 
     def for_files(self, channels: Sequence[str] = (), sfreq: float | None = None) -> "Recipe":
         """For new files that call the channels otherwise, or that state no rate and have another."""

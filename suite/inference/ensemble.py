@@ -140,9 +140,9 @@ class Ensemble:
         """A recipe that asks only for the time that is read, and the spans that epochs may cover."""
         default = self.members[0].recipe
         read = [self.recipe, *(member.pipeline.recipe for member in self.members)]
-        starts, ends = zip(*(each.model_copy(update={"reach": None}).extent for each in read), strict=True)
-        usual = [default.model_copy(update={"reach": None}).extent, default.extent]
-        return self.recipe.model_copy(update={"reach": (min(starts), max(ends))}), usual
+        starts, ends = zip(*(each.with_widest_epoch(None).extent for each in read), strict=True)
+        usual = [default.with_widest_epoch(None).extent, default.extent]
+        return self.recipe.with_widest_epoch((min(starts), max(ends))), usual
 
     @property
     def looks_around(self) -> bool:
