@@ -23,8 +23,8 @@ from eegtune.suite.store.header import stored_experiment
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Arm
 from eegtune.suite.store.reliance import read_reliance, save_reliance
-from eegtune.suite.store.same_data import check_same_data, needs_of_run
 from eegtune.suite.store.splits import stored_splits
+from eegtune.suite.workloads.eeg.same_data import check_same_data, needs_of_run
 
 SPARE_SHARE = 0.05  # of a sweep's time, that may go to measuring reliance at its end
 SHORTEST_SPARE = 1.0  # seconds

@@ -28,12 +28,12 @@ from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import DataRecord, SplitRecord
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import Plan
-from eegtune.suite.store.same_data import check_same_data, design_digests, needs_of_run
 from eegtune.suite.store.splits import split_record, stored_splits
 from eegtune.suite.training.compiling import build_layers
 from eegtune.suite.training.forks import meanwhile
 from eegtune.suite.training.trainable import SharedFiles, Trainable
 from eegtune.suite.workloads.eeg import sizes
+from eegtune.suite.workloads.eeg.same_data import check_same_data, design_digests, needs_of_run
 from eegtune.suite.workloads.eeg.trainable import EegTrainable
 from eegtune.suite.workloads.eeg.warm_leaks import warm_start_leaks
 

@@ -9,7 +9,7 @@ from recordings import load, manifest, noise, write_edf
 from eegtune.datasets import SplitSettings, describe, make_splits
 from eegtune.datasets.windows.needs import Needs
 from eegtune.suite.errors import UserError
-from eegtune.suite.store.same_data import check_same_data, design_digests, needs_of_run
+from eegtune.suite.workloads.eeg.same_data import check_same_data, design_digests, needs_of_run
 
 STAGES = "".join(f"{{{index}}},{stage}\n" for index, stage in enumerate("WWRR"))
 # The first epoch's number, the settings, and the first release's fingerprint.
