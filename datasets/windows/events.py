@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from eegtune.datasets.annotations import LabelFile
-from eegtune.datasets.errors import DataError, listing, reading
+from eegtune.datasets.errors import DataError, NoLabels, listing, reading
 from eegtune.datasets.formats.arrays import column_markers
 from eegtune.datasets.signals.channels import all_matches
 from eegtune.datasets.signals.labels import ClassMap, Span, is_seam, marks_bad
@@ -40,7 +40,7 @@ def own_labels(recording: Recording, timeline: Timeline, settings: WindowSetting
         else:
             found = _plain_events(recording, sources, annotations, settings)
     if not found.labels:
-        raise DataError(
+        raise NoLabels(
             f"{recording.name}: holds no labels, and the manifest gives no label or annotations. "
             "If a channel or a column holds them, name it in data.events or data.label_column"
         )

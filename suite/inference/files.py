@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtune.datasets import DataError, Recipe, Windows, is_manifest
-from eegtune.datasets.errors import ChannelError, listing
+from eegtune.datasets.errors import ChannelError, NoLabels, listing
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.inspection.profile import remembered
 from eegtune.datasets.layouts import open_data
@@ -109,7 +109,7 @@ class PredictedFiles:
         groups: dict[object, list[ManifestRow]] = {}
         for number, row in enumerate(listed.entries):
             groups.setdefault(row.subject if is_by_person else number, []).append(row)
-        if "holds no labels" not in str(error):
+        if not isinstance(error, NoLabels):
             self._cautions.append(f"the recordings were labelled whole, and not scored: {error}")
         return Predictions.joined([self._whole(rows) for rows in groups.values()])
 
