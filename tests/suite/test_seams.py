@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import toy_learner
+import toy_workload
 from inline import Killed
 from sklearn.metrics import log_loss
 from sweeps import course, tiny
@@ -110,7 +111,10 @@ def test_searchers_are_compared_on_a_workload_with_no_eeg(tmp_path, inline, para
 
 @pytest.mark.ray
 def test_a_workload_with_no_eeg_runs_on_ray(tmp_path, local_ray, parabola, monkeypatch):
-    monkeypatch.chdir(Path(__file__).parents[1] / "support")  # where the workers find its file
+    from ray import cloudpickle
+
+    cloudpickle.register_pickle_by_value(toy_workload)  # its file is not installed, as a real one would be
+    monkeypatch.setenv("EEGTUNE_SHORTCUTS_OFF", "fork-server")  # which would import it by name
     assert suite.run(PARABOLA, tmp_path / "run", trials=3, progress=False).status()["epochs"] >= 8
 
 
