@@ -10,7 +10,7 @@ from eegtune.datasets.windows.track import Track
 
 SPANS = (1, 4, 12)  # windows to each side over which means are taken, besides all that `context` allows
 BACKGROUND = 100  # windows; a mean over so many says more of the person or the night than of the window
-DEEPEST = 12  # windows to each side that the chain looks at; the evidence of further ones has faded
+DEEPEST = 12  # windows to each side that the Markov model looks at; the evidence of further ones has faded
 FLOOR = 1e-4  # of a probability, so that no one window rules a class out
 TEMPER = 0.5  # neighbours err alike, so each one's evidence is raised to this power
 WEIGHT = 0.7  # and that of all together to this one
@@ -26,14 +26,14 @@ class ContextSettings(BaseModel):
 
 
 @dataclass(frozen=True)
-class Reach:
-    """How a context is spent: on means or, if the features run over time and have none, on the chain."""
+class Neighbourhood:
+    """The windows that a context takes in: for means or, if the features run over time, the Markov model."""
 
     spans: tuple[tuple[int, int], ...] = ()  # windows before and after, for each mean
-    depth: tuple[int, int] = (0, 0)  # of the chain
+    depth: tuple[int, int] = (0, 0)  # of the Markov model
 
     @classmethod
-    def of(cls, context: ContextSettings | None, n_frames: int) -> "Reach":
+    def of(cls, context: ContextSettings | None, n_frames: int) -> "Neighbourhood":
         if context is None or not (widest := max(context.before, context.after)):
             return cls()
         if n_frames > 1:
@@ -56,17 +56,19 @@ class Reach:
 class Neighbours:
     """Who is whose neighbour. Positions count along `rows`: those asked for, and all within their reach."""
 
-    def __init__(self, track: Track, parts_of_all: np.ndarray, asked: np.ndarray, reach: Reach) -> None:
-        self.reach, self.rows = reach, np.unique(asked)
+    def __init__(
+        self, track: Track, parts_of_all: np.ndarray, asked: np.ndarray, neighbourhood: Neighbourhood
+    ) -> None:
+        self.neighbourhood, self.rows = neighbourhood, np.unique(asked)
         self._segments: list[tuple[np.ndarray, np.ndarray]] = []  # positions, and their places from 0
-        if not any(reach.windows):
+        if not any(neighbourhood.windows):
             return
         is_asked, kept = np.isin(np.arange(len(track.file)), asked), []
         for rows in track.segments(parts_of_all):
             places = track.place[rows]
             own = places[is_asked[rows]]
-            is_near = np.searchsorted(own, places + reach.windows[0], side="right") > np.searchsorted(
-                own, places - reach.windows[1]
+            is_near = np.searchsorted(own, places + neighbourhood.windows[0], side="right") > np.searchsorted(
+                own, places - neighbourhood.windows[1]
             )
             if len(own):
                 kept.append(rows[is_asked[rows] | (is_near & (places % 1 == 0))])
@@ -82,28 +84,28 @@ class Neighbours:
 
         If the widest span is a background, its mean is subtracted from the window's and the other spans'.
         """
-        if not self.reach.spans:
+        if not self.neighbourhood.spans:
             return values
-        blocks = [values.copy() for _ in self.reach.spans]
+        blocks = [values.copy() for _ in self.neighbourhood.spans]
         for positions, places in self._segments:
             own = values[positions].reshape(len(positions), -1)
             own = np.column_stack([own, np.ones(len(own))])  # the last column counts
             is_on = places % 1 == 0
             sums = np.concatenate([0 * own[:1], np.cumsum(own * is_on[:, None], axis=0)])
-            for block, (before, after) in zip(blocks, self.reach.spans, strict=True):
+            for block, (before, after) in zip(blocks, self.neighbourhood.spans, strict=True):
                 first, last = (
                     np.searchsorted(places, places - before),
                     np.searchsorted(places, places + after, "right"),
                 )
                 total = sums[last] - sums[first] + own * ~is_on[:, None]
                 block[positions] = (total[:, :-1] / total[:, -1:]).reshape(-1, *values.shape[1:])
-        if self.reach.has_background:
+        if self.neighbourhood.has_background:
             blocks = [block - blocks[-1] for block in [values, *blocks[:-1]]]
         return np.concatenate([values, *blocks], axis=2)
 
     def around(self, positions: np.ndarray) -> dict[int, np.ndarray]:
-        """For each step of the chain, the positions of these windows' neighbours."""
-        steps = range(-self.reach.depth[0], self.reach.depth[1] + 1)
+        """For each step of the Markov model, the positions of these windows' neighbours."""
+        steps = range(-self.neighbourhood.depth[0], self.neighbourhood.depth[1] + 1)
         return {step: self._at(step)[positions] if step else positions for step in steps}
 
     def _at(self, step: int) -> np.ndarray:
@@ -120,7 +122,7 @@ class Neighbours:
 
 
 @dataclass(frozen=True)
-class Chain:
+class MarkovModel:
     """A hidden Markov model of how classes follow each other, learned from training windows."""
 
     steps: np.ndarray  # from × to: the chance of the next window's class
@@ -129,7 +131,7 @@ class Chain:
     @classmethod
     def fit(
         cls, track: Track, parts_of_all: np.ndarray, rows: np.ndarray, y: np.ndarray, classes: int
-    ) -> "Chain":
+    ) -> "MarkovModel":
         """`y` has the class of each of `rows`."""
         label = np.full(len(track.file), -1)
         label[rows] = y
@@ -142,7 +144,7 @@ class Chain:
         return cls(counts / counts.sum(axis=1, keepdims=True), shares / shares.sum())
 
     def smooth(
-        self, p: np.ndarray, around: dict[int, np.ndarray], reach: Reach, balanced: bool
+        self, p: np.ndarray, around: dict[int, np.ndarray], neighbourhood: Neighbourhood, balanced: bool
     ) -> np.ndarray:
         """The probabilities of the windows at `around[0]`, given those of their neighbours at each step.
 
@@ -150,10 +152,10 @@ class Chain:
         """
         evidence = np.vstack([((p + FLOOR) / (1 if balanced else self.prior)) ** TEMPER, np.ones(p.shape[1])])
         past, blind = self.prior[None], self.prior
-        for step in range(-reach.depth[0], 0):
+        for step in range(-neighbourhood.depth[0], 0):
             past, blind = _shares(past * evidence[around[step]]) @ self.steps, blind @ self.steps
         future = np.ones((1, p.shape[1]))
-        for step in range(reach.depth[1], 0, -1):
+        for step in range(neighbourhood.depth[1], 0, -1):
             future = _shares(future * evidence[around[step]]) @ self.steps.T
         return _shares(p[around[0]] * (past / blind * future) ** WEIGHT).astype(np.float32)
 

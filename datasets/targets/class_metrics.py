@@ -186,7 +186,7 @@ def _area_scores(predictions: Predictions) -> dict[str, float]:
         for index, name in enumerate(predictions.target.stratum_names)
         if 0 < np.count_nonzero(truth == index) < len(truth)
     }
-    scores = {}
+    scores: dict[str, float] = {}
     for area in AREAS if curves else ():
         each = {f"{area}/{name}": getattr(curve, area) for name, curve in curves.items()}
         scores |= {area: sum(each.values()) / len(each), **each}

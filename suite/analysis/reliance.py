@@ -1,6 +1,6 @@
 """How far a winner's score falls without each channel and band, and whether that is cause for doubt."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -31,7 +31,8 @@ def falls(measured: Sequence[Reliance], sign: int) -> list[Fall]:
     for reliance in measured:
         for each in reliance["removals"]:
             found.setdefault((each["kind"], each["name"]), []).append((reliance["intact"], each["scores"]))
-    picks = (fmean, *(max, min)[::sign])
+    extremes: list[Callable[[list[float]], float]] = [max, min]
+    picks = [fmean, *extremes[::sign]]
     return [
         Fall(
             kind,

@@ -108,7 +108,7 @@ def offer(files: SharedFiles | None, to_other_nodes: bool) -> Iterator[FileSourc
         yield FileSource(node_id, files)
         return
     actor = ray.remote(**on_node(node_id), max_restarts=-1, max_task_retries=-1)
-    sender = actor(_Sender).options(max_concurrency=AT_ONCE).remote(files, str(cache_root()))
+    sender: Any = actor(_Sender).options(max_concurrency=AT_ONCE).remote(files, str(cache_root()))
     try:
         yield FileSource(node_id, replace(files, derive=None), _sizes(files.folder), sender)
     finally:

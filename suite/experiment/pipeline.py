@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from eegtune.datasets.features import Feature, FeatureError, make_feature
 from eegtune.datasets.features.base import FeatureShape
-from eegtune.datasets.features.context import Chain, ContextSettings, Reach
+from eegtune.datasets.features.context import ContextSettings, MarkovModel, Neighbourhood
 from eegtune.datasets.windows.recipe import Recipe, SettingsError
 from eegtune.models.errors import ModelError
 from eegtune.models.registry import build_model, count_parameters
@@ -41,7 +41,7 @@ class Pipeline:
         n_outputs = recipe.target.n_outputs
         if sizes is None:
             sizes = feature.probed_shape(recipe.n_chans, recipe.n_times, recipe.sfreq, n_outputs)
-            sizes = Reach.of(context, sizes[2]).widened(sizes)
+            sizes = Neighbourhood.of(context, sizes[2]).widened(sizes)
         shape = Shape(*sizes, n_outputs, recipe.sfreq)
         name = sections["model"].pop("name")
         return cls(
@@ -49,8 +49,8 @@ class Pipeline:
         )
 
     @property
-    def reach(self) -> Reach:
-        return Reach.of(self.context, self.shape.n_times)
+    def neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood.of(self.context, self.shape.n_times)
 
     @property
     def runs_own_code(self) -> bool:
@@ -72,8 +72,10 @@ class Pipeline:
         """Equal for pipelines that have the same features."""
         return self.signals + self.feature.model_dump_json()
 
-    def smoothed(self, chain: Chain, probabilities: np.ndarray, around: dict[int, np.ndarray]) -> np.ndarray:
-        return chain.smooth(probabilities, around, self.reach, balanced=self.train.balance != "none")
+    def smoothed(
+        self, markov: MarkovModel, probabilities: np.ndarray, around: dict[int, np.ndarray]
+    ) -> np.ndarray:
+        return markov.smooth(probabilities, around, self.neighbourhood, balanced=self.train.balance != "none")
 
     def build(self) -> Any:
         return build_model(self.model, self.settings, self.shape)

@@ -10,7 +10,7 @@ import torch
 
 from eegtune.datasets import Recipe, Windows
 from eegtune.datasets.features import Scaler
-from eegtune.datasets.features.context import Chain, Neighbours, Reach
+from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighbours
 from eegtune.datasets.inspection.profile import Profile
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
@@ -91,16 +91,16 @@ class Member:
         """The features of the neighbours' rows, with their context, a batch at a time."""
         starts = range(0, len(neighbours.rows), size)
         batches = (self.features(x[neighbours.rows[start : start + size]]) for start in starts)
-        if not neighbours.reach.spans:
+        if not neighbours.neighbourhood.spans:
             return batches
         values = neighbours.widen(np.concatenate(list(batches)))
         return (values[start : start + size] for start in starts)
 
     @cached_property
-    def chain(self) -> Chain | None:
+    def markov(self) -> MarkovModel | None:
         """How answers follow each other in time, if that is used to smooth them."""
         arrays = under(self.arrays, "context/")
-        return Chain(**arrays) if arrays else None
+        return MarkovModel(**arrays) if arrays else None
 
     @cached_property
     def scaler(self) -> Scaler | None:
@@ -146,7 +146,7 @@ class Ensemble:
 
     @property
     def looks_around(self) -> bool:
-        return any(any(member.pipeline.reach.windows) for member in self.members)
+        return any(any(member.pipeline.neighbourhood.windows) for member in self.members)
 
     @property
     def alignments(self) -> set[str]:
@@ -168,9 +168,9 @@ class Ensemble:
 
     def by_feature(self) -> list[list[Member]]:
         """Those in a group take the same input."""
-        groups: dict[tuple[str, Reach, int], list[Member]] = {}
+        groups: dict[tuple[str, Neighbourhood, int], list[Member]] = {}
         for member in self.members:
-            key = (member.pipeline.source, member.pipeline.reach, id(member.transformer))
+            key = (member.pipeline.source, member.pipeline.neighbourhood, id(member.transformer))
             groups.setdefault(key, []).append(member)
         return list(groups.values())
 
@@ -216,7 +216,7 @@ class Ensemble:
                 members, pipeline = [lead, *others], lead.pipeline
                 if pipeline.signals not in views:
                     views[pipeline.signals] = signals(lead) if signals else lead.view(windows, every).x
-                neighbours = Neighbours(windows.track, every, rows, pipeline.reach)
+                neighbours = Neighbours(windows.track, every, rows, pipeline.neighbourhood)
                 size = min(member.pipeline.inference_batch for member in members)
                 batches = lead.inputs(views[pipeline.signals], neighbours, size)
                 found = np.hstack(
@@ -224,7 +224,7 @@ class Ensemble:
                 )
                 around = neighbours.around(neighbours.positions(rows))
                 total += sum(
-                    each.pipeline.smoothed(each.chain, own, around) if each.chain else own[around[0]]
+                    each.pipeline.smoothed(each.markov, own, around) if each.markov else own[around[0]]
                     for each, own in zip(members, found, strict=True)
                 )
         return total / len(self.members)

@@ -94,16 +94,16 @@ def _facts(recipe: Recipe) -> WindowFacts:
 
 
 def _input(name: str, pipeline: Pipeline, lead: Recipe) -> InputFacts:
-    shape, reach = pipeline.shape, pipeline.reach
+    shape, neighbourhood = pipeline.shape, pipeline.neighbourhood
     facts: InputFacts = {
         "name": name,
         "features": pipeline.feature.model_dump(mode="json"),
-        "shape": [shape.n_chans, shape.n_rows // (1 + len(reach.spans)), shape.n_times],
+        "shape": [shape.n_chans, shape.n_rows // (1 + len(neighbourhood.spans)), shape.n_times],
     }
     if _facts(pipeline.recipe) != _facts(lead):
         facts["windows"] = _facts(pipeline.recipe)
-    if any(reach.windows):
-        facts["context"] = dict(zip(("before", "after"), reach.windows, strict=True))
+    if any(neighbourhood.windows):
+        facts["context"] = dict(zip(("before", "after"), neighbourhood.windows, strict=True))
     if pipeline.is_causal and pipeline.recipe.settings.align != "none":
         facts["running_alignment"] = True
     return facts

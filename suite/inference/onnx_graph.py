@@ -31,11 +31,13 @@ class _Scaled(nn.Module):
         self.network, self.target = member.learner.model.cpu(), member.learner.target
         self.mean = nn.Buffer(torch.tensor(member.scaler.mean if member.scaler else 0.0))
         self.std = nn.Buffer(torch.tensor(member.scaler.std if member.scaler else 1.0))
-        self.reach, balanced = member.pipeline.reach, member.pipeline.train.balance != "none"
-        self.smoothing = Smoothing(member.chain, self.reach, balanced) if member.chain else nn.Identity()
+        self.neighbourhood, balanced = member.pipeline.neighbourhood, member.pipeline.train.balance != "none"
+        self.smoothing = (
+            Smoothing(member.markov, self.neighbourhood, balanced) if member.markov else nn.Identity()
+        )
 
     def forward(self, features: Tensor) -> Tensor:
-        features = widen(features, self.reach) if self.reach.spans else features
+        features = widen(features, self.neighbourhood) if self.neighbourhood.spans else features
         return self.smoothing(self.target.activate(self.network((features - self.mean) / self.std)))
 
 
@@ -43,7 +45,9 @@ def by_signal(ensemble: Ensemble) -> dict[str, Pipeline]:
     """For each way of preprocessing, the pipeline that looks furthest."""
     pipelines = [member.pipeline for member in ensemble.members]
     return {
-        key: max((each for each in pipelines if each.signals == key), key=lambda each: each.reach.windows)
+        key: max(
+            (each for each in pipelines if each.signals == key), key=lambda each: each.neighbourhood.windows
+        )
         for key in dict.fromkeys(each.signals for each in pipelines)
     }
 
@@ -117,9 +121,11 @@ def _check_convertible(member: Member, out: Path) -> None:
 def _in_a_row(member: Member, features: np.ndarray) -> np.ndarray:
     """The member's probabilities for windows that follow each other."""
     rows = np.arange(len(features))
-    neighbours = Neighbours(Track(0 * rows, rows, 0 * rows, rows), 0 * rows, rows, member.pipeline.reach)
+    neighbours = Neighbours(
+        Track(0 * rows, rows, 0 * rows, rows), 0 * rows, rows, member.pipeline.neighbourhood
+    )
     found = member.probabilities(neighbours.widen(features))
-    return member.pipeline.smoothed(member.chain, found, neighbours.around(rows)) if member.chain else found
+    return member.pipeline.smoothed(member.markov, found, neighbours.around(rows)) if member.markov else found
 
 
 def _signals(ensemble: Ensemble, count: int) -> list[np.ndarray]:
@@ -143,7 +149,7 @@ def _examples(ensemble: Ensemble, count: int) -> list[np.ndarray]:
         shape = member.pipeline.shape
         x = rng.standard_normal((count, shape.n_chans, shape.n_rows, shape.n_times), dtype=np.float32)
         x = x * member.scaler.std + member.scaler.mean if member.scaler else x
-        examples.append(x[:, :, : shape.n_rows // (1 + len(member.pipeline.reach.spans))].copy())
+        examples.append(x[:, :, : shape.n_rows // (1 + len(member.pipeline.neighbourhood.spans))].copy())
     return examples
 
 

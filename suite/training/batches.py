@@ -13,7 +13,7 @@ from eegtune.datasets import DataError
 from eegtune.datasets.features import FeatureArray, Scaler, fit_scaler, load_features
 from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.cached import chunks
-from eegtune.datasets.features.context import Chain, Neighbours, Reach
+from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighbours
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.parts import TEST, UNUSED
 from eegtune.datasets.windows import Windows
@@ -39,8 +39,8 @@ class Fold:
     val: np.ndarray
     scaler: Scaler | None = None
     transformer: np.ndarray | None = None  # fitted on `train`, and stored as bytes
-    chain: Chain | None = None  # with a context, if the features run over time
-    around: dict[int, np.ndarray] | None = None  # for the chain: the validation windows' neighbours
+    markov: MarkovModel | None = None  # with a context, if the features run over time
+    around: dict[int, np.ndarray] | None = None  # for the Markov model: the validation windows' neighbours
 
     def take(self, positions: np.ndarray) -> tuple[Tensor, Tensor]:
         index = torch.from_numpy(positions).to(self.y.device)
@@ -80,18 +80,18 @@ class Fold:
         """What a model says of the validation windows, smoothed over their neighbours if it has a context."""
         asked = np.setdiff1d(list(self.around.values()), -1) if self.around else self.val
         outputs = np.concatenate([predict(x) for x, _ in self.batches(asked, pipeline.inference_batch)])
-        if not (self.chain and self.around):
+        if not (self.markov and self.around):
             return outputs
         around = {step: np.where(at < 0, -1, np.searchsorted(asked, at)) for step, at in self.around.items()}
-        return pipeline.smoothed(self.chain, outputs, around)
+        return pipeline.smoothed(self.markov, outputs, around)
 
     def save(self) -> Arrays:
         """What a predictor needs to prepare its input, and to smooth its output, as this fold does."""
         arrays: Arrays = {}
         if self.scaler:
             arrays |= {"scaler/mean": self.scaler.mean, "scaler/std": self.scaler.std}
-        if self.chain:
-            arrays |= prefixed(vars(self.chain), "context/")
+        if self.markov:
+            arrays |= prefixed(vars(self.markov), "context/")
         if self.transformer is not None:
             arrays |= {"features/skops": self.transformer, "features/shape": np.array(self.sizes)}
         return arrays
@@ -121,10 +121,10 @@ class FoldStore:
         if device.type != "cpu":
             self._room = int(FEATURE_SHARE * gpu_share * total_memory(device))
         self._threads = threads
-        self._latest: OrderedDict[tuple[int, str, Reach], tuple[list[Fold], int]] = OrderedDict()
+        self._latest: OrderedDict[tuple[int, str, Neighbourhood], tuple[list[Fold], int]] = OrderedDict()
 
     def folds(self, split: int, pipeline: Pipeline) -> list[Fold]:
-        key = (split, pipeline.source, pipeline.reach)
+        key = (split, pipeline.source, pipeline.neighbourhood)
         if key not in self._latest:
             self._latest[key] = self._load(self.splits[split], pipeline)
         self._latest.move_to_end(key)
@@ -133,15 +133,15 @@ class FoldStore:
         return self._latest[key][0]
 
     def _load(self, split: Split, pipeline: Pipeline) -> tuple[list[Fold], int]:
-        windows, feature, reach = self.windows, pipeline.feature, pipeline.reach
+        windows, feature, neighbourhood = self.windows, pipeline.feature, pipeline.neighbourhood
         parts = windows.track.parts_of_all(split.parts)
         parts[parts == TEST] = UNUSED
         try:
             view = view_of(windows, pipeline.recipe, parts, pipeline.is_causal)
         except DataError as error:  # no fault of this trial's, so the sweep waits for the files
             raise StorageError(str(error)) from error
-        rows = np.flatnonzero((parts if any(reach.windows) else split.parts) >= 0)
-        neighbours = Neighbours(windows.track, parts, rows, reach)
+        rows = np.flatnonzero((parts if any(neighbourhood.windows) else split.parts) >= 0)
+        neighbours = Neighbours(windows.track, parts, rows, neighbourhood)
         y = np.pad(windows.y.astype(np.int64), (0, len(parts) - len(windows)))[rows]
         labels = torch.from_numpy(y).to(self.device)
         shared = (
@@ -167,8 +167,10 @@ class FoldStore:
             fold = Fold(
                 features, labels, train, val, scaler, None if shared else estimators.dump(transformer)
             )
-            if any(reach.depth):
-                fold.chain = Chain.fit(windows.track, parts, own, windows.y[own], windows.target.n_outputs)
+            if any(neighbourhood.depth):
+                fold.markov = MarkovModel.fit(
+                    windows.track, parts, own, windows.y[own], windows.target.n_outputs
+                )
                 fold.around = neighbours.around(val)
             folds.append(fold)
             size = min(stored.nbytes, self._room) + (0 if shared else size)
@@ -178,8 +180,8 @@ class FoldStore:
         self, stored: FeatureArray, neighbours: Neighbours
     ) -> tuple[FeatureArray, FeatureArray | Tensor]:
         """The features with their context, and the same on the device if they fit there."""
-        fits = stored.nbytes * (1 + len(neighbours.reach.spans)) <= self._room
-        if not fits and not neighbours.reach.spans:
+        fits = stored.nbytes * (1 + len(neighbours.neighbourhood.spans)) <= self._room
+        if not fits and not neighbours.neighbourhood.spans:
             return stored, stored
         values = neighbours.widen(stored.take(np.arange(len(stored))))
         stored = FeatureArray(values.shape, values.__getitem__)

@@ -56,6 +56,7 @@ class Runner:
         training = job.training
         epoch, state = self._latest_checkpoint(job)
         last = job.done + 1 if job.repair else training.epochs
+        began = 0.0  # the epoch in hand
 
         def on_epoch(epoch: int, losses: list[float | None]) -> None:
             nonlocal began

@@ -260,7 +260,7 @@ class Scorer:
         rows = rows[np.argsort(windows.onset[rows], kind="stable")]
         rows = rows[:: -(-len(rows) // LONGEST_MAP_PATH)]
         parts = windows.track.parts_of_all(split.parts)
-        neighbours = Neighbours(windows.track, parts, rows, member.pipeline.reach)
+        neighbours = Neighbours(windows.track, parts, rows, member.pipeline.neighbourhood)
         batches = member.inputs(member.view(windows, parts).x, neighbours, member.pipeline.inference_batch)
         features = np.concatenate(list(batches))[neighbours.positions(rows)]
         return {

@@ -1,4 +1,4 @@
-"""Neighbouring windows: who they are, their means, and the chain over their predictions."""
+"""Neighbouring windows: who they are, their means, and the Markov model over their predictions."""
 
 from itertools import product
 
@@ -10,7 +10,15 @@ from continuous import night, write
 from recordings import manifest, noise, save
 
 from eegtune.datasets import DataSettings
-from eegtune.datasets.features.context import FLOOR, TEMPER, WEIGHT, Chain, ContextSettings, Neighbours, Reach
+from eegtune.datasets.features.context import (
+    FLOOR,
+    TEMPER,
+    WEIGHT,
+    ContextSettings,
+    MarkovModel,
+    Neighbourhood,
+    Neighbours,
+)
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.track import Track
@@ -32,7 +40,7 @@ def neighbours_at(windows, onset, parts=None):
     track = windows.track
     rows = np.flatnonzero(windows.onset == onset)
     every = track.parts_of_all(0 * windows.y if parts is None else parts)
-    found = Neighbours(track, every, rows, Reach(depth=(2, 2)))
+    found = Neighbours(track, every, rows, Neighbourhood(depth=(2, 2)))
     around = found.around(found.positions(rows))
     return [None if at[0] < 0 else track.anchor[found.rows[at[0]]] for step, at in around.items() if step]
 
@@ -64,40 +72,42 @@ def test_the_rows_of_an_array_are_neighbours_only_if_they_are_ordered(tmp_path):
 
 @pytest.mark.parametrize("widest", [5, 100])
 def test_means_equal_rolling_means_in_numpy_and_in_torch(widest):
-    values, reach = noise(30, 1, 3, 1).astype(np.float32), Reach(spans=((2, 2), (widest, 0)))
-    wide = Neighbours(LINE, 0 * ROWS, ROWS, reach).widen(values)
+    values, neighbourhood = noise(30, 1, 3, 1).astype(np.float32), Neighbourhood(spans=((2, 2), (widest, 0)))
+    wide = Neighbours(LINE, 0 * ROWS, ROWS, neighbourhood).widen(values)
     table = pd.DataFrame(values[:, 0, :, 0])
     near = table.rolling(5, min_periods=1, center=True).mean()
     far = table.rolling(widest + 1, min_periods=1).mean()
     expected = [table, near, far] if widest == 5 else [table, table - far, near - far]
     np.testing.assert_allclose(wide[:, 0, :, 0], np.hstack(expected), atol=1e-3)
-    np.testing.assert_allclose(widen(torch.from_numpy(values), reach), wide, atol=1e-3)
+    np.testing.assert_allclose(widen(torch.from_numpy(values), neighbourhood), wide, atol=1e-3)
 
 
 def test_the_chain_equals_a_sum_over_all_paths():
     y = np.repeat([0, 1, 0], [12, 8, 10])
-    chain = Chain.fit(LINE, 0 * ROWS, ROWS, y, 2)
-    np.testing.assert_allclose(chain.steps, [[21 / 23, 2 / 23], [2 / 10, 8 / 10]])
-    p, reach = np.random.default_rng(0).dirichlet([1, 1], 30), Reach(depth=(2, 2))
+    markov = MarkovModel.fit(LINE, 0 * ROWS, ROWS, y, 2)
+    np.testing.assert_allclose(markov.steps, [[21 / 23, 2 / 23], [2 / 10, 8 / 10]])
+    p, neighbourhood = np.random.default_rng(0).dirichlet([1, 1], 30), Neighbourhood(depth=(2, 2))
 
     def posterior(evidence):
         total = np.zeros(2)
         for path in map(np.array, product(range(2), repeat=5)):
-            weight = chain.prior[path[0]] * chain.steps[path[:-1], path[1:]].prod()
+            weight = markov.prior[path[0]] * markov.steps[path[:-1], path[1:]].prod()
             total[path[2]] += weight * np.delete(evidence[range(5), path], 2).prod()
         return total
 
     odds = (
         p[10]
-        * (posterior(((p[8:13] + FLOOR) / chain.prior) ** TEMPER) / posterior(np.ones((5, 2)))) ** WEIGHT
+        * (posterior(((p[8:13] + FLOOR) / markov.prior) ** TEMPER) / posterior(np.ones((5, 2)))) ** WEIGHT
     )
-    found = chain.smooth(p, Neighbours(LINE, 0 * ROWS, ROWS, reach).around(ROWS), reach, balanced=False)
+    found = markov.smooth(
+        p, Neighbours(LINE, 0 * ROWS, ROWS, neighbourhood).around(ROWS), neighbourhood, balanced=False
+    )
     np.testing.assert_allclose(found[10], odds / odds.sum(), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("before", "after"), [(0, 0), (1, 0), (0, 1), (4, 2), (9, 9), (300, 0), (40, 300)])
 @pytest.mark.parametrize("frames", [1, 8])
 def test_no_prediction_reaches_further_than_the_context(before, after, frames):
-    reach = Reach.of(ContextSettings(before=before, after=after), frames)
-    assert reach.windows[0] <= before and reach.windows[1] <= after
-    assert tuple(map(bool, reach.windows)) == (bool(before), bool(after))
+    neighbourhood = Neighbourhood.of(ContextSettings(before=before, after=after), frames)
+    assert neighbourhood.windows[0] <= before and neighbourhood.windows[1] <= after
+    assert tuple(map(bool, neighbourhood.windows)) == (bool(before), bool(after))

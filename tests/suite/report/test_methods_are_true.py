@@ -35,7 +35,7 @@ RUNS = {
         LINEAR | {"data": IN_ORDER | {"align": "subject"}, "context": {"before": 3, "after": 0}},
         suite.train,
     ),
-    "chain": (
+    "markov": (
         "here",
         {
             "data": IN_ORDER | {"filter": [1, 40]},
@@ -99,10 +99,10 @@ def test_the_channels_are_those_of_the_stored_model(run):
 def test_context_and_alignment_are_those_of_the_stored_model(run):
     _, member, found = run
     pipeline, text = member.pipeline, plain(found)
-    assert ("Markov" in text) == (member.chain is not None)
-    assert ("extended by their means" in text) == bool(pipeline.reach.spans)
+    assert ("Markov" in text) == (member.markov is not None)
+    assert ("extended by their means" in text) == bool(pipeline.neighbourhood.spans)
     told = [sum(map(int, re.findall(rf"(\d+) {side} window", text))) for side in ("earlier", "later")]
-    assert told == list(pipeline.reach.windows)
+    assert told == list(pipeline.neighbourhood.windows)
     is_aligned = pipeline.recipe.settings.align != "none"
     assert ("lign" in re.sub("“.*?”", "", text)) == is_aligned == ("own signal" in text)
     assert (

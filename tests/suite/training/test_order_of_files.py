@@ -60,9 +60,9 @@ def given(windows, identity, config):
     val, test = split.folds[0][1], split.test
     found = [*fold.take(np.random.default_rng(0).permutation(fold.train))]
     found += fold.take(fold.val[np.argsort(identity[val])])
-    if fold.chain:
+    if fold.markov:
         who = np.r_[identity[split.parts >= 0], -1]
-        found += [fold.chain.steps, *(who[at][np.argsort(identity[val])] for at in fold.around.values())]
+        found += [fold.markov.steps, *(who[at][np.argsort(identity[val])] for at in fold.around.values())]
     view = Member(config, {}, windows.recipe).view(windows, windows.track.parts_of_all(split.parts))
     return [*found, view.x[test[np.argsort(identity[test])]]]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from eegtune.datasets.features import FEATURES, make_feature
-from eegtune.datasets.features.context import DEEPEST, ContextSettings, Reach
+from eegtune.datasets.features.context import DEEPEST, ContextSettings, Neighbourhood
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
@@ -42,11 +42,11 @@ def _use(study: Study, config: Config) -> str:
     shape = make_feature(features).probed_shape(
         recipe.n_chans, recipe.n_times, recipe.sfreq, recipe.target.n_outputs
     )
-    reach = Reach.of(settings, shape[2])
-    if not reach.spans:
-        return f"{SMOOTHED} over {_span(*reach.windows)}"
-    background = ", taken relative to the mean over that whole span" * reach.has_background
-    return f"{EXTENDED} over {_span(*reach.windows)}{background}"
+    neighbourhood = Neighbourhood.of(settings, shape[2])
+    if not neighbourhood.spans:
+        return f"{SMOOTHED} over {_span(*neighbourhood.windows)}"
+    background = ", taken relative to the mean over that whole span" * neighbourhood.has_background
+    return f"{EXTENDED} over {_span(*neighbourhood.windows)}{background}"
 
 
 def _span(before: int, after: int) -> str:
