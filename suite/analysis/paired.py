@@ -1,4 +1,4 @@
-"""Paired statistics on arrays of scores, one score a seed. docs/comparing.md explains them."""
+"""Paired statistics on arrays of scores, one score a seed. docs/methods.md explains them."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypedDict

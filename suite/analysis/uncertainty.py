@@ -1,4 +1,4 @@
-"""Intervals and tests that count people, not windows. docs/scores.md explains them and gives their rates.
+"""Intervals and tests that count people, not windows. docs/methods.md explains them.
 
 `unit` gives each row's independent unit, which is mostly its person, numbered from 0.
 """
