@@ -25,7 +25,14 @@ from eegtune.datasets.windows.decisions import (
 )
 from eegtune.datasets.windows.events import event_sources, own_labels
 from eegtune.datasets.windows.inputs import pick_signals, screen
-from eegtune.datasets.windows.labelling import NO_DURATION, PlacedLabels, labelled_spans, plan_windows
+from eegtune.datasets.windows.labelling import (
+    NO_DURATION,
+    TOO_LARGE,
+    PlacedLabels,
+    labelled_spans,
+    no_class,
+    plan_windows,
+)
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.ordering import recording_ranks
 from eegtune.datasets.windows.recipe import Recipe
@@ -73,6 +80,7 @@ class Builder:
         self._labels_seen: set[str] = set()
         self._other_columns: list[str] = []
         self._dropped: Counter[str] = Counter()
+        self._faulty: dict[str, None] = {}  # the notes on channels for which windows were dropped
         self._noted: dict[str, list[str]] = {}
         self._has_volts = self._has_microvolts = False
         self._unused = UnusedSettings(settings)
@@ -278,6 +286,7 @@ class Builder:
             "recipe": self.recipe.model_dump(mode="json"),
             "subjects": subjects,
             "dropped": dict((+self._dropped).most_common()),
+            "in_no_class": sum(self._dropped[no_class(label)] for label in self._labels_seen),
             "notes": [*notes, *self._decisions.notes, *_by_file(self._noted), *self._room.notes],
             "simulated": simulated,
             "people_unknown": people_unknown,
@@ -293,11 +302,13 @@ class Builder:
         missing, flat = cut.missing[counted].any(axis=1), cut.flat[counted].any(axis=1)
         self._dropped["NaN"] += int(missing.sum())
         self._dropped["flat line"] += int((flat & ~missing).sum())
-        self._dropped["over data.reject"] += int((cut.loud[counted] & ~flat & ~missing).sum())
+        self._dropped[TOO_LARGE] += int((cut.loud[counted] & ~flat & ~missing).sum())
         channels = recipe.channels + recipe.references
         for fault, found in (("has NaN", cut.missing), ("is flat", cut.flat)):
             for channel in np.flatnonzero(found[counted].any(axis=0)):
-                recording.notes.append(f"windows were dropped where {channels[channel].name!r} {fault}")
+                note = f"windows were dropped where {channels[channel].name!r} {fault}"
+                recording.notes.append(note)
+                self._faulty[note] = None
 
     def _settle_classes(self, recipe: Recipe) -> None:
         found = set(self._classes)
@@ -316,11 +327,11 @@ class Builder:
     def _account(self) -> str:
         """Where the windows went, for an error."""
         dropped = "; ".join(f"{reason}: {count}" for reason, count in (+self._dropped).most_common(8))
-        faults = [f"{note[0].upper()}{note[1:]}." for note in self._noted if note.startswith("windows were")]
+        faults = [f"{note[0].upper()}{note[1:]}." for note in self._faulty]
         seen = listing(sorted(self._labels_seen, key=natural_order))
         if self._dropped[NO_DURATION]:
             faults.insert(0, MARKERS)
-        if self._dropped["over data.reject"] and not self._settings.filter:
+        if self._dropped[TOO_LARGE] and not self._settings.filter:
             faults.insert(0, "Slow drift counts towards data.reject unless data.filter removes it.")
         if self._other_columns:
             faults.insert(

@@ -27,10 +27,16 @@ from eegtune.datasets.windows.spans import (
     window_onsets,
 )
 
+# The reasons for dropping a window that code tells apart. Runs store them, so their words stay as they are.
+TOO_LARGE = "over data.reject"
 MARKED_BAD = "marked bad in the file"
 NO_DURATION = "label without a duration (see data.label_duration)"
 NO_ONSET = "label without an onset"
-NO_CLASS = "is in no class"
+
+
+def no_class(label: str) -> str:
+    """The reason for dropping the windows of a label that is in none of the classes."""
+    return f"label {label!r} is in no class"
 
 
 @dataclass(frozen=True)
@@ -284,7 +290,7 @@ def classify(
         if (name := by_name.get(label)) and (are_names or parse_number(label) is None):
             classes[label] = name
     others = labels - classes.keys()
-    return classes, {label: unscored.get(label, f"label {label!r} {NO_CLASS}") for label in others}
+    return classes, {label: unscored.get(label, no_class(label)) for label in others}
 
 
 def _check_lengths(recording: Recording, spans: list[Span], recipe: Recipe) -> None:

@@ -97,6 +97,7 @@ class Windows:
         self.fingerprint: str = about["fingerprint"]  # changes only with the contents and the settings
         self.subjects: list[str] = about["subjects"]
         self.dropped: dict[str, int] = about["dropped"]
+        self.in_no_class: int = about.get("in_no_class", 0)  # of the dropped, those whose label has no class
         self.notes: list[str] = about["notes"]
         self.simulated: bool = about["simulated"]
         self.people_unknown: bool = about.get("people_unknown", False)  # so files stand as subjects

@@ -189,7 +189,9 @@ def print_predictions(found: PredictionTable, with_rows: bool) -> None:
             ),
             file,
         )
-        say(f"Scored on {found.scored:,} of {counted(counts.total(), found.per)}.", file)
+        share = f"{found.scored:,} of " if found.scored < counts.total() else ""
+        lost = f", after dropping {counted(sum(found.dropped.values()), 'window')}" if found.dropped else ""
+        say(f"Scored on {share}{counted(counts.total(), found.per)}{lost}.", file)
     if found.dropped:
         say(file=file)
         table(

@@ -13,7 +13,6 @@ from eegtune.datasets.inspection.profile import remembered
 from eegtune.datasets.layouts import open_data
 from eegtune.datasets.layouts.manifest import ManifestRow
 from eegtune.datasets.targets.predictions import Predictions
-from eegtune.datasets.windows.labelling import NO_CLASS
 from eegtune.datasets.windows.loading import labelled_like
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.new_recording import NewRecording
@@ -83,7 +82,7 @@ class PredictedFiles:
         found, cautions = self._predict(windows), []
         self.notes += windows.notes
         self.dropped.update(windows.dropped)
-        if unknown := sum(count for reason, count in windows.dropped.items() if reason.endswith(NO_CLASS)):
+        if unknown := windows.in_no_class:
             cautions.append(
                 f"{unknown:,} of {unknown + len(windows):,} windows are left out of the labels and the "
                 f"scores, because their labels are in none of the classes {listing(windows.classes)}"
@@ -114,6 +113,7 @@ class PredictedFiles:
         return Predictions.joined([self._whole(rows) for rows in groups.values()])
 
     def _whole(self, rows: list[ManifestRow]) -> Predictions:
+        """For recordings that are cut from end to end, and aligned together."""
         recordings = [
             NewRecording.from_file(row.source.path, self._recipe.for_files(sfreq=row.sfreq), tmin=row.tmin)
             for row in rows

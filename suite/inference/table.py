@@ -91,7 +91,10 @@ class PredictionTable:
 
 
 def table_of(files: PredictedFiles, per: str) -> PredictionTable:
-    """`per` is `window`, or `subject` or `file` for one verdict on each, as the target pools its windows."""
+    """Lay out the files' predictions, and score those whose truth is known.
+
+    `per` is `window`, or `subject` or `file` for one verdict on each, as the target pools its windows.
+    """
     found, ensemble = files.predictions, files.ensemble
     if per == "window":
         places = {

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from eegtune.datasets.signals.channels import Channel
-from eegtune.datasets.windows.labelling import NO_DURATION
+from eegtune.datasets.windows.labelling import NO_DURATION, TOO_LARGE
 from eegtune.datasets.windows.settings import SimulatorSettings
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.study import Study
@@ -26,7 +26,7 @@ ASPECTS = {
 }
 # The reasons for dropping a window that name a key.
 REASONS = {
-    "over data.reject": "too large an amplitude",
+    TOO_LARGE: "too large an amplitude",
     NO_DURATION: "label without a duration",
 }
 
