@@ -162,7 +162,7 @@ def run_study(kind: Kind, seed: int, trials: int | None, epochs: int | None) -> 
         found = {finding["kind"] for finding in RunFolder(folder / "run").header["findings"]}
     said, best = " ".join(status["findings"]), status["best"]
     return {
-        "claims": "is above chance" in said or "Tuning helped" in said,
+        "claims": "is above chance" in said or " helped: " in said,
         "above_chance": "is above chance" in said,
         "warned": bool(found & CONFOUNDS),
         "score": best["test"][status["metric"]],

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 NESTED_ALPHA = 0.01  # outer folds train on each other's labels, which makes the permutation test too lenient
 FEW_SUBJECTS = 10  # resampling fewer understates how much subjects differ
+BOTH = "The winner is an ensemble and the default is not, so the gain may come from that alone."
 UNTUNED = "To use the untuned model, give `--trial default` to `eegtune predict` or `export`."
 
 
@@ -41,32 +42,46 @@ def tuning(result: ArmResult, metric: Metric) -> list[str]:
     after, before = winner["test"].get(metric.name), default["test"].get(metric.name) if default else None
     if default is None or after is None or before is None:
         return []
-    if winner["number"] == default["number"] and not result["ensemble"] and after == before:
+    is_default = winner["number"] == default["number"]
+    if is_default and not result["ensemble"] and after == before:
         return [f"The search found nothing better than the default: test {name} {after:z.3f}"]
     change, gain = f"test {name} went from {before:z.3f} to {after:z.3f}", winner.get("gain")
+    cause, remark = _what_differs(result, is_default)
     if gain is None:
         return [
-            f"With tuning, {change}",
+            f"With {cause}, {change}",
             "An earlier release scored this run, and did not test that difference.",
         ]
     units = counted(winner["units"], f"test {winner['unit']}")
     if (p := gain["p"]) is None:
-        cause = (
+        why = (
             f"that takes {seeds_needed(2)}"
             if winner["units"] < seeds_needed(2)
             else "one of them holds all of a class"
         )
         return [
-            f"With tuning, {change}",
-            f"With {units}, the difference cannot be told from chance: {cause}.",
+            f"With {cause}, {change}",
+            f"With {units}, the difference cannot be told from chance: {why}.",
+            *remark,
         ]
     is_better = metric.sign * (after - before) > 0
     outcome = "made no clear difference" if p > ALPHA else "helped" if is_better else "did harm"
     return [
-        f"Tuning {outcome}: {change}",
+        f"{cause.capitalize()} {outcome}: {change}",
         f"A paired test of that difference over the {units} gives p {_equals(p)}.",
+        *remark,
+        *([BOTH] if outcome == "helped" and result["ensemble"] and not remark else []),
         *([UNTUNED] if outcome == "did harm" else []),
     ]
+
+
+def _what_differs(result: ArmResult, is_default: bool) -> tuple[str, list[str]]:
+    """What sets the winner apart from the default's model, with a sentence on it unless that is tuning."""
+    if not is_default or "outer" in result:  # each outer fold has a winner of its own
+        return "tuning", []
+    if result["ensemble"]:
+        return "the ensemble", ["The default settings won the search, so the difference is the ensemble's."]
+    return "retraining", ["The default settings won the search, so the difference is another seed's."]
 
 
 def findings(result: ArmResult, metric: Metric, target: Target, is_search: bool, caveat: str) -> list[str]:
@@ -147,13 +162,18 @@ def evidence(result: ArmResult, metric: Metric, target: Target) -> list[str]:
     return sentences
 
 
+def too_few_arrangements(chance: Chance, alpha: float) -> int | None:
+    """The ways in which the labels can be arranged, if they are too few for the test to find anything."""
+    found = chance["arrangements"]
+    return found if found and found < round(1 / alpha) and chance["p"] > alpha else None
+
+
 def _against_chance(chance: Chance, alpha: float) -> str:
-    needed = round(1 / alpha)
-    if (found := chance.get("arrangements", needed)) < needed and chance["p"] > alpha:
+    if found := too_few_arrangements(chance, alpha):
         return (
             "The score cannot be told from chance: too few people, recordings or spans of one label were "
             f"held out whole. Their labels can be arranged in {counted(found, 'way')}, "
-            f"and a test takes {needed}."
+            f"and a test takes {round(1 / alpha)}."
         )
     outcome = "is above chance" if chance["p"] <= alpha else "cannot be told from chance"
     return f"The score {outcome}: p {_equals(chance['p'])} in {chance['shuffles']} shuffles of the labels."

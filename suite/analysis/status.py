@@ -7,7 +7,7 @@ from eegtune.searchers.config import Config
 from eegtune.suite.analysis.claims import findings, over_winners, overall
 from eegtune.suite.analysis.comparison import SearcherScores, compare_searchers
 from eegtune.suite.analysis.compiled import layer_warnings, was_compiled
-from eegtune.suite.analysis.summary import Flags, caveats, data_warnings, flags, mean_of, qualifier
+from eegtune.suite.analysis.summary import Flags, caveats, flags, mean_of, qualifier, run_warnings
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.store.contents import (
     ArmResult,
@@ -187,7 +187,7 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         **flags(folder.header),
         "positive": folder.header["data"].get("positive"),
         "caveats": caveats(folder.header),
-        "warnings": [*data_warnings(folder.header), *layer_warnings(sweep.layers)],
+        "warnings": [*run_warnings(folder.header), *layer_warnings(sweep.layers)],
         "findings": [],
         "precision": folder.header["precision"],
         "device": folder.header.get("device"),

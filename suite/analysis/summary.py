@@ -19,6 +19,7 @@ CAVEATS = {
     ),
 }
 OPTIMISTIC = ("unknown-people", "mixed-windows")  # the kinds of finding that the caveat stands for
+OF_THE_SEARCH = ("no-early-stopping", "unused-setting")  # kinds that cast no doubt on a model or its scores
 ALIGNED = (
     "A model with data.align uses the test person's own signal, though not their labels, to whiten it. "
     "New people need such a recording too."
@@ -66,11 +67,16 @@ def stored_findings(header: Header) -> list[Finding]:
     return [Finding(**fields) for fields in header["findings"]]
 
 
-def data_warnings(header: Header) -> list[str]:
-    """What reading and splitting the data turned up, less what a caveat already says."""
-    covered = OPTIMISTIC if flags(header)["optimistic"] else ()
-    said = sentences(each for each in stored_findings(header) if each.kind not in covered)
+def run_warnings(header: Header, without: tuple[str, ...] = ()) -> list[str]:
+    """What the checks before the trials turned up, less what a caveat already says, and these kinds."""
+    left_out = without + (OPTIMISTIC if flags(header)["optimistic"] else ())
+    said = sentences(each for each in stored_findings(header) if each.kind not in left_out)
     return [*said["leaks"], *said["warnings"]]
+
+
+def data_warnings(header: Header) -> list[str]:
+    """Those of the run's warnings that bear on its models, which take them along."""
+    return run_warnings(header, without=OF_THE_SEARCH)
 
 
 def qualifier(header: Header) -> str:

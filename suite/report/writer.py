@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 from eegtune.suite.analysis.compiled import layer_warnings
 from eegtune.suite.analysis.reliance import suspicions
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import caveats, data_warnings, labels
+from eegtune.suite.analysis.summary import caveats, labels, run_warnings
 from eegtune.suite.analysis.verdict import verdict
 from eegtune.suite.errors import UserError
 from eegtune.suite.report.anonymous import AnonymousStudy
@@ -61,7 +61,7 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         "metric": study.metric,
         "caveats": caveats(study.header),
         "warnings": [
-            *data_warnings(study.header),
+            *run_warnings(study.header),
             *suspicions(study.reliance, study.sign),
             *layer_warnings(study.sweep.layers),
         ],

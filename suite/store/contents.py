@@ -132,7 +132,7 @@ class Chance(TypedDict):
 
     p: float
     shuffles: int
-    arrangements: NotRequired[int]  # how many of the shuffles differ
+    arrangements: int | None  # how many of the shuffles differ, if that was counted
 
 
 class Gain(TypedDict):

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.findings import Finding, Level
-from eegtune.suite.store.contents import ArmResult, DataRecord, Header
+from eegtune.suite.experiment.objective import direction_note, direction_of
+from eegtune.suite.store.contents import ArmResult, Chance, DataRecord, Header
 from eegtune.suite.store.plan import RULES, Plan
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ SINGLE_CLASS_FOLD = (
     "run goes on as it began; a new one would score the folds together"
 )
 UNCHECKED_WINDOWS = (
-    "this run began under earlier readers, which misread some label files and text files. Its files, "
+    "this run began under the first readers, which misread some label files and text files. Its files, "
     "channels and numbers of windows are as it recorded them, but it holds no record of each window's time "
     "and label. If the manual's page on upgrading lists files like yours, start a new run"
 )
@@ -92,6 +93,9 @@ def _share(percent: str) -> float:
 
 def upgraded_result(result: ArmResult) -> ArmResult:
     """Results with no `unit` gave numbers for scores that are undefined, and intervals of no width."""
+    for assessed in (result, result.get("everyone")):
+        if assessed and (chance := assessed["winner"].get("chance")):
+            chance.setdefault("arrangements", None)
     for tested in (result["winner"], result["default"]):
         if tested is None or "unit" in tested:
             continue
@@ -115,6 +119,21 @@ def upgraded_model(description: dict[str, Any]) -> dict[str, Any]:
 
 def began_with_other_searcher(plan: Plan) -> bool:
     return plan.rules < RULES and not plan.schedule
+
+
+def guessed_direction_warnings(plan: Plan, stated_mode: str | None) -> list[str]:
+    """A logged metric's direction was once guessed from any name. `stated_mode` is `search.mode`."""
+    if not plan.objective or stated_mode or direction_of(plan.objective["name"]):
+        return []
+    return [
+        f"{direction_note(plan.objective)}, which was a guess. The run goes on as it began; if the guess is "
+        "wrong, start a new run"
+    ]
+
+
+def shuffled_runs_of_labels(chance: Chance) -> bool:
+    """A test that did not count its arrangements kept each run of one label whole, and nothing larger."""
+    return chance["arrangements"] is None
 
 
 def began_off_apples_gpu(header: Header) -> bool:
@@ -185,6 +204,11 @@ def has_fingerprint(data: DataRecord, windows: Windows) -> bool:
     """The second readers marked the fingerprint of data that they read otherwise than the first."""
     marked = make_key(windows.fingerprint, "corrected", windows.recipe.channel_names)
     return data["fingerprint"] in (windows.fingerprint, marked)
+
+
+def unchecked_warnings(data: DataRecord) -> list[str]:
+    """Where the second readers went wrong, the counts of windows show it. Of the first, that is not so."""
+    return [UNCHECKED_WINDOWS] if reader_of(data) == 1 and not data["simulated"] else []
 
 
 def unrecorded_misreadings(data: DataRecord, windows: Windows) -> list[str]:

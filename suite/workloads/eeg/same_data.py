@@ -44,10 +44,7 @@ def design_digests(windows: Windows) -> dict[str, str]:
 
 
 def needs_of_run(folder: RunFolder, needs: Needs) -> Needs:
-    """A run takes its recordings in the order that it began with.
-
-    One rule serves runs of every age: what a run recorded of its data is compared with what is read today.
-    """
+    """A run takes its recordings in the order that it began with."""
     return replace(needs, as_listed=upgrades.began_in_listed_order(folder.header))
 
 
@@ -71,7 +68,7 @@ def check_same_data(folder: RunFolder, windows: Windows, splits: Sequence[Split]
         changed += ["session"] if any(upgrades.shares_a_session(windows, split) for split in splits) else []
     if changed:
         raise _other_data(folder, CHANGES[changed[0]])
-    return [] if "design" in stored or windows.simulated else [upgrades.UNCHECKED_WINDOWS]
+    return upgrades.unchecked_warnings(stored)
 
 
 def _check_files(folder: RunFolder, windows: Windows) -> None:

@@ -61,6 +61,24 @@ def test_a_claim_tests_the_metric_that_it_quotes():
     assert said(result, "balanced_accuracy")[0].startswith("Tuning did harm")
 
 
+@pytest.mark.parametrize(
+    ("number", "ensemble", "cause", "remark"),
+    [
+        (1, False, "Tuning", None),
+        (1, True, "Tuning", "the gain may come from that alone"),
+        (0, True, "The ensemble", "The default settings won the search"),
+        (0, False, "Retraining", "The default settings won the search"),
+    ],
+)
+def test_a_gain_is_credited_to_what_sets_the_winner_apart(number, ensemble, cause, remark):
+    windows = mixed(12)
+    result = assessed(windows, right(windows, 0.9), right(windows, 0.6, seed=1)) | {"ensemble": ensemble}
+    result["winner"]["number"] = number
+    headline, _, third, *_ = said(result)
+    assert headline.startswith(f"{cause} helped")
+    assert (remark or "95% interval") in third
+
+
 def test_a_claim_counts_people_not_windows():
     windows = diagnoses(6, 6, windows=100)
     default = np.where(windows.subject % 6 == 0, 1 - windows.y, windows.y)  # wrong about two people

@@ -67,6 +67,16 @@ def test_other_labels_are_counted_and_named_beside_the_score(renamed, tmp_path, 
     _, out, err = cli("predict", renamed.path, manifest, "--out", tmp_path / "out.csv")
     assert "label 'doze' is in no class 25" in " ".join(out.split())
     assert "30 of 40 windows are left out" in err
+    assert "Scored on 10 windows, after dropping 30 windows." in out
+
+
+@pytest.mark.filterwarnings("ignore:.*scores are too high")
+def test_a_warning_about_the_search_stays_with_the_run(tmp_path, inline):
+    data = suite.Epochs(X, NAMES, SFREQ, np.arange(40) // 8)
+    experiment = tiny(trials=1, scheduler={"name": "asha", "grace": 30})
+    run = suite.run(experiment, tmp_path / "run", data=data)
+    assert "grace" in " ".join(run.status()["warnings"])
+    assert "grace" not in " ".join(suite.predict(run, listed(tmp_path, NAMES)).caveats)
 
 
 @pytest.mark.parametrize("spelled", [(0, 1), (False, True)])

@@ -94,6 +94,16 @@ def test_the_verdict_claims_no_more_than_the_tests_show(tmp_path, default, p, he
     assert Report(tmp_path).verdict[0].startswith(headline)
 
 
+def test_a_test_of_chance_that_counted_no_arrangements_is_told_as_it_was_made(tmp_path):
+    folder = MadeUpRun().write(tmp_path / "run")
+    (arm,) = folder.sweep().arms.values()
+    result = folder.result(arm)
+    result["winner"]["chance"] = {"p": 0.4, "shuffles": 999}
+    folder.save_result(arm, result)
+    assert folder.result(arm)["winner"]["chance"]["arrangements"] is None
+    assert "p = 0.400 in 999 shuffles" in " ".join(Report(folder.path).verdict)
+
+
 def test_a_result_of_the_first_release_loses_only_its_wrong_claims(tmp_path):
     folder = MadeUpRun().write(tmp_path)
     (arm,) = folder.sweep().arms.values()

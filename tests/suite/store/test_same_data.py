@@ -38,6 +38,7 @@ def old_run(windows, fingerprint, /, splits=(), reader=None, **described):
         "fingerprint": fingerprint,
         "recipe": recipe,
         "sources": dict(windows.sources),
+        "simulated": False,
         "description": describe(windows, splits) | described,
     }
     return SimpleNamespace(path="run", header={"data": data})
@@ -75,7 +76,7 @@ def test_a_run_whose_windows_were_wrong_is_refused_with_the_difference(tmp_path,
 @pytest.mark.parametrize("case", SECOND_FINGERPRINTS)
 def test_a_run_of_the_second_release_resumes_on_what_the_first_misread(tmp_path, case):
     windows = windows_of(tmp_path, *CASES[case][:2])
-    assert len(check_same_data(old_run(windows, SECOND_FINGERPRINTS[case], reader=2), windows)) == 1
+    assert check_same_data(old_run(windows, SECOND_FINGERPRINTS[case], reader=2), windows) == []
 
 
 def test_a_changed_file_is_not_blamed_on_the_readers(tmp_path):

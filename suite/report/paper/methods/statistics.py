@@ -1,22 +1,22 @@
 """What was done with the test predictions, the software, and what limits the result."""
 
-import math
 from collections.abc import Collection, Iterator
 
 from eegtune.datasets.inspection.linear import SHORT_WINDOW
-from eegtune.suite.analysis.claims import NESTED_ALPHA, overall
+from eegtune.suite.analysis.claims import NESTED_ALPHA, overall, too_few_arrangements
 from eegtune.suite.analysis.compiled import is_mixed, was_compiled
 from eegtune.suite.analysis.reliance import suspicions, worsening
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import ALIGNED, caveats, counted, data_warnings, listed
+from eegtune.suite.analysis.summary import ALIGNED, caveats, counted, listed, run_warnings
 from eegtune.suite.report.paper.methods.recordings import aligns
 from eegtune.suite.report.paper.methods.search import metric_in_words
 from eegtune.suite.report.paper.methods.tried import kept, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, span
 from eegtune.suite.store.contents import ArmResult, Chance
 from eegtune.suite.store.plan import ESTIMATOR
+from eegtune.suite.store.upgrades import shuffled_runs_of_labels
 
 LIBRARIES = {
     "python": ("Python", ""),
@@ -104,15 +104,15 @@ def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
 
 def _chance(chance: Chance, alpha: float) -> Iterator[str]:
     whole = (
-        "whatever a label belonged to (a person, a recording, a span or an event) stayed whole, and kept its "
-        "label if it was also trained on"
-        if "arrangements" in chance
-        else "a run of one label stayed whole"
+        "a run of one label stayed whole"
+        if shuffled_runs_of_labels(chance)
+        else "whatever a label belonged to (a person, a recording, a span or an event) stayed whole, and "
+        "kept its label if it was also trained on"
     )
     shuffles = counted(chance["shuffles"], "shuffle")
     yield f"The score was tested against chance at {alpha:.0%} with {shuffles} of the labels."
     yield f"In those, {whole}."
-    if chance["p"] > alpha and chance.get("arrangements", math.inf) < round(1 / alpha):
+    if too_few_arrangements(chance, alpha):
         yield "The labels could be arranged in too few ways for that test to find anything."
 
 
@@ -191,6 +191,6 @@ def limits(study: Study, setting: Wording) -> Iterator[str]:
         )
     if study.state != "finished":
         yield "The run had not finished when this was written."
-    if found := [*data_warnings(study.header), *suspicions(study.reliance, study.sign)]:
+    if found := [*run_warnings(study.header), *suspicions(study.reliance, study.sign)]:
         yield "eegtune warned as follows."
         yield from (f"“{text.rstrip('.')}.”" for text in found)
