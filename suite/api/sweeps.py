@@ -273,7 +273,7 @@ def resume(
         plan = planning.extended(
             folder.plan, experiment, spent, trials, budget, searchers, seeds, launch.objects
         )
-        launch.go_on(
+        launch.resume(
             folder, experiment, replace(plan, concurrency=experiment.search.concurrency or plan.concurrency)
         )
     return Run(path)
@@ -347,7 +347,7 @@ def demo(
 def _launching(
     path: Path, address: str | None, time: str | float | None, callbacks: Sequence[Any], progress: bool
 ) -> Iterator[Launch]:
-    """However the run ends, its report is brought up to date."""
+    """A `Launch` that shows progress and heeds signals. However the run ends, its report is written."""
     stop = Stop(time)
     try:
         with console.showing_progress(progress) as display, as_user_errors(), stop.listening():
@@ -357,3 +357,4 @@ def _launching(
             Run(path).report(measure=False)
         raise
     Run(path).report(measure=False)
+    stop.check_signals(", after the run had finished")  # or a script would go on to its next sweep

@@ -18,16 +18,16 @@ from eegtune.suite.experiment.document import dump
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.faults import checked
 from eegtune.suite.experiment.merging import Overrides, merge
-from eegtune.suite.experiment.objective import direction_note, direction_of
+from eegtune.suite.experiment.objective import direction_note
 from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings
+from eegtune.suite.store import upgrades
 from eegtune.suite.store.atomic import clear_parts, write_whole
 from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
 from eegtune.suite.store.header import make_header, write_code
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import RETRIED
 from eegtune.suite.store.trusting import trusted_experiment
-from eegtune.suite.store.upgrades import OTHER_SEARCHER, began_with_other_searcher
 from eegtune.suite.sweep.driver import Driver
 from eegtune.suite.sweep.stopping import Stop
 from eegtune.suite.workloads.registry import workload_class, workload_name
@@ -54,7 +54,10 @@ class Launch:
         warnings: Sequence[str] = (),
         warm_start: str | os.PathLike[str] | None = None,
     ) -> RunFolder:
-        """Begin a run in a folder that `claim` has given. `warnings` are kept with its results."""
+        """Begin a run in a folder that `claim` has given, and drive it to its end.
+
+        `kind` is the command: run, compare or train. `warnings` are kept with the run's results.
+        """
         self.trust_code = True  # all that the folder will hold is made by this very sweep
         name = workload_name(experiment.values)
         workload = self._workload(name, experiment)
@@ -82,7 +85,7 @@ class Launch:
         write_code(out, experiment.code)
         return self._drive(folder, workload)
 
-    def go_on(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
+    def resume(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
         """Continue a run whose lock is held, to the end of `plan`."""
         clear_parts(folder.path, is_locked=True)
         sweep, workload = folder.sweep(), self._workload(folder.header["workload"], experiment)
@@ -104,13 +107,10 @@ class Launch:
 
     def _tell_of_beginning(self, experiment: Experiment, plan: Plan) -> None:
         """Where a run began otherwise than a new one would."""
-        if began_with_other_searcher(plan):
-            self.progress.note(OTHER_SEARCHER)
-        if plan.objective and not (experiment.search.mode or direction_of(plan.objective["name"])):
-            self.progress.warn(
-                f"{direction_note(plan.objective)}, which was a guess. The run goes on as it began; if the "
-                "guess is wrong, start a new run"
-            )
+        if upgrades.began_with_other_searcher(plan):
+            self.progress.note(upgrades.OTHER_SEARCHER)
+        for warning in upgrades.guessed_direction_warnings(plan, experiment.search.mode):
+            self.progress.warn(warning)
 
     def _workload(self, name: str, experiment: Experiment) -> Workload:
         # A time limit waits for the run folder, so that there is one to resume. Only signals stop reading.

@@ -32,9 +32,9 @@ class Stop:
         self._signal: str | None = None
         self._wakeups: socket.socket | None = None
 
-    def check_signals(self) -> None:
+    def check_signals(self, when: str = "") -> None:
         if self._signal:
-            raise Interrupted(f"Stopped by {self._signal}")
+            raise Interrupted(f"Stopped by {self._signal}{when}")
 
     def check(self) -> None:
         self.check_signals()

@@ -119,6 +119,17 @@ def test_a_signal_stops_the_sweep_with_a_report_and_the_way_on(tmp_path, inline,
     assert suite.resume(tmp_path / "run").status()["state"] == "finished"
 
 
+def test_a_signal_after_the_last_trial_still_stops_the_caller(tmp_path, inline, monkeypatch):
+    def late(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("eegtune.suite.workloads.eeg.additions.add_reliance_if_quick", late)
+    with pytest.raises(suite.Interrupted, match="SIGTERM, after the run had finished"):
+        suite.run(tiny(trials=1), tmp_path / "run")
+    assert suite.Run(tmp_path / "run").status()["state"] == "finished"
+    assert (tmp_path / "run" / "report.html").exists()
+
+
 def test_a_time_limit_stops_resumably(tmp_path, inline):
     with pytest.raises(suite.Interrupted, match="time limit"):
         suite.run(tiny(), tmp_path / "run", time=0.001)
