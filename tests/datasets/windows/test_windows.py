@@ -89,6 +89,14 @@ def test_nan_and_flat_windows_are_dropped_and_do_not_spread(tmp_path, preprocess
     assert np.isfinite(windows.x).all()
 
 
+def test_with_no_window_left_the_error_names_the_faulty_channel(tmp_path):
+    x = noise(2, 1000)
+    x[1, ::50] = np.nan
+    table = events(tmp_path, (0, 5, "a"), (5, 5, "b"))
+    with pytest.raises(DataError, match=r"Dropped: NaN: 10\. Windows were dropped where '.*' has NaN"):
+        load_one(save(tmp_path / "a.npy", x), table, sfreq=100, window=1)
+
+
 @pytest.mark.parametrize("length", [6000, 70_001])
 def test_the_filter_is_scipys_butterworth_run_both_ways(length):
     x = noise(length)
