@@ -61,16 +61,14 @@ class NewRecording:
             )
 
     @classmethod
-    def from_file(
-        cls, path: Path, recipe: Recipe, usual: Sequence[Seconds] = (), tmin: float | None = None
-    ) -> "NewRecording":
+    def from_file(cls, path: Path, recipe: Recipe, tmin: float | None = None) -> "NewRecording":
         recording = open_recording(Source(path), hints_for(recipe.settings, recipe))
         recording.tmin = recording.tmin if tmin is None else tmin
         if not (recipe.settings.sfreq or recording.signals[0].sfreq):
             _log.warning(
                 "%s: states no rate, so the training data's %g Hz is assumed", path, recipe.source_sfreq
             )
-        return cls(recording, recipe, recipe.source_sfreq, usual)
+        return cls(recording, recipe, recipe.source_sfreq, usual=())
 
     @classmethod
     def from_array(

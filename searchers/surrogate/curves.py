@@ -133,13 +133,16 @@ class CurvePosterior:
             covariance[these, those] += self.kernel.own * fading
         return covariance
 
-    def mean(self, at: Sites, known: NDArray[np.intp] | None = None) -> Array:
-        """`known` has each point's index among the fitted trials. Without it, no own part is added."""
-        covariance = self._covariance(self._alike(at.rows)[at.trial], at, known)
+    def mean(self, at: Sites) -> Array:
+        """For new trials, so no trial's own part is added."""
+        covariance = self._covariance(self._alike(at.rows)[at.trial], at, None)
         return at.terms @ _TREND_MEANS + covariance @ self._weights
 
     def outlook(self, near: Sites, far: Sites, known: NDArray[np.intp] | None = None) -> Outlook:
-        """For one point of each trial in `near` and one in `far`. In `known`, -1 is a new trial."""
+        """For one point of each trial in `near` and one in `far`.
+
+        `known` has each one's index among the fitted trials, or -1 for a new trial.
+        """
         kernel, alike = self.kernel, self._alike(far.rows)
         own = 0.0 if known is None else kernel.own
         to_far = self._covariance(alike, far, known)

@@ -1,4 +1,4 @@
-"""A small Gaussian process with a Matérn 5/2 kernel and one length scale per dimension.
+"""Fitting a Gaussian process's Matérn 5/2 kernel, with one length scale per dimension.
 
 scikit-learn builds an n × n × dimensions array for each gradient. Here a gradient is two matrix products.
 """
@@ -23,9 +23,6 @@ class Kernel:
     scales: Array  # one per column
     signal: float  # variances
     noise: float
-
-    def __call__(self, a: Array, b: Array) -> Array:
-        return self.signal * matern(matern_distances(a / self.scales, b / self.scales))[0]
 
 
 def fit_kernel(x: Array, y: Array, owners: NDArray[np.intp]) -> Kernel:
@@ -82,23 +79,6 @@ def one_thread() -> AbstractContextManager[object]:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-class Posterior:
-    """What a kernel and some observations say about other rows."""
-
-    def __init__(self, kernel: Kernel, x: Array, y: Array) -> None:
-        self._kernel, self._x = kernel, x
-        self._whiten = whitening(kernel(x, x) + kernel.noise * np.eye(len(x)))
-        ones, white = self._whiten.sum(axis=1), self._whiten @ y
-        self._level = ones @ white / (ones @ ones)
-        self._residual = white - self._level * ones
-
-    def predict(self, x: Array) -> tuple[Array, Array]:
-        """The mean and standard deviation of the noise-free value at each row."""
-        white = self._kernel(x, self._x) @ self._whiten.T
-        variance = self._kernel.signal - np.einsum("ij,ij->i", white, white)
-        return self._level + white @ self._residual, np.sqrt(np.maximum(variance, 1e-12))
 
 
 def expected_improvement(mean: Array, deviation: Array, best: float | Array) -> Array:

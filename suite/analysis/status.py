@@ -278,7 +278,7 @@ def _extras(trial: Trial) -> _Extras:
     return found
 
 
-def trial_rows(folder: RunFolder, sweep: Sweep | None = None) -> list[TrialRow]:
+def trial_rows(folder: RunFolder) -> list[TrialRow]:
     """The trials of the search. `scores` begin at `first_epoch`, which is 1 unless weights were inherited."""
     labels = flags(folder.header)
     return [
@@ -300,5 +300,5 @@ def trial_rows(folder: RunFolder, sweep: Sweep | None = None) -> list[TrialRow]:
             **labels,
             **_extras(trial),
         }
-        for arm, trial in (sweep or folder.sweep()).trials()
+        for arm, trial in folder.sweep().trials()
     ]

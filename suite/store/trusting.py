@@ -20,9 +20,7 @@ def trusted_experiment(folder: RunFolder, trust_code: bool, doing: str) -> tuple
     if not re.fullmatch(r"[0-9a-f]{12}", header["id"]):  # it names the folder in `resources.storage` to clear
         raise UserError(f"{folder.path / 'run.json'} is damaged: its id is {header['id']!r}.")
     folders = code_folders(header["python_path"], folder.path, trust_code)
-    code = trusted_code(
-        Code(**header.get("code", {})), _names(folder), folders, folder.path, trust_code, doing
-    )
+    code = trusted_code(Code(**header["code"]), _names(folder), folders, folder.path, trust_code, doing)
     return replace(stored_experiment(folder), folders=folders), code
 
 

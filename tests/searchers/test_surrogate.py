@@ -8,7 +8,6 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from eegtune.searchers.surrogate.curves import CurveKernel, CurvePosterior, Sites, curve_likelihood
 from eegtune.searchers.surrogate.gaussian import (
     Kernel,
-    Posterior,
     _likelihood,
     expected_improvement,
     fit_kernel,
@@ -18,14 +17,14 @@ X = np.random.default_rng(0).random((40, 3))
 Y = np.sin(5 * X[:, 0]) + X[:, 1]
 
 
-def test_the_posterior_agrees_with_scikit_learn():
-    kernel, rows = Kernel(np.array([0.3, 1, 2]), 1.5, 0.01), np.random.default_rng(1).random((9, 3))
+def test_the_likelihood_agrees_with_scikit_learn():
+    kernel = Kernel(np.array([0.3, 1, 2]), 1.5, 0.01)
     prior = ConstantKernel(1.5) * Matern(kernel.scales, nu=2.5)
     weights = np.linalg.solve(prior(X) + 0.01 * np.eye(40), np.ones(40))
     level = weights @ Y / weights.sum()
     oracle = GaussianProcessRegressor(prior, alpha=0.01, optimizer=None).fit(X, Y - level)
-    mean, deviation = Posterior(kernel, X, Y).predict(rows)
-    np.testing.assert_allclose([mean - level, deviation], oracle.predict(rows, return_std=True), atol=1e-6)
+    constant = len(Y) / 2 * np.log(2 * np.pi)
+    assert _likelihood(kernel, X, Y)[0] + constant == pytest.approx(-oracle.log_marginal_likelihood())
 
 
 def test_the_likelihoods_gradient_agrees_with_finite_differences():
