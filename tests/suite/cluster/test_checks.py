@@ -50,12 +50,12 @@ def test_a_card_that_torch_lists_but_cannot_compute_on_fails_the_check(monkeypat
 
 
 def test_capacity_follows_the_nodes(monkeypatch):
-    nodes = [{"Resources": {"CPU": 16, "GPU": 2}}]
+    nodes = [{"NodeID": "a", "Resources": {"CPU": 16, "GPU": 2}}]
     monkeypatch.setattr(capacity, "live_nodes", lambda: nodes)
     monkeypatch.setattr(capacity, "REFRESH_SECONDS", 0)
     counted = capacity.Capacity(cpus=2, gpus=0.4, most=6)
     assert counted.slots() == 4
-    nodes.append({"Resources": {"CPU": 2, "GPU": 8}})
+    nodes.append({"NodeID": "b", "Resources": {"CPU": 2, "GPU": 8}})
     assert counted.slots() == 5
     nodes *= 3
     assert counted.slots() == 6

@@ -88,14 +88,14 @@ def test_a_leader_that_fails_after_its_pause_does_not_win(tmp_path):
 
 
 @both
-def test_a_child_of_nas_finds_its_donors_checkpoint(tmp_path, scheduler):
+def test_a_child_of_nas_finds_its_parents_checkpoint(tmp_path, scheduler):
     fake = FakeSweep(tmp_path, "nas", workers=3, experiment=two_pipelines, budget=120, scheduler=scheduler)
     fake.plan, found, train = replace(fake.plan, concurrency=None), [], fake._epoch
 
     def epoch(job, number):
-        if number == 1 and job.training.donors:
-            donor, at = job.training.donors[-1]
-            found.append(donor.checkpoint(at) in fake.checkpoints.names())
+        if number == 1 and job.training.ancestors:
+            parent, at = job.training.ancestors[-1]
+            found.append(parent.checkpoint(at) in fake.checkpoints.names())
         return train(job, number)
 
     fake._epoch = epoch
