@@ -22,7 +22,6 @@ SHORTCUTS = {
     "fork": "start",
     "fork-server": "start",
     "light-imports": "start",
-    "no-plugin-search": "trials",
     "idle-workers": "trials",
     "quick-shutdown": "end",
 }

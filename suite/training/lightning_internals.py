@@ -1,7 +1,6 @@
 """The only file that reaches into Lightning's private parts. `shortcuts.py` gives the rules."""
 
-import sys
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -37,12 +36,6 @@ def _import_torchmetrics_without_extras() -> None:
         replaced("light-imports", imports.RequirementCache, {"__bool__": met}),
     ):
         import_module("torchmetrics")
-
-
-def without_plugin_search() -> AbstractContextManager[None]:
-    """A new Trainer searches every installed package for callbacks, which takes as long as a small epoch."""
-    connector = sys.modules.get("pytorch_lightning.trainer.connectors.callback_connector")
-    return replaced("no-plugin-search", connector, {"_load_external_callbacks": lambda *_, **__: []})
 
 
 def as_between_epochs(checkpoint: dict[str, Any]) -> dict[str, Any]:

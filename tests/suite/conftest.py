@@ -1,4 +1,9 @@
+from functools import cache
+from importlib.metadata import entry_points
+
 import pytest
+
+entry_points = cache(entry_points)  # each of Lightning's Trainers searches all installed packages for them
 
 
 @pytest.fixture
@@ -8,6 +13,7 @@ def inline(monkeypatch):
 
     workers = InlineWorkers()
     monkeypatch.setattr("eegtune.suite.sweep.driver.open_workers", workers.open)
+    monkeypatch.setattr("lightning_fabric.utilities.registry.entry_points", entry_points, raising=False)
     return workers
 
 

@@ -27,7 +27,7 @@ from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.attributes import Attributes, plain_attributes, set_attributes
 from eegtune.suite.training.batches import slices
 from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
-from eegtune.suite.training.lightning_internals import as_between_epochs, without_plugin_search
+from eegtune.suite.training.lightning_internals import as_between_epochs
 from eegtune.suite.training.nested_state import from_flat, to_flat
 from eegtune.suite.training.own_code import lightning_of, make_callbacks, own_hooks
 
@@ -258,20 +258,17 @@ class LightningLearner(GradientLearner):
 
         precision = Bfloat16("bf16-mixed", self.device.type) if self.bf16 else lightning.plugins.Precision()
         environments = import_module(f"{lightning.__name__}.plugins.environments")
-        with without_plugin_search():
-            return lightning.Trainer(
-                accelerator=self.device.type,
-                devices=1,
-                # With no environment of its own, it would act on SLURM's variables.
-                plugins=[environments.LightningEnvironment(), InMemory(), precision],
-                callbacks=[Turns(), *self._callbacks],
-                max_epochs=self.settings.epochs,
-                gradient_clip_val=(self.settings.clip or None)
-                if self._module.automatic_optimization
-                else None,
-                logger=import_module(f"{lightning.__name__}.loggers.logger").DummyLogger(),
-                num_sanity_val_steps=0,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
-                enable_model_summary=False,
-            )
+        return lightning.Trainer(
+            accelerator=self.device.type,
+            devices=1,
+            # With no environment of its own, it would act on SLURM's variables.
+            plugins=[environments.LightningEnvironment(), InMemory(), precision],
+            callbacks=[Turns(), *self._callbacks],
+            max_epochs=self.settings.epochs,
+            gradient_clip_val=(self.settings.clip or None) if self._module.automatic_optimization else None,
+            logger=import_module(f"{lightning.__name__}.loggers.logger").DummyLogger(),
+            num_sanity_val_steps=0,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )

@@ -16,7 +16,6 @@ from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.attributes import set_attributes
 from eegtune.suite.training.learners.base import EpochEnd, Learner
 from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
-from eegtune.suite.training.lightning_internals import without_plugin_search
 from eegtune.suite.training.nested_state import from_flat
 from eegtune.suite.training.passes import Passes
 from eegtune.suite.training.weights import to_arrays
@@ -37,14 +36,13 @@ class NetworkLearner(GradientLearner):
     def train(cls, folds: Sequence[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
         logging.getLogger("pytorch_lightning").setLevel(logging.ERROR)
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-        with without_plugin_search():
-            trainer = Trainer(
-                accelerator=folds[0].device.type,
-                devices=1,
-                plugins=[LightningEnvironment()],  # or Lightning acts on SLURM's variables
-                max_epochs=until - done,
-                barebones=True,
-            )
+        trainer = Trainer(
+            accelerator=folds[0].device.type,
+            devices=1,
+            plugins=[LightningEnvironment()],  # or Lightning acts on SLURM's variables
+            max_epochs=until - done,
+            barebones=True,
+        )
         trainer.fit(_Folds(cast(Sequence[NetworkLearner], folds), done, on_epoch))
 
     def train_epoch(self, epoch: int) -> float | None:

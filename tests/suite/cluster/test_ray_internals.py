@@ -10,7 +10,7 @@ from sweeps import course, tiny
 from eegtune import suite
 from eegtune.suite.cluster import local, ray_internals
 from eegtune.suite.experiment.document import dump
-from eegtune.suite.training.shortcuts import SWITCH, replaced
+from eegtune.suite.training.shortcuts import SWITCH, is_allowed, replaced
 
 
 def test_an_attribute_is_replaced_only_if_all_are_there_and_it_is_allowed(monkeypatch):
@@ -22,6 +22,11 @@ def test_an_attribute_is_replaced_only_if_all_are_there_and_it_is_allowed(monkey
     monkeypatch.setenv(SWITCH, "other,mine")
     with replaced("mine", owner, {"a": 0}):
         assert owner.a == 1
+
+
+def test_the_name_of_a_shortcut_that_is_gone_is_accepted(monkeypatch):
+    monkeypatch.setenv(SWITCH, "no-plugin-search,fork")
+    assert (is_allowed("fork"), is_allowed("quiet")) == (False, True)
 
 
 def test_a_controller_of_another_shape_is_left_alone(monkeypatch):
@@ -45,7 +50,6 @@ def test_a_ray_that_cannot_be_confined_is_not_started(monkeypatch):
 
 
 @pytest.mark.ray
-@pytest.mark.slow
 def test_a_sweep_is_the_same_with_no_shortcut(tmp_path, inline, monkeypatch):
     (exp := tmp_path / "exp.yaml").write_text(dump(tiny(trials=3)))
     expected = course(suite.run(exp, tmp_path / "inline").path)
