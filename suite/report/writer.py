@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
 from eegtune.suite.analysis.compiled import layer_warnings
@@ -23,6 +24,7 @@ from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.csv_writer import write_csv
 from eegtune.suite.store.folder import RunFolder
 
+HERE = Path(__file__).parent
 PAGE_ROWS = 20  # of a table, shown at a time
 
 
@@ -79,17 +81,21 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
     return out
 
 
-def _page(study: Study, summary: dict[str, Any], sections: list[Section], figures: str) -> str:
-    here = Path(__file__).parent
+@cache
+def _template() -> Template:
     environment = Environment(
-        loader=FileSystemLoader(here),
+        loader=FileSystemLoader(HERE),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # the template is compiled for one use
+        optimized=False,  # it seldom serves more than one page
     )
-    return environment.get_template("page.html").render(
+    return environment.get_template("page.html")
+
+
+def _page(study: Study, summary: dict[str, Any], sections: list[Section], figures: str) -> str:
+    return _template().render(
         summary,
         name=study.name,
         anonymous=study.is_anonymous,
@@ -99,8 +105,8 @@ def _page(study: Study, summary: dict[str, Any], sections: list[Section], figure
         figures=figures,
         cells=_cells,
         page_rows=PAGE_ROWS,
-        style=Markup((here / "page.css").read_text("utf-8")),
-        script=Markup((here / "page.js").read_text("utf-8")),
+        style=Markup((HERE / "page.css").read_text("utf-8")),
+        script=Markup((HERE / "page.js").read_text("utf-8")),
     )
 
 
