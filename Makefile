@@ -11,7 +11,9 @@ docs: install  ## write the reference from the code, and build the manual in sit
 	$(BIN)/python tools/reference.py
 	$(BIN)/mkdocs build --strict
 
+# Many tests start Python, which would otherwise compile eegtune each time where it may not write bytecode.
 test: install
+	$(BIN)/python -m compileall -q datasets models searchers suite tests/support
 	$(BIN)/pytest -n 2
 
 test-all: test test-lowest test-newest .venv/peers .venv/latex  ## also the checks that are too long for CI

@@ -18,7 +18,11 @@ def test_the_manuals_example_runs(local_ray, tmp_path, monkeypatch):
     assert not names["results"].errors
 
 
-@pytest.mark.parametrize("name", SEARCHERS)
+# All share one adapter, through which test_contract.py drives each of them without Ray.
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name not in ("auto", "pbt"))) for name in SEARCHERS],
+)
 def test_a_tuner_runs_the_space_to_its_end_through_a_failure(name, local_ray, tmp_path):
     from ray import tune
 

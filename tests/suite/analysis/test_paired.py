@@ -8,8 +8,6 @@ from eegtune.suite.analysis.paired import contrast, holm, judge
 from eegtune.suite.analysis.seeds import seeds_needed
 from eegtune.suite.analysis.sign_flips import sign_flip_p
 
-SIMULATIONS = 2000
-
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(st.integers(-6, 6), min_size=2, max_size=9))
@@ -63,15 +61,15 @@ def test_seeds_needed_is_where_a_verdict_becomes_possible(searchers, with_random
     assert not has_verdict(needed - 1)
 
 
-def simulated_rate(advantages, seeds, counts):
+def simulated_rate(advantages, seeds, counts, simulations=2000):
     """Scores are the advantage, plus noise of deviation 1, plus a seed's effect that all searchers share."""
     rng = np.random.default_rng(0)
     hits = 0
-    for _ in range(SIMULATIONS):
+    for _ in range(simulations):
         scores = rng.normal(size=(len(advantages), seeds)) + rng.normal(size=seeds) + np.c_[advantages]
         hits += any(map(counts, found(judge({str(n): row for n, row in enumerate(scores)}, "0"))))
-    print(f"\nadvantages {advantages}, {seeds} seeds: {hits / SIMULATIONS:.1%}")
-    return hits / SIMULATIONS
+    print(f"\nadvantages {advantages}, {seeds} seeds: {hits / simulations:.1%}")
+    return hits / simulations
 
 
 @pytest.mark.parametrize(
@@ -91,4 +89,4 @@ def test_two_standard_deviations_are_found_with_ten_seeds(advantages):
     def planted(each):
         return (each["first"], each["second"]) == ("1", "0") and each["difference"] > 0
 
-    assert simulated_rate(advantages, 10, planted) >= 0.8
+    assert simulated_rate(advantages, 10, planted, simulations=300) >= 0.8

@@ -64,8 +64,8 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
     experiment["resources"] = {"gpus": 0.5, "storage": uri}
     (exp := tmp_path / "exp.yaml").write_text(dump(experiment))
 
-    def worker(cluster, name, gpus=1):
-        return cluster.add_node(3, gpus, EEGTUNE_CACHE=str(tmp_path / name), **fenced)
+    def worker(cluster, name, cpus=3):
+        return cluster.add_node(cpus, 1, EEGTUNE_CACHE=str(tmp_path / name), **fenced)
 
     def stored():
         keys = [entry["Key"] for entry in client.list_objects_v2(Bucket="sweeps")["Contents"]]
@@ -101,11 +101,11 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
     gate.write_text("99")
     with private_home() as home, closing(Cluster(home)) as cluster:
         cluster.add_node()
-        worker(cluster, "b"), worker(cluster, "c")
+        worker(cluster, "b", cpus=1), worker(cluster, "c", cpus=1)
         finish(start("resume", out, env=cluster.env | {"RAY_ADDRESS": cluster.address}))
-        asked = "doctor", "--address", cluster.address, "--json", "--storage"
-        assert len(json.loads(finish(start(*asked, uri, env=cluster.env))[0])["nodes"]) == 3
-        found = json.loads(finish(start(*asked, manifest.parent, env=cluster.env), 1)[0])
+        asked = "doctor", "--address", cluster.address, "--json", "--storage", manifest.parent
+        found = json.loads(finish(start(*asked, env=cluster.env), 1)[0])
+    assert len(found["nodes"]) == 3
     assert sum("storage is not shared" in problem["what"] for problem in found["problems"]) == 2
 
     copies = [path for path in tmp_path.glob("[bc]/received/*") if not path.suffix]

@@ -5,7 +5,6 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -83,14 +82,9 @@ def test_ray_is_not_started_where_it_would_miss_the_file_that_keeps_it_offline(b
 
 
 def addresses(process):
-    found = set()
-    for member in family(process):
-        with suppress(psutil.Error):
-            for connection in member.net_connections():
-                found |= {
-                    end.ip.removeprefix("::ffff:") for end in (connection.laddr, connection.raddr) if end
-                }
-    return found
+    pids = {member.pid for member in family(process)}
+    ends = (end for each in psutil.net_connections() if each.pid in pids for end in (each.laddr, each.raddr))
+    return {end.ip.removeprefix("::ffff:") for end in ends if end}
 
 
 @pytest.mark.ray
@@ -102,7 +96,7 @@ def test_a_local_run_stays_on_loopback_dies_with_its_driver_and_resumes_the_same
     out, seen = tmp_path / "run", set()
 
     def watch(process, epochs):
-        wait_for(lambda: seen.update(addresses(process)) or len(events(out)) >= epochs, process)
+        wait_for(lambda: seen.update(addresses(process)) or len(events(out)) >= epochs, process, pause=0.2)
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         proxy = f"http://127.0.0.1:{listener.getsockname()[1]}"
