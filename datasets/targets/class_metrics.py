@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -149,8 +150,14 @@ def from_confusion(counts: np.ndarray, target: Classes) -> dict[str, float]:
     return {name: float(value) for name, value in scores.items()}
 
 
-def _count_scores(predictions: Predictions) -> dict[str, float]:
-    return from_confusion(predictions.once(confusion), cast(Classes, predictions.target))
+def _count_scores(predictions: Predictions) -> Mapping[str, float]:
+    return _from_cells(tuple(predictions.once(confusion).ravel().tolist()), cast(Classes, predictions.target))
+
+
+@lru_cache(maxsize=256)
+def _from_cells(cells: tuple[int, ...], target: Classes) -> Mapping[str, float]:
+    """A test against chance meets the same few matrices again and again."""
+    return from_confusion(np.reshape(cells, (target.n_outputs, -1)), target)
 
 
 class Thresholds(NamedTuple):
