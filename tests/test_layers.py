@@ -99,7 +99,7 @@ def test_in_the_suite_only_cluster_imports_ray():
 
 def test_private_parts_of_a_library_are_used_in_one_file_each():
     assert not importers("unittest")
-    private = r"\b(ray|torch)\._[a-zA-Z]|torch\.ops\.\w+\._|_tune_controller|_load_external|with replaced\("
+    private = r"\b(ray|torch)\._[a-zA-Z]|torch\.ops\.\w+\._|_tune_controller|(?<!def )\breplaced\("
     users = {path.name for path in sources(*FOLDERS) if re.search(private, path.read_text(encoding="utf-8"))}
     assert users == {"ray_internals.py", "lightning_internals.py", "torch_internals.py"}
 
