@@ -14,10 +14,12 @@ gc.set_threshold(100_000)  # as the command does, or much of the time goes on co
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests that need Ray all go to one process, where they share it."""
+    """The tests that need Ray all go to one process, where they share it. Likewise ONNX's slow imports."""
     for item in items:
         if item.get_closest_marker("ray"):
             item.add_marker(pytest.mark.xdist_group("ray"))
+        elif any(word in item.nodeid for word in ("onnx", "exports", "signal_graph")):
+            item.add_marker(pytest.mark.xdist_group("onnx"))
 
 
 def pytest_collection_finish():

@@ -17,6 +17,7 @@ from eegtune.datasets.signals.units import microvolts_per
 SLPDB_TOTALS = {"W": 3115, "1": 1815, "2": 3887, "3": 483, "4": 181, "R": 700}
 
 
+@pytest.mark.slow
 def test_slpdb_labels_subjects_and_late_starts(shared, tmp_path):
     pattern = np.random.default_rng(0).bytes(99_991)
     for header in (shared / "data/slpdb-no-signals").glob("*.hea"):

@@ -13,7 +13,12 @@ pytest.importorskip("onnxscript", reason="needs the onnx extra")
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    ("name", "size"), [("cnn-gru", (2, 5, 9)), ("eeg-ecg-autoencoder", (2, 1, 250)), ("som", (1, 7, 1))]
+    ("name", "size"),
+    [
+        ("cnn-gru", (2, 5, 9)),
+        pytest.param("eeg-ecg-autoencoder", (2, 1, 250), marks=pytest.mark.slow),
+        ("som", (1, 7, 1)),
+    ],
 )
 def test_onnx_agrees_with_torch(name, size):
     torch.manual_seed(0)
