@@ -85,8 +85,10 @@ def test_a_released_run_and_its_model_open_report_predict_and_resume(
         finish(releases(release, "export", "whole", "--out", "model.safetensors"))
         finish(releases(release, "predict", "whole", "s3.edf", "--out", "then.csv"))
         killed = releases(release, "run", "exp.yaml", "--out", "cut", "--trials", "500")
-        wait_for(lambda: len(events(Path("cut"))) > 6, killed, pause=0.005)
-        kill_tree(killed)
+        try:
+            wait_for(lambda: len(events(Path("cut"))) > 6, killed, pause=0.005)
+        finally:
+            kill_tree(killed)
         assert json.loads(Path("whole/run.json").read_text()).keys().isdisjoint({"workload"})
 
         whole = suite.Run("whole")
