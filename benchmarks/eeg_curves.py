@@ -48,7 +48,7 @@ def make(loaded, count):
     from eegtune.suite.experiment.binding import bind
     from eegtune.suite.experiment.pipeline import Pipeline
     from eegtune.suite.store.plan import Plan
-    from eegtune.suite.training.batches import FoldStore
+    from eegtune.suite.training.folds import FoldStore
     from eegtune.suite.training.learners.base import TrainingSpec
     from eegtune.suite.training.learners.registry import make_learner
     from eegtune.suite.workloads.eeg.sizes import measurer

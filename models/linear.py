@@ -4,54 +4,75 @@ import warnings
 
 import numpy as np
 import torch
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 from torch import Tensor, nn
 
 from eegtune.models.base import Classifier
+from eegtune.models.discriminant import discriminant, most_telling
 from eegtune.models.errors import ModelError
 from eegtune.models.settings import LinearSettings
 from eegtune.models.shape import Shape
 
-MOST_FOR_LDA = 5000  # features, whose covariance it holds
+MOST_FOR_LDA = 5000  # features, whose covariance Ledoit and Wolf's shrinkage needs
+LEAST_FOR_FLOAT32 = 0.01  # shrinkage; less would not outweigh the rounding
 
 
 class Linear(Classifier[LinearSettings]):
-    """scikit-learn fits it. Its weights are then those of one layer, so it is stored like any network."""
+    """It is fitted in one go. Its weights are then those of one layer, so it is stored like any network."""
 
     Settings = LinearSettings
     learner = "estimator"
 
     def __init__(self, settings: LinearSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
-        if settings.method == "lda" and shape.n_features > MOST_FOR_LDA:
-            raise ModelError(f"lda needs at most {MOST_FOR_LDA:,} features, not {shape.n_features:,}")
+        used = min(shape.n_features, settings.keep or shape.n_features)
+        if settings.method == "lda" and not settings.shrinkage and used > MOST_FOR_LDA:
+            raise ModelError(f"lda needs a `shrinkage` or at most {MOST_FOR_LDA:,} features, not {used:,}")
         self.output = nn.Linear(shape.n_features, shape.n_outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.output(x.flatten(1))
+        return self.output(self._input(x))
+
+    def _input(self, x: Tensor) -> Tensor:
+        clip = self.settings.clip
+        return x.flatten(1).clamp(-clip, clip) if clip else x.flatten(1)
 
     @torch.no_grad()
     def fit(self, x: Tensor, y: Tensor, seed: int) -> None:
-        values, labels = x.flatten(1).cpu().numpy().astype(float), y.cpu().numpy()
-        weights = None if self.class_weight is None else self.class_weight.cpu().numpy().astype(float)
-        known, centre = np.unique(labels), values.mean(axis=0)
+        precision = np.float32 if self.settings.shrinkage >= LEAST_FOR_FLOAT32 else float
+        values = self._input(x).cpu().numpy().astype(precision)
+        known, index = np.unique(y.cpu().numpy(), return_inverse=True)
+        weights = None if self.class_weight is None else self.class_weight.cpu().numpy().astype(float)[known]
+        columns = np.arange(values.shape[1])
+        if self.settings.keep:
+            values = values[:, columns := most_telling(values, index, self.settings.keep)]
+        centre = values.mean(axis=0, dtype=float)
         values -= centre
+        slopes, intercepts = self._solve(values, index, weights)
+        rows = known[-len(slopes) :]  # of two classes, the first may have none
+        weight, bias = np.zeros(self.output.weight.shape), np.full(self.shape.n_outputs, -1e4)
+        bias[known] = 0
+        weight[np.ix_(rows, columns)], bias[rows] = slopes, intercepts - slopes @ centre
+        self.output.weight.copy_(torch.from_numpy(weight))
+        self.output.bias.copy_(torch.from_numpy(bias))
+
+    def _solve(
+        self, values: np.ndarray, index: np.ndarray, weights: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        counts = np.bincount(index)
+        priors = counts / len(index) if weights is None else np.full(len(counts), 1 / len(counts))
+        if self.settings.shrinkage:
+            return discriminant(values, index, priors, self.settings.shrinkage)
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis  # slow to import, like the next
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.linear_model import LogisticRegression
+
         if self.settings.method == "lda":
-            priors = None if weights is None else np.full(len(known), 1 / len(known))
-            fitted = LinearDiscriminantAnalysis("lsqr", self.settings.shrinkage or "auto", priors)
-            fitted.fit(values, labels)
+            fitted = LinearDiscriminantAnalysis("lsqr", "auto", priors).fit(values, index)
         else:
             # The penalty follows the features' size and number, so that one value suits any of them.
             fitted = LogisticRegression(
                 C=1 / (self.settings.penalty * max(values.var(axis=0).sum(), 1e-30)), max_iter=300
             )
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                fitted.fit(values, labels, None if weights is None else weights[labels])
-        rows = known[-len(fitted.coef_) :]  # of two classes, the first has none
-        weight, bias = np.zeros(self.output.weight.shape), np.full(self.shape.n_outputs, -1e4)
-        bias[known] = 0
-        weight[rows], bias[rows] = fitted.coef_, fitted.intercept_ - fitted.coef_ @ centre
-        self.output.weight.copy_(torch.from_numpy(weight))
-        self.output.bias.copy_(torch.from_numpy(bias))
+                fitted.fit(values, index, None if weights is None else weights[index])
+        return fitted.coef_, fitted.intercept_

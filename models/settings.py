@@ -66,6 +66,12 @@ class LinearSettings(ModelSettings):
         1.0, gt=0, description="logistic: the L2 penalty, over the features' total variance"
     )
     shrinkage: float = Field(0.0, ge=0, le=1, description="lda: of the covariance; 0 is Ledoit and Wolf's")
+    keep: Size | None = Field(
+        None, description="Use only so many features: those whose class means differ most"
+    )
+    clip: float | None = Field(
+        None, gt=0, description="Limit each scaled feature to this size, against artefacts"
+    )
 
     @model_validator(mode="after")
     def _no_idle_setting(self) -> Self:

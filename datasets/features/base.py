@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeGuard
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 from threadpoolctl import threadpool_limits
 
 from eegtune.datasets.errors import DataError
+from eegtune.datasets.features.adaptation import Adapter, Unit, standardized
 
 FeatureShape = tuple[int, int, int]
 
@@ -36,6 +37,8 @@ class Feature(BaseModel):
         name: Its name in an experiment.
         log: Whether to take the logarithm of the values.
         normalize: `segment` scales within each window, `train` by the training windows, `none` not at all.
+        standardize: Scales by the unlabelled windows of each `recording`, `session` or `subject`. A sweep
+            and its predictor do that. `compute` does not, since it treats each window by itself.
 
     Example:
         >>> make_feature({"name": "bandpower", "bands": 8}).compute(x, sfreq=128)
@@ -45,6 +48,7 @@ class Feature(BaseModel):
 
     summary: ClassVar[str]
     is_thread_safe: ClassVar[bool] = True
+    optional_keys: ClassVar[tuple[str, ...]] = ("standardize",)
     #: What is free is never stored in the cache, and what is cheap only if it is small.
     cost: ClassVar[Literal["free", "cheap", "dear"]] = "cheap"
 
@@ -52,10 +56,27 @@ class Feature(BaseModel):
     log: bool = True
     #: segment: z-score within each window; train: with the training windows' mean and deviation.
     normalize: Literal["segment", "train", "none"] = "train"
+    #: Z-score the values of each recording, session or subject by its own unlabelled windows.
+    standardize: Unit | None = None
+
+    @property
+    def adapters(self) -> list[tuple[str, Adapter]]:
+        """The steps that fit its values to a unit's own windows, each with its unit."""
+        return [(self.standardize, standardized)] if is_unit(self.standardize) else []
+
+    def settings(self) -> dict[str, Any]:
+        """Its section of an experiment. Optional keys are left out unless they are set."""
+        unset = {key for key in self.optional_keys if getattr(self, key) is None}
+        return self.model_dump(mode="json", exclude=unset)
 
     @property
     def is_fitted(self) -> bool:
         """Whether it must first learn from training windows, through `fit` and `compute_with`."""
+        return False
+
+    @property
+    def is_fitted_once(self) -> bool:
+        """Whether it learns without labels, from all that is not tested, and so once for all folds."""
         return False
 
     def fit(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Any:
@@ -118,6 +139,11 @@ class Feature(BaseModel):
     def _take_log(self, values: np.ndarray) -> None:
         floor = values.max(axis=(2, 3), keepdims=True) * LOG_FLOOR + TINY
         np.log(np.maximum(values, floor, out=values), out=values)
+
+
+def is_unit(setting: object) -> TypeGuard[str]:
+    """Whether a setting such as `standardize` is switched on."""
+    return setting not in (None, "none")
 
 
 def _standardize(values: np.ndarray) -> None:

@@ -49,7 +49,11 @@ class FeatureArray:
 
 
 def load_features(
-    windows: Windows | View, feature: Feature, rows: np.ndarray, threads: int = 1
+    windows: Windows | View,
+    feature: Feature,
+    rows: np.ndarray,
+    threads: int = 1,
+    learned: dict[str, np.ndarray] | None = None,
 ) -> FeatureArray:
     """Compute the features of some windows, or find them in the cache. No other window is read.
 
@@ -58,6 +62,7 @@ def load_features(
         feature: From `make_feature`.
         rows: The indices of the windows.
         threads: How many compute at once. The values do not depend on it.
+        learned: What `feature.fit` gave, for a built-in feature that must be fitted.
 
     Returns:
         Their features, in the order of `rows`.
@@ -76,7 +81,10 @@ def load_features(
     def compute(positions: np.ndarray) -> np.ndarray:
         out = np.empty((len(positions), *one), dtype=np.float32)
         for part in chunks(len(positions), max(_nbytes(one), _nbytes((n_chans, n_times)))):
-            out[part] = feature.compute(windows.x[rows[positions[part]]], windows.sfreq, threads)
+            x = windows.x[rows[positions[part]]]
+            out[part] = (
+                feature.compute_with(learned, x) if learned else feature.compute(x, windows.sfreq, threads)
+            )
         return out
 
     def build(folder: Path) -> None:
@@ -97,7 +105,7 @@ def load_features(
         or (feature.cost == "cheap" and bulky)
     ):
         return FeatureArray(shape, compute)
-    folder = cached_folder("features", _key(windows, feature, rows), build)
+    folder = cached_folder("features", _key(windows, feature, rows, learned), build)
     stored = np.asarray(np.load(folder / _FILE, mmap_mode="r"))
     release(folder)  # a mapped file stays readable if it is evicted
     return FeatureArray(shape, stored.__getitem__)
@@ -113,8 +121,16 @@ def _nbytes(shape: tuple[int, ...]) -> int:
     return math.prod(shape) * np.dtype(np.float32).itemsize
 
 
-def _key(windows: Windows | View, feature: Feature, rows: np.ndarray) -> str:
-    parameters = feature.model_dump(mode="json")
+def _key(
+    windows: Windows | View, feature: Feature, rows: np.ndarray, learned: dict[str, np.ndarray] | None
+) -> str:
+    parameters = feature.settings()
+    if feature.adapters:  # they come after the cache
+        parameters.pop("standardize", None)
+    if learned:
+        parameters["learned"] = hashlib.sha256(
+            b"".join(map(np.ndarray.tobytes, learned.values()))
+        ).hexdigest()
     parameters["normalize"] = feature.normalize == "segment"  # train and none store the same values
     if feature.version:
         parameters["version"] = feature.version

@@ -1,5 +1,6 @@
 """Letting a window's neighbours count: their mean features, or a Markov chain over their predictions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,22 +87,27 @@ class Neighbours:
         """
         if not self.neighbourhood.spans:
             return values
-        blocks = [values.copy() for _ in self.neighbourhood.spans]
+        blocks = self.means(values, self.neighbourhood.spans)
+        if self.neighbourhood.has_background:
+            blocks = [block - blocks[-1] for block in [values, *blocks[:-1]]]
+        return np.concatenate([values, *blocks], axis=2)
+
+    def means(self, values: np.ndarray, spans: Sequence[tuple[int, int]]) -> list[np.ndarray]:
+        """For each span of so many windows before and after: every window's mean over it."""
+        blocks = [values.copy() for _ in spans]
         for positions, places in self._segments:
             own = values[positions].reshape(len(positions), -1)
             own = np.column_stack([own, np.ones(len(own))])  # the last column counts
             is_on = places % 1 == 0
             sums = np.concatenate([0 * own[:1], np.cumsum(own * is_on[:, None], axis=0)])
-            for block, (before, after) in zip(blocks, self.neighbourhood.spans, strict=True):
+            for block, (before, after) in zip(blocks, spans, strict=True):
                 first, last = (
                     np.searchsorted(places, places - before),
                     np.searchsorted(places, places + after, "right"),
                 )
                 total = sums[last] - sums[first] + own * ~is_on[:, None]
                 block[positions] = (total[:, :-1] / total[:, -1:]).reshape(-1, *values.shape[1:])
-        if self.neighbourhood.has_background:
-            blocks = [block - blocks[-1] for block in [values, *blocks[:-1]]]
-        return np.concatenate([values, *blocks], axis=2)
+        return blocks
 
     def around(self, positions: np.ndarray) -> dict[int, np.ndarray]:
         """For each step of the Markov model, the positions of these windows' neighbours."""

@@ -5,11 +5,12 @@ import inspect
 import pkgutil
 from functools import lru_cache
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 from pydantic import ConfigDict
 
+from eegtune.datasets.features.adaptation import Adapter, Unit
 from eegtune.datasets.features.base import Feature, FeatureError, FeatureShape
 
 RATE_NAMES = ("sfreq", "fs", "sf", "srate", "rate", "sampling_rate")
@@ -17,7 +18,7 @@ _PROBES = 8  # random windows of each class, on which the shape is found
 
 
 class UserFeature(Feature):
-    """Keys other than `name`, `log` and `normalize` are the function's or the transformer's arguments."""
+    """Keys other than those of every feature are the function's or the transformer's arguments."""
 
     model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
 
@@ -25,6 +26,23 @@ class UserFeature(Feature):
     is_thread_safe: ClassVar[bool] = False
 
     log: bool = False
+    standardize: Any = None  # checked in `adapters`, since it may be an argument of the user's code
+
+    @property
+    def adapters(self) -> list[tuple[str, Adapter]]:
+        if "standardize" in self.arguments:
+            return []
+        if self.standardize not in (None, *get_args(Unit)):
+            units = ", ".join(get_args(Unit))
+            raise FeatureError(f"features.standardize: must be one of {units}, not {self.standardize!r}")
+        return super().adapters
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keys that go to the user's code. `standardize` is one if the code can take it."""
+        if "standardize" in self.model_fields_set and _takes_standardize(find(self.name), self.standardize):
+            return {**(self.model_extra or {}), "standardize": self.standardize}
+        return dict(self.model_extra or {})
 
     @property
     def is_fitted(self) -> bool:
@@ -33,11 +51,7 @@ class UserFeature(Feature):
         if hasattr(target, "transform"):
             return True
         first = next(iter(inspect.signature(target).parameters.values()), None)
-        return (
-            first is None
-            or first.default is not first.empty
-            or first.name in ("sfreq", *(self.model_extra or ()))
-        )
+        return first is None or first.default is not first.empty or first.name in ("sfreq", *self.arguments)
 
     @property
     def version(self) -> str | None:
@@ -49,18 +63,17 @@ class UserFeature(Feature):
 
     def probed_shape(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> FeatureShape:
         """On random signals. A transformer may give another shape once it is fitted on real ones."""
-        return _probe(
-            self.model_dump_json(), id(find(self.name)), self.version, n_chans, n_times, sfreq, n_classes
-        )
+        settings = self.model_dump_json(exclude_unset=True)
+        return _probe(settings, id(find(self.name)), self.version, n_chans, n_times, sfreq, n_classes)
 
     def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         parameters = list(inspect.signature(function := find(self.name)).parameters)
         named = {name: sfreq for name in parameters[1:] if name in RATE_NAMES}
-        return self._as_features(function(x.astype(np.float64), **named, **self.model_extra or {}), len(x))
+        return self._as_features(function(x.astype(np.float64), **named, **self.arguments), len(x))
 
     def fit(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Any:
         """A new transformer, fitted on these windows. Any `random_state` that is left unset becomes 0."""
-        target, settings = find(self.name), dict(self.model_extra or {})
+        target, settings = find(self.name), self.arguments
         transformer: Any
         if inspect.isclass(target) or inspect.isfunction(target):
             parameters = inspect.signature(target).parameters
@@ -104,6 +117,15 @@ class UserFeature(Feature):
         if values.ndim == 2:
             values = values[:, None]
         return values[..., None] if values.ndim == 3 else values
+
+
+def _takes_standardize(target: Any, value: Any) -> bool:
+    """Code that takes any keyword gets it too, unless it names one of eegtune's units."""
+    if not (inspect.isclass(target) or inspect.isfunction(target)):
+        return "standardize" in getattr(target, "get_params", dict)()
+    parameters = inspect.signature(target).parameters
+    is_open = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return "standardize" in parameters or (is_open and value not in get_args(Unit))
 
 
 def find(name: str) -> Any:

@@ -11,12 +11,16 @@ from eegtune.datasets.features.base import Feature, FeatureError
 from eegtune.datasets.features.cca import Cca
 from eegtune.datasets.features.covariance import Covariance
 from eegtune.datasets.features.custom import UserFeature, find
+from eegtune.datasets.features.envelope import Envelope
 from eegtune.datasets.features.raw import Raw
+from eegtune.datasets.features.rocket import Rocket
 from eegtune.datasets.features.scattering import Scattering
 from eegtune.datasets.features.spatial import Csp, Erp, Tangent
 from eegtune.datasets.features.spectrum import Spectrum
 from eegtune.datasets.features.statistics import Statistics
+from eegtune.datasets.features.steady import Steady
 from eegtune.datasets.features.stft import Stft
+from eegtune.datasets.features.waveform import Evoked, Waveform
 
 FEATURES: dict[str, type[Feature]] = {
     "raw": Raw,
@@ -30,6 +34,11 @@ FEATURES: dict[str, type[Feature]] = {
     "csp": Csp,
     "erp": Erp,
     "cca": Cca,
+    "waveform": Waveform,
+    "evoked": Evoked,
+    "steady": Steady,
+    "envelope": Envelope,
+    "rocket": Rocket,
 }
 
 

@@ -1,20 +1,25 @@
 """Features from the covariance between channels: tangent space, CSP, and ERP covariances with xDAWN."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import scipy
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from eegtune.datasets.features.adaptation import Adapter, OwnWindows, Unit
 from eegtune.datasets.features.bandpower import Edges
-from eegtune.datasets.features.base import FeatureError
+from eegtune.datasets.features.base import FeatureError, is_unit
 from eegtune.datasets.features.covariance import band_bounds
+from eegtune.datasets.features.envelope import band_steps
 from eegtune.datasets.features.fitted import FittedFeature, Learned, in_chunks
 from eegtune.datasets.windows.views import covariances, inverse_root
 
 Shrinkage = Annotated[float, Field(ge=1e-6, le=1)]
+Mean = Literal["riemann", "arithmetic"]
 _MOST_FOR_MEAN = 1000  # matrices, taken evenly
 _MOST_STEPS, _TOLERANCE = 30, 1e-5
 
@@ -43,18 +48,72 @@ class _Banded(FittedFeature):
 
 
 class Tangent(_Banded):
-    """Barachant et al. 2012."""
+    """Barachant et al. 2012. With `recenter` it learns nothing, and each unit has a tangent space of its own
+    (Zanini et al. 2018)."""
 
     summary: ClassVar[str] = "covariance in the tangent space at the training windows' Riemannian mean"
+    optional_keys = ("standardize", "recenter", "mean", "steps")
 
     name: Literal["tangent"] = "tangent"
     normalize: Literal["segment", "train", "none"] = "none"  # its axes are on one scale already
+    #: Take the tangent space of each recording, session or subject at its own unlabelled windows' mean.
+    recenter: Unit | None = None
+    #: arithmetic is far quicker than the default, riemann. It is found once for all folds.
+    mean: Mean | None = None
+    #: Equal parts of the window, each with matrices of its own, for a rhythm that comes or goes.
+    steps: int | None = Field(None, ge=1)
+
+    @model_validator(mode="after")
+    def _no_idle_setting(self) -> Self:
+        if is_unit(self.recenter) and (self.mean == "riemann" or self.normalize == "segment"):
+            raise FeatureError("tangent: `recenter` goes with neither mean: riemann nor normalize: segment")
+        return self
+
+    @property
+    def is_fitted(self) -> bool:
+        return not is_unit(self.recenter)
+
+    @property
+    def is_fitted_once(self) -> bool:
+        return self.is_fitted and self.mean == "arithmetic"
+
+    @property
+    def adapters(self) -> list[tuple[str, Adapter]]:
+        own = [(self.recenter, self._recentred)] if is_unit(self.recenter) else []
+        return [*own, *super().adapters]
+
+    def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        """Until they are recentred, the values are the matrices' upper triangles."""
+        if self.is_fitted:
+            return super()._transform(x, sfreq)
+        rows, columns = np.triu_indices(x.shape[1])
+        return self._matrices(x.astype(float), sfreq)[..., rows, columns].reshape(len(x), 1, -1, 1)
+
+    def _recentred(self, values: np.ndarray, own: OwnWindows) -> np.ndarray:
+        upper = values.reshape(
+            len(values), (self.steps or 1) * (len(self.edges) - 1 if self.edges else 1), -1
+        )
+        size = math.isqrt(2 * upper.shape[2])
+        rows, columns = np.triu_indices(size)
+        matrices = np.zeros((*upper.shape[:2], size, size))
+        matrices[..., rows, columns] = matrices[..., columns, rows] = upper
+        return tangent_vectors(matrices, inverse_root(_level_mean(matrices, own.mean))).reshape(values.shape)
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
-        return self._bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
+        if 2 * (self.steps or 1) > n_times:
+            raise FeatureError(f"tangent: cannot cut {n_times} samples into {self.steps} steps")
+        return (self.steps or 1) * self._bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
+
+    def _matrices(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        if (self.steps or 1) == 1:
+            return super()._matrices(x, sfreq)
+        edges = self.edges or (sfreq / 4 / x.shape[2], sfreq / 2)
+        parts = (band.swapaxes(1, 2) for band in band_steps(self.name, x, edges, self.steps or 1, sfreq))
+        return shrunk(np.concatenate([part @ part.mT for part in parts], axis=1), self.shrinkage)
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
-        return {"whitener": mean_whitener(in_chunks(lambda part: self._matrices(part, sfreq), _thinned(x)))}
+        matrices = in_chunks(lambda part: self._matrices(part, sfreq), _thinned(x))
+        return {"whitener": _whitener(matrices, self.mean)}
 
     def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:
         return tangent_vectors(self._matrices(x, sfreq), learned["whitener"])
@@ -102,11 +161,16 @@ class Erp(FittedFeature):
     them (Barachant and Congedo 2014). xDAWN (Rivet et al. 2009) first reduces many channels to a few."""
 
     summary: ClassVar[str] = "ERP covariances in the tangent space, with or without xDAWN"
+    optional_keys = ("standardize", "high", "mean")
 
     name: Literal["erp"] = "erp"
     normalize: Literal["segment", "train", "none"] = "none"
     #: xDAWN filters for each class. At 0 the channels are taken as they are.
     xdawn: int = Field(0, ge=0)
+    #: Keep no frequency above this, in Hz.
+    high: float | None = Field(None, gt=0)
+    #: Where the tangent space is taken. arithmetic is far quicker than the default, riemann.
+    mean: Mean | None = None
     shrinkage: Shrinkage = 0.01
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
@@ -114,6 +178,7 @@ class Erp(FittedFeature):
         return size * (size + 1) // 2
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
+        x = self._slow(x, sfreq)
         responses = [x[y == each].mean(axis=0, dtype=float) for each in np.unique(y)]
         filters = np.eye(x.shape[1])
         if self.xdawn:
@@ -125,7 +190,13 @@ class Erp(FittedFeature):
             filters, responses = np.concatenate(own), list(map(np.matmul, own, responses))
         learned = {"filters": filters, "responses": np.concatenate(responses)}
         matrices = in_chunks(lambda part: self._matrices(learned, part), _thinned(x))
-        return learned | {"whitener": mean_whitener(matrices)}
+        return learned | {"whitener": _whitener(matrices, self.mean)}
+
+    def _slow(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        if self.high is None:
+            return x
+        kept = max(2, 1 + math.floor(2 * self.high * x.shape[2] / sfreq))
+        return np.asarray(scipy.fft.idct(scipy.fft.dct(x, norm="ortho")[..., :kept], norm="ortho"))
 
     def _matrices(self, learned: Learned, x: np.ndarray) -> np.ndarray:
         responses = np.broadcast_to(learned["responses"], (len(x), *learned["responses"].shape))
@@ -134,11 +205,23 @@ class Erp(FittedFeature):
         )
 
     def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:
-        return tangent_vectors(self._matrices(learned, x), learned["whitener"])
+        return tangent_vectors(self._matrices(learned, self._slow(x, sfreq)), learned["whitener"])
 
 
 def _thinned(x: np.ndarray) -> np.ndarray:
     return x[:: -(-len(x) // _MOST_FOR_MEAN)]
+
+
+def _whitener(matrices: np.ndarray, mean: Mean | None) -> np.ndarray:
+    if mean == "arithmetic":
+        return inverse_root(_level_mean(matrices, partial(np.mean, axis=0)))
+    return mean_whitener(matrices)
+
+
+def _level_mean(matrices: np.ndarray, mean: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The mean of the matrices at equal size, times their geometric mean size, so that no artefact rules."""
+    sizes = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] + 1e-100
+    return np.asarray(mean(matrices / sizes) * np.exp(mean(np.log(sizes))))
 
 
 def shrunk(matrices: np.ndarray, share: float) -> np.ndarray:

@@ -212,3 +212,15 @@ def shuffled_labels(
         drawn = np.empty_like(labels)
         drawn[places] = labels[np.argsort(peers + rng.random(len(peers)))]
         yield drawn[owner]
+
+
+def labels_last(windows: Windows, rows: np.ndarray) -> bool:
+    """Whether most of these windows have a neighbour, and far more often share its label than by chance."""
+    rows, track = rows[in_time_order(windows, rows)], windows.track
+    follows = (np.diff(track.file[rows]) == 0) & (np.diff(track.stretch[rows]) == 0)
+    follows &= np.diff(track.place[rows]) < 2
+    if follows.mean() < 0.5:
+        return False
+    strata = windows.strata[rows]
+    same, chance = np.mean(np.diff(strata)[follows] == 0), np.square(np.bincount(strata) / len(rows)).sum()
+    return bool(same - chance > 0.5 * (1 - chance))

@@ -41,9 +41,14 @@ class Split:
     @property
     def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each fold's training and validation windows. A fold trains on the others' validation windows."""
+        return self.merged_folds(int(self.parts.max()))
+
+    def merged_folds(self, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """As `folds`, with the validation windows of folds i, i + count and so on taken together."""
+        fold = np.where(self.parts >= VAL, (self.parts - VAL) % max(count, 1), -1)
         return [
-            (np.flatnonzero((self.parts >= TRAIN) & (self.parts != fold)), np.flatnonzero(self.parts == fold))
-            for fold in range(VAL, int(self.parts.max()) + 1)
+            (np.flatnonzero((self.parts >= TRAIN) & (fold != each)), np.flatnonzero(fold == each))
+            for each in range(count)
         ]
 
     @property

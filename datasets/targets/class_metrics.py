@@ -103,6 +103,8 @@ class CountMetric(_ClassMetric):
 class AreaMetric(_ClassMetric):
     """The area under the ROC curve, or average precision, of one class against the rest or as their mean."""
 
+    needs_decisions = False
+
     @classmethod
     def of(cls, target: Target) -> Iterable[Metric]:
         if not isinstance(target, Classes):

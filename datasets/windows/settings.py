@@ -225,6 +225,9 @@ class DataSettings(WindowSettings):
     simulated: bool | SimulatorSettings | None = Field(
         default=None, description="Use the simulator in place of `path`"
     )
+    adapt: bool = Field(
+        default=True, description="Whether a model may be fitted to a test person's unlabelled signal"
+    )
 
     @property
     def simulator(self) -> SimulatorSettings | None:

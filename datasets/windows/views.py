@@ -56,10 +56,7 @@ def view_of(windows: WindowSet, recipe: Recipe, parts_of_all: np.ndarray, causal
     cut, unit = windows.variant(recipe), recipe.settings.align
     if unit == "none":
         return View(cut.signals, recipe.sfreq, cut.key)
-    groups = _groups(windows, unit, parts_of_all)
-    if causal:
-        groups = [own for rows in groups for own in windows.track.across_files(rows, windows.starts)]
-    aligned = _Aligned(cut.signals, windows.track, groups, causal)
+    aligned = _Aligned(cut.signals, windows.track, unit_groups(windows, unit, parts_of_all, causal), causal)
     dealt = hashlib.sha256(parts_of_all.astype("<i2").tobytes()).hexdigest()
     return View(aligned, recipe.sfreq, make_key(cut.key, unit, causal, dealt))
 
@@ -70,22 +67,33 @@ def aligned_units(windows: WindowSet, unit: str) -> np.ndarray:
         return windows.track.file
     owners = windows.owners
     if unit == "session" and not all(owners[file][1] for file in np.unique(windows.track.file)):
-        raise DataError("data.align is session, so every recording needs a `session` in the manifest")
+        raise DataError("to adapt to each session, every recording needs a `session` in the manifest")
     names = [owner if unit == "session" else owner[0] for owner in owners]
     number = {name: index for index, name in enumerate(dict.fromkeys(names))}
     return np.array([number[name] for name in names])[windows.track.file]
 
 
-def _groups(windows: WindowSet, unit: str, parts: np.ndarray) -> list[np.ndarray]:
-    """The rows of each recording, session or subject within each part."""
+def unit_groups(windows: WindowSet, unit: str, parts: np.ndarray, causal: bool = False) -> list[np.ndarray]:
+    """The rows of each recording, session or subject within each part.
+
+    If `causal`, they are in order of time, and are cut apart where that order is not known.
+    """
     track, units = windows.track, aligned_units(windows, unit)
     order = np.lexsort((track.anchor, track.file, parts, units))
-    return runs(order[parts[order] != NOWHERE], units, parts)
+    groups = runs(order[parts[order] != NOWHERE], units, parts)
+    if causal:
+        return [own for rows in groups for own in track.across_files(rows, windows.starts)]
+    return groups
+
+
+def window_weights(track: Track) -> np.ndarray:
+    """How much each counts in its unit's mean. The labels must have no say in that."""
+    return np.where(track.place % 1 == 0, 1, _OFF_GRID)
 
 
 def running_notes(windows: WindowSet, unit: str) -> list[str]:
     """What a user must know if the alignment by this unit is causal: where the order of time is unknown."""
-    groups = _groups(windows, unit, np.zeros(len(windows.track.file), int))
+    groups = unit_groups(windows, unit, np.zeros(len(windows.track.file), int))
     broken = sum(len(windows.track.across_files(rows, windows.starts)) > 1 for rows in groups)
     notes = []
     if broken:
@@ -124,7 +132,7 @@ class _Aligned:
         self._x, self.shape = x, x.shape
         self._which = np.full(x.shape[0], x.shape[0])  # into `_whiteners`
         whiteners: list[np.ndarray] = []
-        weights = np.where(track.place % 1 == 0, 1, _OFF_GRID)
+        weights = window_weights(track)
         step = max(1, BATCH_SAMPLES // (x.shape[1] * max(x.shape[1:])))
         for rows in groups:
             total, count = np.zeros((1, x.shape[1], x.shape[1])), np.cumsum(weights[rows])

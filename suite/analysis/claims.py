@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from eegtune.suite.analysis.blend_claims import blend_findings
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.summary import counted, mean_of, p_value
 from eegtune.suite.store.contents import ArmResult, Chance, TestScores
@@ -70,17 +71,23 @@ def tuning(result: ArmResult, metric: Metric) -> list[str]:
         f"{cause.capitalize()} {outcome}: {change}",
         f"A paired test of that difference over the {units} gives p {_equals(p)}.",
         *remark,
-        *([BOTH] if outcome == "helped" and result["ensemble"] and not remark else []),
+        *(
+            [BOTH]
+            if outcome == "helped" and result["finalists"] and result["ensemble"] and not remark
+            else []
+        ),
         *([UNTUNED] if outcome == "did harm" else []),
     ]
 
 
 def _what_differs(result: ArmResult, is_default: bool) -> tuple[str, list[str]]:
     """What sets the winner apart from the default's model, with a sentence on it unless that is tuning."""
-    if not is_default or "outer" in result:  # each outer fold has a winner of its own
+    if "blend" in result or not is_default or "outer" in result:  # each outer fold has a winner of its own
         return "tuning", []
     if result["ensemble"]:
         return "the ensemble", ["The default settings won the search, so the difference is the ensemble's."]
+    if result.get("refitted"):
+        return "refitting", ["The default settings won the search, so the difference is the refit's."]
     return "retraining", ["The default settings won the search, so the difference is another seed's."]
 
 
@@ -88,7 +95,7 @@ def findings(result: ArmResult, metric: Metric, target: Target, is_search: bool,
     """All that is said of a winner's test score, the most important first."""
     value, who = result["winner"]["test"].get(metric.name), "winner" if is_search else "model"
     if value is None:
-        return evidence(result, metric, target)
+        return [*evidence(result, metric, target), *blend_findings(result, metric.name, metric.title)]
     name = metric.title
     headline, *rest = (tuning(result, metric) if is_search else []) or [
         f"The {who}'s test {name} is {value:z.3f}"
@@ -100,7 +107,8 @@ def findings(result: ArmResult, metric: Metric, target: Target, is_search: bool,
         )
     elif is_search and result["default"] is None:
         rest = ["The default was not trained to the end, so the gain from tuning is unknown."]
-    return [f"{headline}{caveat}.", *rest, *evidence(result, metric, target)]
+    made_of = blend_findings(result, metric.name, name)
+    return [f"{headline}{caveat}.", *rest, *evidence(result, metric, target), *made_of]
 
 
 def _equals(p: float) -> str:

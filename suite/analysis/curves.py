@@ -30,7 +30,7 @@ def traces(study: Study) -> dict[str, Trace]:
     """By arm's name. They follow the journal's order, since trials in flight take turns."""
     found = {name: Trace() for name in study.sweep.arms}
     for event in study.events:
-        if "arm" not in event or event.get("repeat"):
+        if "number" not in event or event.get("repeat"):
             continue
         trace, trial = found[event["arm"]], study.sweep.arms[event["arm"]].trials[event["number"]]
         best = trace.best[-1]

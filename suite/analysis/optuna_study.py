@@ -34,7 +34,7 @@ def to_study(folder: RunFolder, name: str | None, storage: str | None) -> optuna
     }
     times: dict[int, list[datetime]] = {}
     for event in events:
-        if event.get("arm") == arm.name and not event.get("repeat"):
+        if event.get("arm") == arm.name and "number" in event and not event.get("repeat"):
             times.setdefault(event["number"], []).append(datetime.fromtimestamp(event["time"]))
     study = optuna.create_study(
         study_name=f"{folder.path.name}/{arm.name}", direction="maximize", storage=storage

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import NotRequired, TypedDict, cast
 
 from eegtune.searchers.config import Config
+from eegtune.suite.analysis.blend_claims import skew_warnings
 from eegtune.suite.analysis.claims import findings, over_winners, overall
 from eegtune.suite.analysis.comparison import SearcherScores, compare_searchers
 from eegtune.suite.analysis.compiled import layer_warnings, was_compiled
@@ -12,6 +13,7 @@ from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.store.contents import (
     ArmResult,
     Evidence,
+    Extras,
     Finalist,
     McNemar,
     Reported,
@@ -38,7 +40,7 @@ class Brief(Evidence):
     subjects: NotRequired[dict[str, Reported]]
 
 
-class Winner(Brief):
+class Winner(Brief, Extras):
     arm: str
     searcher: str
     seed: int
@@ -154,6 +156,7 @@ def arm_summary(folder: RunFolder, arm: Arm) -> Winner | None:
             "finalists": result["finalists"],
             "retrainings": result["retrainings"],
             "mcnemar": result["mcnemar"],
+            **cast(Extras, {key: value for key, value in result.items() if key in Extras.__annotations__}),
         }
     return found
 
@@ -200,6 +203,7 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         "best": best,
         "default": _default(result, metric),
     }
+    found["warnings"] += skew_warnings(result or {})
     if folder.header["experiment"]["search"].get("also"):
         found["front"] = front_points(folder, sweep.arms[best["arm"]]) if best else []
     if best and result and "everyone" in result:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from statistics import fmean, stdev
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from eegtune.datasets.findings import Finding, sentences
+from eegtune.suite.experiment.adapting import UNIT_KEYS, UNITS
 from eegtune.suite.store.contents import Header
 
 CAVEATS = {
@@ -20,9 +21,9 @@ CAVEATS = {
 }
 OPTIMISTIC = ("unknown-people", "mixed-windows")  # the kinds of finding that the caveat stands for
 OF_THE_SEARCH = ("no-early-stopping", "unused-setting")  # kinds that cast no doubt on a model or its scores
-ALIGNED = (
-    "A model with data.align uses the test person's own signal, though not their labels, to whiten it. "
-    "New people need such a recording too."
+ADAPTED = (
+    "A model with data.align, features.recenter or features.standardize uses the test person's own signal, "
+    "though not their labels. New people need such a recording too."
 )
 
 
@@ -51,16 +52,30 @@ def labels(header: Header) -> list[str]:
 
 def caveats(header: Header) -> list[str]:
     said = [CAVEATS[word].format("are" if _mixes_windows(header) else "may be") for word in labels(header)]
-    return [*said, ALIGNED] if aligns(header) else said
+    return [*said, ADAPTED] if adapts(header) else said
 
 
-def aligns(header: Header) -> bool:
+def adapts(header: Header) -> bool:
+    """Whether any trial may be fitted to a person's own signal."""
     experiment = header["experiment"]
-    settings = (each.get("data", {}).get("align") for each in (experiment, *experiment.get("pipelines", ())))
-    options = (
-        option for each in settings for option in (each["choice"] if isinstance(each, dict) else [each])
+    sections = (
+        each.get(part)
+        for each in (experiment, *experiment.get("pipelines", ()))
+        for part in ("data", "features")
     )
-    return any(option not in (None, "none") for option in options)
+    return any(map(_names_a_unit, sections))
+
+
+def _names_a_unit(section: Any, key: str = "") -> bool:
+    """In any option of a choice too."""
+    if isinstance(section, dict):
+        return any(
+            _names_a_unit(value, key if name in ("choice", "default") else name)
+            for name, value in section.items()
+        )
+    if isinstance(section, list):
+        return any(_names_a_unit(option, key) for option in section)
+    return section in UNITS and any(each.endswith(f".{key}") for each in UNIT_KEYS)
 
 
 def stored_findings(header: Header) -> list[Finding]:

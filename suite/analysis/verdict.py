@@ -62,6 +62,7 @@ def _winner(study: Study, result: ArmResult) -> list[str]:
     headline, *rest = findings(result, metric, study.target, study.is_search, qualifier(study.header))
     if study.is_search:
         who = "the ensemble of the finalists" if result["ensemble"] else f"trial {result['winner']['number']}"
+        who = "a blend" if "blend" in result else who
         trials = counted(len(study.focus.trials), "trial")
         whose = f" of {study.unit} {study.split_name(study.focus)}" if "everyone" in result else ""
         rest.append(f"The winner is {who}{whose}, chosen on validation from {trials}.")

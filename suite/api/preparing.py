@@ -14,7 +14,9 @@ from eegtune.datasets.layouts import LAYOUTS
 from eegtune.datasets.splits import make_splits
 from eegtune.datasets.splits.description import Inspection
 from eegtune.datasets.splits.settings import SplitSettings
-from eegtune.datasets.windows import Windows, is_manifest, load_windows
+from eegtune.datasets.windows import Windows, is_manifest
+from eegtune.datasets.windows.loading import load_for_search
+from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.settings import DataSettings
 from eegtune.experiments import SCHEMA, preset_names, preset_path
 from eegtune.models.registry import MODELS
@@ -29,6 +31,7 @@ from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.preprocessing import default_data
 from eegtune.suite.experiment.reading import ExperimentLike, read_layers
 from eegtune.suite.experiment.rewriting import with_changes
+from eegtune.suite.experiment.starter.effort import EFFORTS
 from eegtune.suite.experiment.starter.kinds import epoch_between
 from eegtune.suite.experiment.starter.writing import starter_experiment
 from eegtune.suite.experiment.validation import data_sections
@@ -74,6 +77,7 @@ def init(
     data: Data | None = None,
     simulated: bool = False,
     settings: Mapping[str, Any] | None = None,
+    effort: str | None = None,
     progress: bool = True,
 ) -> str:
     """Write a commented experiment to start from: a preset's, or one that is made to suit your data.
@@ -84,6 +88,7 @@ def init(
         data: The data, if `source` is a preset.
         simulated: Use simulated EEG in place of data.
         settings: Changes to make, as {dotted key: value}. Data that need `data.window` get it here.
+        effort: `quick`, `normal` (the default) or `thorough`: how many pipelines, folds and trials it gets.
         progress: Whether to show the reading of the data on stderr.
 
     Returns:
@@ -96,6 +101,12 @@ def init(
         >>> Path("first.yaml").write_text(suite.init("recordings.csv", settings={"data.window": 4}))
     """
     is_preset = _is_preset(source) and not Path(str(source)).is_file()
+    if effort is not None and effort not in EFFORTS:
+        raise UserError(f"--effort {effort} is not known; {spelling_hint(effort, EFFORTS)}")
+    if effort and is_preset:
+        raise UserError(
+            f"--effort sizes a search for your data, and the preset {source} has a search of its own."
+        )
     if not is_preset:
         if isinstance(source, str | os.PathLike) and not Path(source).expanduser().exists():
             hint = spelling_hint(source, preset_names())
@@ -106,20 +117,28 @@ def init(
         if is_preset:
             text = preset_path(str(source)).read_text(encoding="utf-8")
         else:
-            sections = data_sections(merge([Document({}, source="init")], overrides))
-            remarks = []
+            given = merge([Document({}, source="init")], overrides)
+            sections, context, remarks = data_sections(given), given.values.get("context"), []
             try:
-                windows = _read(sections["data"], progress)
+                windows = _read(sections["data"], progress, for_search=True)
             except OnlyMarkers as markers:
                 sections["data"]["epoch"] = epoch = epoch_between(markers.interval)
                 remarks.append(PROPOSED.format(markers.interval, epoch))
-                windows = _read(sections["data"], progress)
+                windows = _read(sections["data"], progress, for_search=True)
             if in_memory(data):
                 del sections["data"]["path"]
             with console.showing_progress(progress) as display:
                 for remark in remarks:
                     display.note(remark)
-                text = starter_experiment(windows, sections["data"], sections["split"], display.note, remarks)
+                text = starter_experiment(
+                    windows,
+                    sections["data"],
+                    sections["split"],
+                    display.note,
+                    remarks,
+                    effort or "normal",
+                    context if isinstance(context, dict) else None,
+                )
     if in_memory(data):
         text, overrides = FOR_ARRAYS + text, replace(overrides, data=None)
     text = with_changes(text, overrides)
@@ -184,6 +203,8 @@ def _is_preset(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and os.fspath(source) in preset_names()
 
 
-def _read(section: Mapping[str, Any], progress: bool) -> Windows:
+def _read(section: Mapping[str, Any], progress: bool, for_search: bool = False) -> Windows:
     with console.showing_progress(progress) as display:
-        return load_windows(DataSettings.model_validate(default_data(dict(section))), display.reading)
+        settings = DataSettings.model_validate(default_data(dict(section)))
+        needs = Needs(track=True, variants=True) if for_search else Needs.of(settings, (), context=False)
+        return load_for_search(settings, needs, display.reading)

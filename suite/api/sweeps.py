@@ -198,7 +198,8 @@ def train(
     Example:
         >>> suite.train("runs/first", "runs/again", data="other-hospital.csv")
     """
-    settings = {"search.finalists": 0, "search.ensemble": False, "search.also": None, **(settings or {})}
+    of_a_search = {"search.finalists": 0, "search.ensemble": False, "search.blend": None, "search.also": None}
+    settings = {**of_a_search, **(settings or {})}
     with _launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
         overrides = _overrides(launch, settings, as_path(data, out / "data"), simulated)
         launch.trust_code = trust_code

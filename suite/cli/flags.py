@@ -45,7 +45,9 @@ ArmName = Annotated[
 Trial = Annotated[
     str | None,
     Option(
-        metavar="default|N", help="In place of the winner, the untuned default or this trial of the front."
+        metavar="default|best|unadapted|N",
+        help="In place of the winner: the untuned default, the best single trial, the best model that is not "
+        "fitted to the person, or this trial of the front.",
     ),
 ]
 TrustCode = Annotated[

@@ -24,9 +24,12 @@ def init(
     data: flags.DataPath = None,
     simulated: flags.Simulated = False,
     changes: flags.Set = None,
+    effort: Annotated[
+        str | None, Option(metavar="quick|normal|thorough", help="How much to try. The default is normal.")
+    ] = None,
 ) -> flags.Output:
     """Print a commented experiment file to start from."""
-    text = suite.init(source, data=data, simulated=simulated, settings=flags.settings(changes))
+    text = suite.init(source, data=data, simulated=simulated, settings=flags.settings(changes), effort=effort)
     # UTF-8 whatever the terminal's encoding, since it goes to a file
     return lambda: sys.stdout.buffer.write(text.encode())
 

@@ -99,4 +99,4 @@ class Workers:
                     callbacks = [*self.callbacks, *named]
                     run_tuner(coordinator, setup, capacity, tick, warn, callbacks, self.folder.path / "tune")
             if sent := source.sent():
-                coordinator.record_driver({"event": "sent", "bytes": sent})
+                coordinator.record_aside({"event": "sent", "bytes": sent})

@@ -4,7 +4,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from eegtune.suite.analysis.status import Brief, Status, trial_rows
+from eegtune.suite.analysis.blend_claims import trial_name
+from eegtune.suite.analysis.status import Brief, Status, Winner, trial_rows
 from eegtune.suite.analysis.status import status as read_status
 from eegtune.suite.analysis.summary import counted, deviation_of, mean_of, qualifier
 from eegtune.suite.console.terminal import (
@@ -43,7 +44,10 @@ def print_status(run: Path, as_json: bool) -> None:
             _splits(status, metric)
         else:
             (_winner if folder.target else _best_trial)(folder, status, metric)
-            _settings(folder, status["best"])
+            if "blend" in status["best"]:
+                _blend(sweep, status["best"], folder.metric)
+            else:
+                _settings(folder, status["best"])
         if status.get("front"):
             _front(status, metric)
         for lines in (
@@ -111,17 +115,32 @@ def _winner(folder: RunFolder, status: Status, label: str) -> None:
     name = f"winner (trial {best['number']})" if best["test"] else f"best so far (trial {best['number']})"
     if status["kind"] == "train":
         name, default = "trained", None
+    elif "blend" in best:
+        name = f"winner (blend of {len(best['blend'])})"
     elif best.get("ensemble"):
         name = f"winner (ensemble of {best['members']})"
     rows = [*([row("default", default)] if default else []), row(name, best)]
+    if unadapted := best.get("unadapted"):
+        scores = (figure(unadapted[part].get(metric)) for part in ("val", "test"))  # type: ignore[literal-required]
+        rows.insert(-1, ["not fitted to the person", *scores, ""])
     baselines = best.get("baselines", {})
     rows[:0] = [
         [title, "", figure(baselines[key].get(metric)), ""] for key, title in BASELINES.items() if baselines
     ]
     table([label, "validation", "test", f"95% over test {best.get('unit', 'subject')}s"], rows)
-    if scores := [again["test"].get(metric) for again in best["retrainings"]]:
-        spread = "" if len(scores) < 2 else f" ± {figure(deviation_of(scores))}"
-        say(f"Retrained on {counted(len(scores), 'fresh seed')}: test {figure(mean_of(scores))}{spread}")
+    if tests := [again["test"].get(metric) for again in best["retrainings"]]:
+        spread = "" if len(tests) < 2 else f" ± {figure(deviation_of(tests))}"
+        say(f"Retrained on {counted(len(tests), 'fresh seed')}: test {figure(mean_of(tests))}{spread}")
+
+
+def _blend(sweep: Sweep, best: Winner, metric: str) -> None:
+    trials = sweep.arms[best["arm"]].trials
+    members = ((trials[share["number"]], share["weight"]) for share in best["blend"])
+    say()
+    table(
+        ["in the blend", "weight", "validation, alone"],
+        ([trial_name(trial), f"{weight:.2f}", figure(trial.val.get(metric))] for trial, weight in members),
+    )
 
 
 def _settings(folder: RunFolder, best: Brief) -> None:

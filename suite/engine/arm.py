@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,7 +15,7 @@ from eegtune.suite.engine.workload import Measure
 from eegtune.suite.experiment.experiment import Experiment, to_config, to_suggested
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.plan import ESTIMATOR, Plan
-from eegtune.suite.store.records import SCORED, Arm, Trial
+from eegtune.suite.store.records import REFIT, SCORED, Arm, Trial
 from eegtune.suite.training.job import Training
 
 if TYPE_CHECKING:
@@ -33,16 +34,19 @@ class ArmSearch:
         measure: Measure | None = None,
     ) -> None:
         self.record, self.plan, self.searcher = record, plan, searcher
-        self.selection = Selection(record, experiment.search, experiment.default)
+        self.selection = Selection(record, experiment.search, experiment.default, experiment.adapts)
         self.running: set[Trial] = set()
         self.paused: set[Trial] = set()
         self.repairs: set[str] = set()  # checkpoints that are being made again
+        self.checked: set[str] = set()  # checkpoints that were found sound, or were made again
+        self.refits: dict[Trial, Training] = {}  # known once the search is over
         self.verified = False
         self._scheduler = experiment.search.scheduler.build(searcher) if searcher else None
         self._measure = measure
         self._front: list[Trial] = []
         self._leaders: list[Trial] = []
         self._default: Trial | None = None
+        self._unadapted: Trial | None = None
         self._trainings: dict[Trial, Training] = {}
         self._backlog: list[Callable[[], None]] | None = None  # news that waits while the searcher thinks
         self._must_wait = False
@@ -80,7 +84,7 @@ class ArmSearch:
             trials.add(trial) if trial.state == state else trials.discard(trial)
         if trial.repeat:
             return
-        self._must_wait = False
+        self._must_wait, self.refits = False, {}
         self.paused -= {self.record.trials[number] for number in event.get("dropped", ())}
         if self.searcher:
             self._inform(self.searcher, event, trial)
@@ -88,8 +92,14 @@ class ArmSearch:
             self._default = self._default or trial
         if trial.state != "running":
             others = (leader for leader in self._leaders if leader is not trial)
-            self._leaders = contenders([*others, trial], self.selection.search.finalists)
+            self._leaders = contenders([*others, trial], self.selection.search)
             self._front = self.selection.front
+            self._unadapted = self._best_unadapted(trial)
+
+    def _best_unadapted(self, latest: Trial) -> Trial | None:
+        known = (each for each in (self._unadapted, latest) if each and each.state in SCORED)
+        plain = (each for each in known if not self.selection.adapts(each.config))
+        return min(plain, key=lambda each: each.rank, default=None)
 
     def _inform(self, searcher: Searcher, event: Event, trial: Trial) -> None:
         for number in event.get("dropped", ()):
@@ -204,14 +214,26 @@ class ArmSearch:
 
     # Checkpoints
 
+    def plan_refits(self, helps: Callable[[Training], bool]) -> None:
+        failed, wanted = self.record.failed_refits, self.selection.to_refit
+        trainings = {each: self.training(each) for each in wanted if each.number not in failed}
+        self.refits = {each: replace(own, repeat=REFIT) for each, own in trainings.items() if helps(own)}
+
     def needed_checkpoints(self) -> set[str]:
         """For resuming, for a winner that is or may be, and for inheritance."""
         leading = {trial.number for trial in self._leaders}
         retrained = (again for again in self.record.retrainings.values() if again.number in leading)
-        kept = [*self._leaders, *self._front, *self.running, *retrained, *filter(None, [self._default])]
+        kept = [
+            *self._leaders,
+            *self._front,
+            *self.running,
+            *retrained,
+            *filter(None, [self._default, self._unadapted]),
+        ]
         needed = {(trial, trial.best_epoch) for trial in kept}
         needed |= {(trial, epoch) for trial in self.running for epoch in (trial.epoch - 1, trial.epoch)}
         needed |= {(trial, trial.epoch) for trial in self.paused}
         if self.searcher and self.searcher.passes_on_weights:
             needed |= {(self.record.trials[n], epoch) for n, epoch in self.searcher.needed_checkpoints()}
-        return {self.training(trial).checkpoint(epoch) for trial, epoch in needed if epoch > 0}
+        names = {self.training(trial).checkpoint(epoch) for trial, epoch in needed if epoch > 0}
+        return names | {refit.checkpoint(trial.best_epoch) for trial, refit in self.refits.items()}

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, cast
 
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.engine.retention import CheckpointRetention
-from eegtune.suite.engine.workload import Measure
+from eegtune.suite.engine.workload import Finishing, Measure
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.journal import Journal
 from eegtune.suite.store.plan import Plan
-from eegtune.suite.store.records import Arm, Sweep, Trial
-from eegtune.suite.training.job import EpochResult, Job
+from eegtune.suite.store.records import REFIT, Arm, Sweep, Trial
+from eegtune.suite.training.job import EpochResult, Job, Training
 
 if TYPE_CHECKING:
     from eegtune.searchers.base import Searcher
@@ -39,6 +39,7 @@ class Coordinator:
         checkpoints: Checkpoints,
         make_searcher: Callable[[Arm], Searcher | None],
         measure: Measure | None = None,
+        finishing: Finishing | None = None,
     ) -> None:
         self.sweep = Sweep(plan)
         self.arms = {
@@ -48,6 +49,7 @@ class Coordinator:
         self.retention = CheckpointRetention(checkpoints)
         self._metric = experiment.search.metric
         self._journal = journal
+        self._finishing = finishing or Finishing()
         self._turns = deque(self.arms.values())
         self._queue: deque[Job] = deque()
         self._deaths: Counter[tuple[str, int, int, int]] = Counter()
@@ -63,6 +65,8 @@ class Coordinator:
                 self.arms[event["arm"]].restore(event, trial)
                 self._remember(event, trial)
         for name, arm in self.arms.items():
+            if arm.record.best:  # so that the refits of an earlier driver are kept
+                arm.plan_refits(self._finishing.refit_helps)
             self.retention.update(name, arm.needed_checkpoints())
             running = sorted(arm.running, key=lambda trial: (trial.number, trial.repeat))
             self._queue.extend(self._job(arm, trial) for trial in running)
@@ -121,7 +125,9 @@ class Coordinator:
         (arm, future), self._thinking = self._thinking, None
         event = future.result()
         arm.end_ask(suggested=event is not None)
-        if event:
+        if event and event["event"] == "blend":
+            self.record_aside(event)
+        elif event:
             self._begin(arm, event)
 
     def _begin(self, arm: ArmSearch, event: Event) -> None:
@@ -140,7 +146,7 @@ class Coordinator:
                 self._record_epoch(arm, trial, found | {"shared": True})
 
     def _wrap_up(self, arm: ArmSearch) -> bool:
-        """After the search: retrainings, then any checkpoint that the results need and that is damaged."""
+        """After the search: retrainings, damaged checkpoints that the results need, the blend, the refits."""
         if arm.record.best is None:
             arm.verified = True
             return False
@@ -150,15 +156,31 @@ class Coordinator:
                     arm, {"event": "trial", "arm": arm.record.name, "number": number, "repeat": repeat}
                 )
             return True
+        if self._make_missing(arm, {trial: arm.training(trial) for trial in arm.selection.stored}):
+            return True
+        if arm.selection.search.blend and arm.record.blending is None:
+            arm.begin_ask()
+            self._thinking = arm, self._thinker.submit(self._blend, arm)
+            return True
         arm.verified = True
-        for trial in arm.selection.stored:
-            name = arm.training(trial).checkpoint(trial.best_epoch)
-            if name not in arm.repairs and self.retention.checkpoints.load(name) is None:
+        arm.plan_refits(self._finishing.refit_helps)
+        self.retention.update(arm.record.name, arm.needed_checkpoints())
+        return self._make_missing(arm, arm.refits)
+
+    def _blend(self, arm: ArmSearch) -> Event:
+        blending = self._finishing.blend(arm, self.retention.checkpoints)
+        return {"event": "blend", "arm": arm.record.name, "blending": blending}
+
+    def _make_missing(self, arm: ArmSearch, trainings: dict[Trial, Training]) -> bool:
+        """Give out a job for each training that lacks a sound checkpoint of its trial's best epoch."""
+        for trial, training in trainings.items():
+            name = training.checkpoint(trial.best_epoch)
+            if name not in arm.checked and self.retention.checkpoints.load(name) is None:
                 arm.repairs.add(name)
-                job = Job(
-                    arm.record.name, trial.number, arm.training(trial), trial.best_epoch - 1, repair=True
+                self._queue.append(
+                    Job(arm.record.name, trial.number, training, trial.best_epoch - 1, repair=True)
                 )
-                self._queue.append(job)
+            arm.checked.add(name)
         return bool(arm.repairs)
 
     def _job(self, arm: ArmSearch, trial: Trial) -> Job:
@@ -199,6 +221,11 @@ class Coordinator:
     def on_failure(self, job: Job, state: str, error: str, node: str | None) -> None:
         """The trial diverged, ran out of memory or time, was invalid or failed."""
         arm, trial = self._find(job)
+        if job.training.is_refit:  # its folds' models stand in
+            arm.repairs.discard(job.training.checkpoint(job.done + 1))
+            arm.refits.pop(trial)
+            ended: Event = {"event": "end", "state": state, "error": error}
+            return self.record_aside(ended | _identity(arm, trial) | {"repeat": REFIT})
         if job.repair:
             raise SweepFailed(
                 f"trial {job.number}'s checkpoint is gone, and training it again failed: {error}"
@@ -227,17 +254,20 @@ class Coordinator:
     def retry(self, name: str, number: int, repeat: int) -> None:
         """Let a trial that has failed go on from its last epoch."""
         arm = self.arms[name]
+        arm.verified, arm.checked = False, set()
+        if repeat == REFIT:
+            return self.record_aside({"event": "retry", "arm": name, "number": number, "repeat": repeat})
         trial = self._record(arm, {"event": "retry", **_identity(arm, arm.record.trial(number, repeat))})
-        arm.verified = False
         self._queue.append(self._job(arm, trial))
 
     def _find(self, job: Job) -> tuple[ArmSearch, Trial]:
         arm = self.arms[job.arm]
-        return arm, arm.record.trial(job.number, job.training.repeat)
+        return arm, arm.record.trial(job.number, max(job.training.repeat, 0))
 
     # The journal
 
-    def record_driver(self, event: Event) -> None:
+    def record_aside(self, event: Event) -> None:
+        """An event that changes no trial: a driver's start or stop, a blend, or news of a refit."""
         self.sweep.apply(self._journal.append(event))
 
     def _record_epoch(self, arm: ArmSearch, trial: Trial, found: Event) -> None:

@@ -160,7 +160,9 @@ class FaultHandler:
             raise Paused(f"{len(row)} trials in a row have failed, {count} of them with: {error}")
 
     def _name(self, job: Job) -> str:
-        return f"trial {job.number}" + (f" of {job.arm}" if len(self._coordinator.arms) > 1 else "")
+        return f"{'the refit of ' * job.training.is_refit}trial {job.number}" + (
+            f" of {job.arm}" if len(self._coordinator.arms) > 1 else ""
+        )
 
     def _warn_once(self, subject: object, text: str) -> None:
         if subject not in self._warned:

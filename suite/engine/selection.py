@@ -1,6 +1,6 @@
 """Choosing an arm's winner, on validation scores alone."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -10,7 +10,9 @@ from eegtune.suite.store.contents import Finalist
 from eegtune.suite.store.front import front_of
 from eegtune.suite.store.records import SCORED, Arm, Trial
 
+OPENINGS = ("default", "first-look")  # the origins of the trials that try each pipeline as it is written
 CLOSE = 0.03  # in the metric's units: about the noise of a validation score
+BEST_BLENDED = 12  # trials that a blend may draw on, besides each pipeline's first and best
 
 
 def _pipeline_leaders(ranked: list[Trial]) -> list[Trial]:
@@ -20,10 +22,15 @@ def _pipeline_leaders(ranked: list[Trial]) -> list[Trial]:
     return list(leaders.values())
 
 
-def contenders(trials: Iterable[Trial], finalists: int) -> list[Trial]:
-    """Those that may yet win or be finalists, best first."""
+def contenders(trials: Iterable[Trial], search: SearchSettings) -> list[Trial]:
+    """Those that may yet win, be finalists or be blended. The best is the first."""
     ranked = sorted((trial for trial in trials if trial.state in SCORED), key=lambda trial: trial.rank)
-    return list(dict.fromkeys(ranked[:finalists] + _pipeline_leaders(ranked))) if finalists else ranked[:1]
+    if search.blend:
+        openings = [trial for trial in ranked if trial.origin in OPENINGS]
+        return list(dict.fromkeys(ranked[:BEST_BLENDED] + _pipeline_leaders(ranked) + openings))
+    if search.finalists:
+        return list(dict.fromkeys(ranked[: search.finalists] + _pipeline_leaders(ranked)))
+    return ranked[:1]
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,12 @@ class Selection:
     arm: Arm
     search: SearchSettings
     default_config: Config
+    adapts: Callable[[Config], bool] = lambda config: False  # to a new person's unlabelled signal
 
     @property
     def finalists(self) -> list[Trial]:
         """The best trials. An ensemble gains by variety, so each close pipeline has a place in one."""
-        ranked = contenders(self.arm.trials, self.search.finalists)
+        ranked = contenders(self.arm.trials, self.search)
         if self.search.ensemble:
             close = [
                 trial
@@ -104,13 +112,40 @@ class Selection:
         return next((trial for trial in completed if trial.config == self.default_config), None)
 
     @property
+    def unadapted(self) -> Trial | None:
+        """The best that is not fitted to the person, if one that may be stored is. A blend has its own."""
+        if self.search.blend or not any(
+            self.adapts(each.config) for each in contenders(self.arm.trials, self.search)
+        ):
+            return None
+        plain = (
+            trial for trial in self.arm.trials if trial.state in SCORED and not self.adapts(trial.config)
+        )
+        return min(plain, key=lambda trial: trial.rank, default=None)
+
+    @property
     def front(self) -> list[Trial]:
         return front_of(self.arm.trials, self.search.also)
 
     @property
+    def candidates(self) -> list[Trial]:
+        """Those whose out-of-fold predictions are kept, and that a blend is chosen from, in their order."""
+        found = contenders(self.arm.trials, self.search) if self.search.blend else []
+        return sorted(found, key=lambda trial: trial.number)
+
+    @property
     def stored(self) -> list[Trial]:
         """Every training whose weights the results need."""
-        return [*self.members, *self.retrainings, *filter(None, [self.default]), *self.front]
+        single = [*self.retrainings, *filter(None, [self.default, self.unadapted]), *self.front]
+        return [*self.members, *single, *self.candidates]
+
+    @property
+    def to_refit(self) -> list[Trial]:
+        """The trials that are part of a predictor, if `search.refit` is set."""
+        blends = self.arm.blending["blends"].values() if self.arm.blending else ()
+        numbers = [share["number"] for blend in blends for share in blend["trials"]]
+        numbers += [trial.number for trial in (*self.members, self.unadapted) if trial]
+        return [self.arm.trials[number] for number in dict.fromkeys(numbers) if self.search.refit]
 
     def table(self) -> list[Finalist]:
         rows = [(trial, self._fresh_scores(trial)) for trial in self.finalists]

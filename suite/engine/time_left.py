@@ -119,7 +119,7 @@ class TimeLeft:
     def _retraining(self, arm: Arm) -> float:
         """The finalists' and the winner's, for which today's leaders stand in."""
         search = self.search
-        leaders = contenders(arm.trials, search.finalists)[: max(1, search.finalists)]
+        leaders = contenders(arm.trials, search)[: max(1, search.finalists)]
         is_early = len(arm.trials) < min(search.startup + 1, self.sweep.plan.trials or math.inf)
         costs = [self._whole(arm, trial) for trial in leaders]
         if is_early or not costs:  # so few have been tried that nearly all of them lead

@@ -13,16 +13,28 @@ from eegtune.suite.experiment.document import Document
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.objective import stated_mode
 from eegtune.suite.store.checkpoints import Checkpoints
-from eegtune.suite.store.contents import DataRecord, Event, SplitRecord
+from eegtune.suite.store.contents import Blending, DataRecord, Event, SplitRecord
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import Plan
-from eegtune.suite.training.job import digest
+from eegtune.suite.training.job import Training, digest
 from eegtune.suite.training.trainable import SharedFiles, Trainable
 
 if TYPE_CHECKING:
     from eegtune.suite.engine.arm import ArmSearch
 
 Measure = Callable[[Config], Event]  # gives `size` and `cost` for a trial's event, or neither
+
+
+class Finishing:
+    """What the engine asks of a workload after an arm's search, for `search.blend` and `search.refit`."""
+
+    def blend(self, arm: "ArmSearch", checkpoints: Checkpoints) -> Blending:
+        """Choose among `arm.selection.candidates`, whose checkpoints are sound. It may run on any thread."""
+        raise NotImplementedError
+
+    def refit_helps(self, training: Training) -> bool:
+        """Whether to train it again with `repeat` set to REFIT, which is on all that is not tested."""
+        return False
 
 
 @dataclass
@@ -64,6 +76,9 @@ class Workload(ABC):
 
     def start(self, plan: Plan) -> Plan:
         """Read the data of a new run. Give the plan its splits, and the direction of its metric."""
+        for key in ("blend", "refit"):
+            if getattr(self.experiment.search, key):
+                raise self.experiment.document.error(("search", key), "this workload has no folds for it")
         return replace(plan, splits=["all"], mode=stated_mode(self.experiment))
 
     def describe(self, plan: Plan, out: Path) -> tuple[DataRecord, list[SplitRecord], list[Finding]]:
@@ -118,6 +133,9 @@ class Workload(ABC):
         return []
 
     # After the trials
+
+    def finishing(self) -> Finishing:
+        return Finishing()
 
     def store_results(  # noqa: B027
         self,

@@ -1,7 +1,7 @@
 """Step 4, bind: check the experiment against the data that it names, before any trial starts."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from eegtune.datasets.windows.views import aligned_units, has_one_label
 from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.searchers.space import Config
 from eegtune.suite.errors import UserError, spelling_hint
+from eegtune.suite.experiment.adapting import adapted_units, adapting_keys
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.objective import Objective, stated_mode
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
@@ -54,6 +55,9 @@ def check_logged_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> 
     search, known = bound.experiment.search, bound.windows.target.metrics
     if search.metric in known:
         return None
+    if search.blend:
+        reason = f"needs one of eegtune's own metrics, since no model logs {search.metric} for a blend"
+        raise bound.experiment.document.error(("search", "blend"), reason)
     for model, names in logged.items():
         if search.metric not in names:
             reason = f"'{search.metric}' is not known, and {model} does not log it; "
@@ -97,9 +101,26 @@ def metric_warnings(bound: BoundExperiment) -> list[Finding]:
 
 
 def alignments(experiment: Experiment) -> list[str]:
-    """The units by which any trial aligns its windows."""
-    found = (probe.get("data.align", experiment.data.align) for probe in experiment.probes)
-    return [unit for unit in dict.fromkeys(found) if unit and unit != "none"]
+    """The units to whose own windows any trial is fitted."""
+    return list(dict.fromkeys(unit for _, unit in _adaptations(experiment)))
+
+
+def _adaptations(experiment: Experiment) -> list[tuple[str, str]]:
+    found = (adapted_units(probe, experiment.values["data"]).items() for probe in experiment.probes)
+    return list(dict.fromkeys(chain(*found)))
+
+
+def portfolio_warnings(experiment: Experiment, trials: int | None) -> list[Finding]:
+    """Each pipeline is tried as it is written before the searcher has a say."""
+    count = len(experiment.values.get("pipelines", ()))
+    if not (experiment.search.blend and trials and trials <= count > 1):
+        return []
+    wording = (
+        "the {trials} trials all go to trying the {count} pipelines in turn, so the searcher proposes none"
+        + ", and the last pipelines are not tried" * (trials < count)
+        + ". Raise {remedy}, or write fewer pipelines with `eegtune init --effort quick`"
+    )
+    return [Finding("unused-setting", wording, {"trials": trials, "count": count}, "search.trials")]
 
 
 def preprocessing_warnings(bound: BoundExperiment) -> list[Finding]:
@@ -116,13 +137,18 @@ def preprocessing_warnings(bound: BoundExperiment) -> list[Finding]:
     ]
     wording = "each {noun} has one label, so {remedy}: {noun} takes away how the classes differ in power"
     return overruled + [
-        Finding("aligned-away", wording, {"noun": unit}, "data.align")
-        for unit in alignments(bound.experiment)
+        Finding("aligned-away", wording, {"noun": unit}, key)
+        for key, unit in _adaptations(bound.experiment)
         if has_one_label(bound.windows, unit, np.flatnonzero(bound.splits[0].parts >= 0))
     ]
 
 
 def _check_surroundings(experiment: Experiment, windows: Windows, splits: list[Split]) -> None:
+    for probe in () if experiment.data.adapt else experiment.probes:
+        for key in adapting_keys(probe, experiment.values["data"]):
+            where = f" in the pipeline {probe['pipeline']}" if "pipeline" in probe else ""
+            reason = f"is false, but {key}{where} fits the model to a test person's unlabelled signal"
+            raise experiment.document.error(("data", "adapt"), f"{reason}. Leave one of them out")
     for unit in alignments(experiment):
         aligned_units(windows, unit)
     if not any(probe.get(f"context.{side}") for probe in experiment.probes for side in ("before", "after")):

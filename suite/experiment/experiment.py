@@ -10,6 +10,7 @@ from eegtune.datasets.splits.settings import SplitSettings
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.settings import DataSettings
 from eegtune.searchers.space import Config, Space, nest
+from eegtune.suite.experiment.adapting import adapting_keys
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.document import Document
 from eegtune.suite.experiment.preprocessing import choices_of, default_data
@@ -46,7 +47,12 @@ class Experiment:
         looks_around = any(
             each.get("context", {}).get(side) for each in sections for side in ("before", "after")
         )
-        return Needs.of(self.data, (each.get("data", {}) for each in sections), looks_around)
+        needs_track = looks_around or any(map(self.adapts, self.probes)) or bool(self.search.blend)
+        return Needs.of(self.data, (each.get("data", {}) for each in sections), needs_track)
+
+    def adapts(self, config: Config) -> bool:
+        """Whether a trial of it is fitted to a new person's unlabelled signal."""
+        return bool(adapting_keys(config, self.values["data"]))
 
     @cached_property
     def split(self) -> SplitSettings:

@@ -121,7 +121,20 @@ def _merge(base: Any, over: Any, path: KeyPath) -> Any:
         return base | over
     if path == ("search",) and (over.get("trials") is not None or over.get("budget") is not None):
         base = {key: value for key, value in base.items() if key not in ("trials", "budget")}
+    if path == ("search",):
+        base, over = _one_way_to_combine(base, over)
     return base | {key: _merge(base.get(key), value, (*path, key)) for key, value in over.items()}
+
+
+def _one_way_to_combine(base: dict[str, Any], over: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A blend and finalists exclude each other, so whichever is asked for later takes the other's place."""
+    if over.get("blend"):
+        return {key: value for key, value in base.items() if key not in ("finalists", "ensemble")}, over
+    if base.get("blend") and "blend" not in over and ("finalists" in over or over.get("ensemble") is False):
+        return {key: value for key, value in base.items() if key != "blend"}, over
+    if base.get("blend") and "blend" not in over:  # it is an ensemble already
+        return base, {key: value for key, value in over.items() if key != "ensemble"}
+    return base, over
 
 
 def _replaces(base: dict[str, Any], over: dict[str, Any], path: KeyPath) -> bool:

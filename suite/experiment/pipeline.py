@@ -11,7 +11,9 @@ from pydantic import ValidationError
 from eegtune.datasets.features import Feature, FeatureError, make_feature
 from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.context import ContextSettings, MarkovModel, Neighbourhood
+from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.windows.recipe import Recipe, SettingsError
+from eegtune.datasets.windows.views import WindowSet
 from eegtune.models.errors import ModelError
 from eegtune.models.registry import build_model, count_parameters
 from eegtune.models.shape import Shape
@@ -62,6 +64,19 @@ class Pipeline:
         return self.context is not None and not self.context.after
 
     @property
+    def adapted_to(self) -> list[str]:
+        """The units whose unlabelled windows its signals or its features are fitted to."""
+        units = [self.recipe.settings.align, *(unit for unit, _ in self.feature.adapters)]
+        return [unit for unit in dict.fromkeys(units) if unit != "none"]
+
+    def surroundings(self, windows: WindowSet, parts_of_all: np.ndarray, asked: np.ndarray) -> Surroundings:
+        return Surroundings(windows, parts_of_all, asked, self.feature, self.neighbourhood, self.is_causal)
+
+    def fold_count(self, of_split: int) -> int:
+        """How many models it trains on a split with so many folds. Model i validates folds i, i + count..."""
+        return min(self.train.folds or of_split, of_split)
+
+    @property
     def signals(self) -> str:
         """Equal for pipelines that see the same samples."""
         align = self.recipe.settings.align
@@ -70,7 +85,7 @@ class Pipeline:
     @property
     def source(self) -> str:
         """Equal for pipelines that have the same features."""
-        return self.signals + self.feature.model_dump_json()
+        return self.signals + repr((self.feature.settings(), bool(self.feature.adapters) and self.is_causal))
 
     def smoothed(
         self, markov: MarkovModel, probabilities: np.ndarray, around: dict[int, np.ndarray]

@@ -37,6 +37,9 @@ class TrainSettings(_Settings):
     precision: Literal["auto", "fp32", "bf16"] = Field(
         "auto", description="auto is bfloat16 where the hardware has it and the model gains"
     )
+    folds: int | None = Field(
+        None, ge=2, description="Merge the split's folds into at most so many, for a model that is slow"
+    )
     hooks: bool | None = Field(None, description="Whether a LightningModule's own training code is used")
     callbacks: list[str | dict[str, Any]] | None = Field(None, description="Lightning callbacks")
 
@@ -66,6 +69,8 @@ class SearchSettings(_Settings):
     finalists: int = Field(0, ge=0)
     finalist_seeds: int = Field(2, ge=1)
     ensemble: bool = False
+    blend: bool | None = Field(None, description="Store a weighted blend of trials, chosen out of fold")
+    refit: bool | None = Field(None, description="Train what is stored again, on all who are not tested")
     seed: int = Field(0, ge=0, lt=2**31)
     timeout: str | float | None = Field(None, description="The longest that one epoch may take")
 
@@ -89,6 +94,8 @@ class SearchSettings(_Settings):
     def _consistent(self) -> "SearchSettings":
         if self.trials and self.budget:
             raise ValueError("give trials or budget, not both")
+        if self.blend and (self.finalists or self.ensemble):
+            raise ValueError("`blend` takes the place of `finalists` and `ensemble`: give one or the other")
         if self.ensemble and not self.finalists:
             raise ValueError("an ensemble is made of finalists: set search.finalists too")
         return self

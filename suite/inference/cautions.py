@@ -35,11 +35,11 @@ def too_little_around(ensemble: Ensemble, windows: WindowSet) -> list[str]:
         counts = np.bincount(aligned_units(windows, unit))
         if (fewest := counts[counts > 0].min(initial=FEWEST_ALIGNED)) < FEWEST_ALIGNED:
             found.append(
-                f"the model whitens each {unit} by its own windows, and one has only {fewest}. "
+                f"the model is fitted to each {unit}'s own windows, and one has only {fewest}. "
                 f"The labels may be wrong: give a whole {unit} at once"
             )
     pipelines = [member.pipeline for member in ensemble.members]
-    causal = {str(each.recipe.settings.align) for each in pipelines if each.is_causal}
+    causal = {unit for each in pipelines if each.is_causal for unit in each.adapted_to}
     for unit in sorted(causal & {"session", "subject"}):
         found += running_notes(windows, unit)
     if ensemble.looks_around and not windows.track.has_neighbours:

@@ -1,22 +1,45 @@
 """A context as torch modules, for an ONNX graph whose batch is one unbroken stretch of windows."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from eegtune.datasets.features.context import FLOOR, TEMPER, WEIGHT, MarkovModel, Neighbourhood
+from eegtune.suite.inference.blend import FLOOR as BLEND_FLOOR
+from eegtune.suite.inference.blend import Blend
 
 
 def widen(features: Tensor, neighbourhood: Neighbourhood) -> Tensor:
     """What `Neighbours.widen` does."""
-    lines = torch.cat([features.flatten(1), torch.ones_like(features.flatten(1)[:, :1])], 1).T[:, None]
-    blocks = []
-    for before, after in neighbourhood.spans:
-        sums = F.conv1d(F.pad(lines, (before, after)), lines.new_ones(1, 1, before + after + 1))[:, 0].T
-        blocks.append((sums[:, :-1] / sums[:, -1:]).unflatten(1, features.shape[1:]))
+    blocks = means(features, neighbourhood.spans)
     if neighbourhood.has_background:
         blocks = [block - blocks[-1] for block in [features, *blocks[:-1]]]
     return torch.cat([features, *blocks], 2)
+
+
+def means(features: Tensor, spans: Sequence[tuple[int, int]]) -> list[Tensor]:
+    """What `Neighbours.means` does."""
+    lines = torch.cat([features.flatten(1), torch.ones_like(features.flatten(1)[:, :1])], 1).T[:, None]
+    blocks = []
+    for before, after in spans:
+        sums = F.conv1d(F.pad(lines, (before, after)), lines.new_ones(1, 1, before + after + 1))[:, 0].T
+        blocks.append((sums[:, :-1] / sums[:, -1:]).unflatten(1, features.shape[1:]))
+    return blocks
+
+
+def blended(blend: Blend, probabilities: Sequence[Tensor]) -> Tensor:
+    """What `Blend.apply` does."""
+    logits = [each.clamp(min=BLEND_FLOOR).log() for each in probabilities]
+    total = torch.stack(
+        [float(factor) * each for factor, each in zip(blend.factors, logits, strict=True)]
+    ).sum(0)
+    spans = zip(
+        blend.record["smoothing"], means(total - total.mean(1, keepdim=True), blend.spans), strict=True
+    )
+    smoothed = torch.stack([span["weight"] * mean for span, mean in spans]).sum(0)
+    return (smoothed + smoothed.new_tensor(blend.offset.tolist())).softmax(1)
 
 
 class Smoothing(nn.Module):

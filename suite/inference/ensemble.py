@@ -1,6 +1,6 @@
 """Trained models with their features, and the way from windows to their predictions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypedDict
@@ -11,6 +11,7 @@ import torch
 from eegtune.datasets import Recipe, Windows
 from eegtune.datasets.features import Scaler
 from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighbours
+from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.profile import Profile
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
@@ -23,9 +24,10 @@ from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.experiment.code.trust import check_held
 from eegtune.suite.experiment.pipeline import Pipeline
+from eegtune.suite.inference.blend import Blend
 from eegtune.suite.store import estimators
 from eegtune.suite.store.contents import Reported
-from eegtune.suite.store.tensors import Arrays, under
+from eegtune.suite.store.tensors import Arrays, digest_of, under
 from eegtune.suite.training.devices import full_float32, working_device
 from eegtune.suite.training.learners.base import Learner
 from eegtune.suite.training.learners.registry import load_learner
@@ -55,6 +57,7 @@ class Member:
     code: Code = field(default_factory=Code)  # which must be active while it is used
     trust_code: bool = False
     device: str = "cuda"  # the kind; without a working one it is the CPU
+    number: int | None = None  # of its trial, where a blend must know that
 
     @cached_property
     def pipeline(self) -> Pipeline:
@@ -68,8 +71,12 @@ class Member:
     @cached_property
     def transformer(self) -> Any:
         """What the features learned from the training windows, if anything."""
-        stored = self.arrays.get("features/skops")
-        return None if stored is None else estimators.load(stored, self._check)
+        return estimators.load_transformer(under(self.arrays, "features/"), self._check)
+
+    @cached_property
+    def input_key(self) -> tuple[str, Neighbourhood, str]:
+        """Equal for members that take the same input."""
+        return self.pipeline.source, self.pipeline.neighbourhood, digest_of(under(self.arrays, "features/"))
 
     def features(self, x: np.ndarray) -> np.ndarray:
         feature = self.pipeline.feature
@@ -87,14 +94,14 @@ class Member:
         recipe = windows.recipe.variant(self.preprocessing)
         return view_of(windows, recipe, parts_of_all, self.pipeline.is_causal)
 
-    def inputs(self, x: Rows, neighbours: Neighbours, size: int) -> Iterator[np.ndarray]:
-        """The features of the neighbours' rows, with their context, a batch at a time."""
-        starts = range(0, len(neighbours.rows), size)
-        batches = (self.features(x[neighbours.rows[start : start + size]]) for start in starts)
-        if not neighbours.neighbourhood.spans:
+    def inputs(self, x: Rows, around: Surroundings, size: int) -> Iterator[np.ndarray]:
+        """The features of the neighbours' rows, adapted and with their context, a batch at a time."""
+        starts = range(0, len(around.rows), size)
+        batches = (self.features(x[around.rows[start : start + size]]) for start in starts)
+        if not around.matter:
             return batches
-        values = neighbours.widen(np.concatenate(list(batches)))
-        return (values[start : start + size] for start in starts)
+        values = around.inputs(np.concatenate(list(batches)))
+        return (values[start : start + size] for start in range(0, len(values), size))
 
     @cached_property
     def markov(self) -> MarkovModel | None:
@@ -126,10 +133,14 @@ Signals = Callable[[Member], Rows]
 
 @dataclass
 class Ensemble:
-    """The mean of its members' outputs. They are one model, a trial's folds, or each finalist's folds."""
+    """One or more trials, each as its folds' models or as one that was refitted.
+
+    Their outputs are averaged, unless a `blend` says how they are combined.
+    """
 
     members: list[Member]
     about: About = field(default_factory=About)
+    blend: Blend | None = None
 
     @cached_property
     def recipe(self) -> Recipe:
@@ -146,11 +157,26 @@ class Ensemble:
 
     @property
     def looks_around(self) -> bool:
-        return any(any(member.pipeline.neighbourhood.windows) for member in self.members)
+        own = (member.pipeline.neighbourhood for member in self.members)
+        return any(any(each.windows) for each in (self.smoothing, *own))
+
+    @property
+    def smoothing(self) -> Neighbourhood:
+        """The windows over which its members' combined outputs are smoothed."""
+        return self.blend.neighbourhood if self.blend else Neighbourhood()
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it is fitted to a new person's unlabelled signal, if only by subtracting a far context."""
+        return bool(self.alignments) or any(
+            each.pipeline.neighbourhood.has_background and each.pipeline.neighbourhood.spans
+            for each in self.members
+        )
 
     @property
     def alignments(self) -> set[str]:
-        return {str(member.pipeline.recipe.settings.align) for member in self.members} - {"none"}
+        """The units to whose own windows any member is fitted."""
+        return {unit for member in self.members for unit in member.pipeline.adapted_to}
 
     @property
     def needs_spares(self) -> bool:
@@ -168,10 +194,9 @@ class Ensemble:
 
     def by_feature(self) -> list[list[Member]]:
         """Those in a group take the same input."""
-        groups: dict[tuple[str, Neighbourhood, int], list[Member]] = {}
+        groups: dict[object, list[Member]] = {}
         for member in self.members:
-            key = (member.pipeline.source, member.pipeline.neighbourhood, id(member.transformer))
-            groups.setdefault(key, []).append(member)
+            groups.setdefault(member.input_key, []).append(member)
         return list(groups.values())
 
     def predict(
@@ -188,43 +213,75 @@ class Ensemble:
         """
         rows = np.arange(len(windows)) if rows is None else rows
         parts = np.zeros(len(windows), int) if parts is None else parts
-        return windows.predictions(rows, self._outputs(windows, rows, parts, signals))
+        return windows.predictions(rows, outputs_of([self], windows, rows, parts, signals)[0])
 
     def validation_scores(
         self, windows: Windows, split: Split, among: np.ndarray | None = None, signals: Signals | None = None
     ) -> dict[str, float]:
         """Each fold's validation rows, or those `among` some, go to the members that did not train on it."""
         folds = [
-            Ensemble(self.members[fold :: len(split.folds)]).predict(
+            self.of_fold(fold, len(split.folds)).predict(
                 windows, rows if among is None else np.intersect1d(rows, among), split.parts, signals
             )
             for fold, (_, rows) in enumerate(split.folds)
         ]
-        return validation_scores(folds, split.pooled)
+        return validation_scores(folds, split.pooled or self.blend is not None)
 
-    def _outputs(
-        self, windows: WindowSet, rows: np.ndarray, parts: np.ndarray, signals: Signals | None
-    ) -> np.ndarray:
-        total = np.zeros((len(rows), self.recipe.target.n_outputs), dtype=np.float32)
-        if not len(rows):
-            return total
-        every = windows.track.parts_of_all(parts)
-        every[~np.isin(every, parts[rows])] = NOWHERE
-        views: dict[str, Rows] = {}
-        with self.code.active():
-            for lead, *others in self.by_feature():
-                members, pipeline = [lead, *others], lead.pipeline
-                if pipeline.signals not in views:
-                    views[pipeline.signals] = signals(lead) if signals else lead.view(windows, every).x
-                neighbours = Neighbours(windows.track, every, rows, pipeline.neighbourhood)
-                size = min(member.pipeline.inference_batch for member in members)
-                batches = lead.inputs(views[pipeline.signals], neighbours, size)
-                found = np.hstack(
-                    [[each.probabilities(batch.copy()) for each in members] for batch in batches]
-                )
-                around = neighbours.around(neighbours.positions(rows))
-                total += sum(
-                    each.pipeline.smoothed(each.markov, own, around) if each.markov else own[around[0]]
-                    for each, own in zip(members, found, strict=True)
-                )
-        return total / len(self.members)
+    def of_fold(self, fold: int, folds: int) -> "Ensemble":
+        """From each trial, the model that left this fold out. None of its members may be refitted."""
+        chosen, first = [], 0
+        while first < len(self.members):
+            count = self.members[first].pipeline.fold_count(folds)
+            chosen.append(self.members[first + fold % count])
+            first += count
+        return Ensemble(chosen, blend=self.blend)
+
+    def combined(self, outputs: dict[Member, np.ndarray], neighbours: Neighbours) -> np.ndarray:
+        """From its members' outputs for the `rows` of `neighbours`."""
+        if self.blend is None:
+            return np.asarray(np.mean([outputs[member] for member in self.members], axis=0))
+        by_trial = [
+            np.mean([outputs[member] for member in self.members if member.number == number], axis=0)
+            for number in self.blend.numbers
+        ]
+        return self.blend.apply(by_trial, neighbours)
+
+
+def outputs_of(
+    ensembles: Sequence[Ensemble],
+    windows: WindowSet,
+    rows: np.ndarray,
+    parts: np.ndarray,
+    signals: Signals | None = None,
+) -> list[np.ndarray]:
+    """As `Ensemble.predict`, for several at once, so that what they share is computed once."""
+    if not len(rows):
+        return [np.zeros((0, each.recipe.target.n_outputs), np.float32) for each in ensembles]
+    every = windows.track.parts_of_all(parts)
+    every[~np.isin(every, parts[rows])] = NOWHERE
+    before, after = np.max([each.smoothing.windows for each in ensembles], axis=0).tolist()
+    near = Neighbours(windows.track, every, rows, Neighbourhood(depth=(before, after)))
+    everyone = Ensemble(list(dict.fromkeys(member for each in ensembles for member in each.members)))
+    views: dict[str, Rows] = {}
+    outputs: dict[Member, np.ndarray] = {}
+    with everyone.code.active():
+        for members in everyone.by_feature():
+            lead = members[0]
+            if (kind := lead.pipeline.signals) not in views:
+                views[kind] = signals(lead) if signals else lead.view(windows, every).x
+            around = lead.pipeline.surroundings(windows, every, near.rows)
+            outputs |= _outputs_of_group(members, views[kind], around, near.rows)
+    return [each.combined(outputs, near)[near.positions(rows)] for each in ensembles]
+
+
+def _outputs_of_group(
+    members: list[Member], x: Rows, around: Surroundings, rows: np.ndarray
+) -> dict[Member, np.ndarray]:
+    """For members that take the same input."""
+    batches = members[0].inputs(x, around, min(member.pipeline.inference_batch for member in members))
+    found = np.hstack([[each.probabilities(batch.copy()) for each in members] for batch in batches])
+    steps = around.neighbours.around(around.neighbours.positions(rows))
+    return {
+        each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]
+        for each, own in zip(members, found, strict=True)
+    }

@@ -45,6 +45,9 @@ class Exported(TypedDict):
     caveats: list[str]
     windows: WindowFacts
     inputs: list[InputFacts]
+    smoothing: NotRequired[
+        dict[str, int]
+    ]  # a blend's windows `before` and `after`; a batch is then one stretch
     difference: NotRequired[float]  # ONNX only: between ONNX Runtime's probabilities and torch's
 
 
@@ -64,6 +67,8 @@ def write_model(ensemble: Ensemble, out: Path, from_signal: bool) -> Exported:
             for index, members in enumerate(groups)
         ],
     }
+    if any(ensemble.smoothing.windows):
+        described["smoothing"] = dict(zip(("before", "after"), ensemble.smoothing.windows, strict=True))
     if described["format"] == "onnx":
         if from_signal:
             leads = by_signal(ensemble)
@@ -97,13 +102,13 @@ def _input(name: str, pipeline: Pipeline, lead: Recipe) -> InputFacts:
     shape, neighbourhood = pipeline.shape, pipeline.neighbourhood
     facts: InputFacts = {
         "name": name,
-        "features": pipeline.feature.model_dump(mode="json"),
+        "features": pipeline.feature.settings(),
         "shape": [shape.n_chans, shape.n_rows // (1 + len(neighbourhood.spans)), shape.n_times],
     }
     if _facts(pipeline.recipe) != _facts(lead):
         facts["windows"] = _facts(pipeline.recipe)
     if any(neighbourhood.windows):
         facts["context"] = dict(zip(("before", "after"), neighbourhood.windows, strict=True))
-    if pipeline.is_causal and pipeline.recipe.settings.align != "none":
+    if pipeline.is_causal and pipeline.adapted_to:
         facts["running_alignment"] = True
     return facts

@@ -13,11 +13,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from eegtune.datasets.features.context import Neighbours
+from eegtune.datasets.features.context import Neighbourhood, Neighbours
 from eegtune.datasets.windows.track import Track
 from eegtune.suite.errors import SweepFailed, UserError
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.inference.context_graph import Smoothing, widen
+from eegtune.suite.inference.context_graph import Smoothing, blended, widen
 from eegtune.suite.inference.ensemble import Ensemble, Member
 from eegtune.suite.inference.signal_graph import SignalFeatures
 from eegtune.suite.store.atomic import write_whole
@@ -64,13 +64,18 @@ class _Graph(nn.Module):
         self.signals = [list(by_signal(ensemble)).index(each.signals) for each in pipelines]
         self.members = nn.ModuleList(_Scaled(member) for members in groups for member in members)
         self.inputs = [index for index, members in enumerate(groups) for _ in members]
+        self.blend, self.numbers = ensemble.blend, [each.number for members in groups for each in members]
 
     def forward(self, *inputs: Tensor) -> Tensor:
         features = [
             front(inputs[index]) for front, index in zip(self.fronts, self.signals, strict=False)
         ] or inputs
         each = [member(features[index]) for member, index in zip(self.members, self.inputs, strict=True)]
-        return torch.stack(each).mean(0)
+        if self.blend is None:
+            return torch.stack(each).mean(0)
+        pairs = list(zip(self.numbers, each, strict=True))
+        by_trial = ([found for own, found in pairs if own == number] for number in self.blend.numbers)
+        return blended(self.blend, [torch.stack(folds).mean(0) for folds in by_trial])
 
 
 def write_onnx(
@@ -78,7 +83,7 @@ def write_onnx(
 ) -> float:
     """Write the graph only if ONNX Runtime agrees with torch, and return their largest difference."""
     for member in ensemble.members:
-        _check_convertible(member, out)
+        _check_convertible(member, out, ensemble.blend is not None)
     if not all(map(find_spec, ("onnx", "onnxruntime", "onnxscript"))):
         raise UserError("ONNX needs eegtune's `onnx` extra: pip install onnx onnxruntime onnxscript")
     import onnxruntime
@@ -99,7 +104,8 @@ def write_onnx(
             else inputs,
             strict=True,
         )
-        expected = np.mean([_in_a_row(member, x) for members, x in pairs for member in members], axis=0)
+        outputs = {member: _in_a_row(member, x) for members, x in pairs for member in members}
+        expected = ensemble.combined(outputs, _row_of(count, ensemble.smoothing))
         (found,) = session.run(None, dict(zip(names, inputs, strict=True)))
         difference = float(np.max([difference, np.abs(found - expected).max()]))
     if not difference <= TOLERANCE:
@@ -108,22 +114,29 @@ def write_onnx(
     return difference
 
 
-def _check_convertible(member: Member, out: Path) -> None:
+def _check_convertible(member: Member, out: Path, is_blended: bool) -> None:
     if member.learner.network is None:
         cause = f"the model {member.pipeline.model} is no torch network"
     elif member.transformer is not None:
         cause = "this model's features were fitted in training"
+    elif member.pipeline.feature.adapters:
+        cause = "this model's features are fitted to each person's own windows"
     else:
         return
-    raise UserError(f"{out}: {cause}, so ONNX cannot hold it. Give --out a name that ends in .safetensors.")
+    others = " `--trial best` or `--trial default` may give a model that it can hold." * is_blended
+    raise UserError(
+        f"{out}: {cause}, so ONNX cannot hold it. Give --out a name that ends in .safetensors.{others}"
+    )
+
+
+def _row_of(count: int, neighbourhood: Neighbourhood) -> Neighbours:
+    rows = np.arange(count)
+    return Neighbours(Track(0 * rows, rows, 0 * rows, rows), 0 * rows, rows, neighbourhood)
 
 
 def _in_a_row(member: Member, features: np.ndarray) -> np.ndarray:
     """The member's probabilities for windows that follow each other."""
-    rows = np.arange(len(features))
-    neighbours = Neighbours(
-        Track(0 * rows, rows, 0 * rows, rows), 0 * rows, rows, member.pipeline.neighbourhood
-    )
+    rows, neighbours = np.arange(len(features)), _row_of(len(features), member.pipeline.neighbourhood)
     found = member.probabilities(neighbours.widen(features))
     return member.pipeline.smoothed(member.markov, found, neighbours.around(rows)) if member.markov else found
 

@@ -13,13 +13,17 @@ from eegtune.suite.inference.model_file import from_bytes
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import Arm
 
+RESUME = "`eegtune resume` writes it."
+
 
 def open_ensemble(
     source: str | os.PathLike[str],
     arm: str | None = None,
     trust_code: bool = False,
     trial: int | str | None = None,
+    by_fold: bool = False,
 ) -> Ensemble:
+    """`by_fold` asks for a run's winner as it was before any refit, so that it can be validated."""
     path = Path(source)
     stated: list[str] = []
     cpu_only = False
@@ -32,7 +36,8 @@ def open_ensemble(
             raise UserError(f"{path} has no finished winner. `eegtune resume` finishes it.")
         stated = folder.header["python_path"]
         cpu_only = folder.header["experiment"].get("resources", {}).get("gpus") == 0
-        path = _model_path(folder, chosen, trial)
+        unrefitted = folder.model_path(chosen, "folds")
+        path = unrefitted if by_fold and unrefitted.exists() else _model_path(folder, chosen, trial)
     elif trial is not None:
         raise UserError(f"--trial picks one of a run's models, and {path} is one model.")
     elif arm is not None:
@@ -61,18 +66,36 @@ def built(ensemble: Ensemble) -> Ensemble:
 
 
 def _model_path(folder: RunFolder, arm: Arm, trial: int | str | None) -> Path:
-    """The model that `--trial` asks for: the winner, the default or a point of the front."""
+    """The model that `--trial` asks for: the winner, one that has a name, or a point of the front."""
     if trial is None:
         return folder.model_path(arm)
+    if trial in ("best", "unadapted"):
+        return _named_path(folder, arm, str(trial))
     if trial == "default":
         return _default_path(folder, arm)
     if not str(trial).isdecimal():
-        raise UserError(f"--trial must be `default` or a trial's number, not {trial!r}.")
+        raise UserError(f"--trial must be `default`, `best`, `unadapted` or a trial's number, not {trial!r}.")
     front = [each.number for each in folder.front(arm)]
     if int(trial) not in front:
         known = f"it has trials {', '.join(map(str, front))}" if front else "that needs search.also"
         raise UserError(f"trial {trial} is not on the front of {arm.name} in {folder.path}: {known}.")
     return folder.model_path(arm, int(trial))
+
+
+def _named_path(folder: RunFolder, arm: Arm, name: str) -> Path:
+    """Such a model has a file of its own only if it is not the winner itself."""
+    result, path = folder.result(arm), folder.model_path(arm, name)
+    assert result
+    if path.exists():
+        return path
+    if name == "best" and (result["ensemble"] or "blend" in result):
+        raise UserError(f"{folder.path} has the best trial's checkpoint, but not its model. {RESUME}")
+    if name == "unadapted" and not result.get("unadapted"):
+        raise UserError(
+            f"{arm.name} in {folder.path} has no separate unadapted model: its winner is not fitted to the "
+            "person, or else all of its trials are. data.adapt: false searches without that."
+        )
+    return path if name == "unadapted" else folder.model_path(arm)
 
 
 def _default_path(folder: RunFolder, arm: Arm) -> Path:
@@ -83,7 +106,5 @@ def _default_path(folder: RunFolder, arm: Arm) -> Path:
             "was completed. `eegtune train` on its experiment file trains one."
         )
     if not path.exists():
-        raise UserError(
-            f"{folder.path} has the default's checkpoint, but not its model. `eegtune resume` writes it."
-        )
+        raise UserError(f"{folder.path} has the default's checkpoint, but not its model. {RESUME}")
     return path

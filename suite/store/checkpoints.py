@@ -8,6 +8,8 @@ from typing import Any
 from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.tensors import Arrays, pack, unpack
 
+OUT_OF_FOLD = "all/outputs"  # with `search.blend`: what the folds' models say of the windows they left out
+
 
 class StorageError(OSError):
     """The disk is full or the storage out of reach. This is no trial's fault, so the sweep pauses."""
@@ -87,3 +89,9 @@ class Checkpoints(Storage):
             return unpack(self.read(name) or b"")[0]
         except ValueError:
             return None
+
+    def require(self, name: str) -> Arrays:
+        """One that was found sound a moment ago."""
+        if (arrays := self.load(name)) is None:
+            raise StorageError(f"the checkpoint {name} has gone from {self.location}")
+        return arrays

@@ -75,6 +75,49 @@ class Size(TypedDict):
     flops: int  # for one window
 
 
+class Share(TypedDict):
+    """A trial's place in a blend. The weights add up to 1."""
+
+    number: int
+    weight: float
+
+
+class Span(TypedDict):
+    """A mean over so many windows to each side, and its weight in a smoothing. The weights add up to 1."""
+
+    before: int
+    after: int
+    weight: float
+
+
+class BlendRecord(TypedDict):
+    """How several trials' outputs become one. `inference/blend.py` applies it."""
+
+    trials: list[Share]  # the heaviest first
+    sharpness: list[float]  # for each of those: what calibrates it by itself
+    smoothing: list[Span]  # the widest last
+    scale: float
+    bias: list[float]  # for each output: what calibrates the blend
+    shift: list[float]  # for each output: what moves the decision threshold
+    val: NotRequired[Scores]  # cross-fitted
+
+
+class Step(TypedDict):
+    """The model after one step of tuning: `default`, `portfolio`, `search`, `blend` or `refit`."""
+
+    name: str
+    number: int | None  # of its trial, if it is a single one
+    val: float | None
+    test: NotRequired[float | None]
+
+
+class Blending(TypedDict):
+    """All that is chosen on out-of-fold predictions, once an arm's search is over."""
+
+    blends: dict[str, BlendRecord]  # `winner` and, if that adapts to the person, `unadapted`
+    steps: list[Step]
+
+
 class Event(TypedDict, total=False):
     """One line of the journal. `event` says which kind it is, and so which other keys it has."""
 
@@ -114,6 +157,7 @@ class Event(TypedDict, total=False):
     gpu_share: float
     gpus: list[str]
     resources: dict[str, float]
+    blending: Blending
 
 
 # results/ARM.json
@@ -212,7 +256,35 @@ class Assessment(TypedDict):
     mcnemar: McNemar | None
 
 
-class ArmResult(TypedDict):
+class Unadapted(TypedDict):
+    """The best model that is not fitted to the test person's unlabelled signal."""
+
+    number: int | None  # of its trial, if it is a single one
+    val: Scores
+    test: Reported
+
+
+class Skew(TypedDict):
+    """Balanced accuracy on the same validation windows, as a person's other windows are there or not."""
+
+    share: float  # of a person's windows that were of one class, once others were left out
+    usual: float
+    skewed: float
+
+
+class Extras(TypedDict, total=False):
+    """What a result has with `search.blend` or `search.refit`, or if its winner adapts to the person."""
+
+    blend: list[Share]
+    smoothing: list[Span]
+    moves_threshold: bool
+    steps: list[Step]
+    refitted: list[int]  # the trials
+    unadapted: Unadapted | None
+    skew: Skew | None
+
+
+class ArmResult(Extras):
     basis: NotRequired[dict[str, int]]  # added as it is saved
     winner: Tested
     default: Tested | None

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from eegtune.suite.store.tensors import Arrays, prefixed, under
+
 TypeCheck = Callable[[list[str]], None]  # raises to refuse the classes and functions with these names
 
 
@@ -26,3 +28,15 @@ def load(stored: np.ndarray, check: TypeCheck | None) -> Any:
     if check:
         check(types)
     return skops.io.loads(content, trusted=types)
+
+
+def dump_transformer(transformer: Any) -> Arrays:
+    """What a built-in feature learns is a few arrays, which need no skops."""
+    if type(transformer) is dict:
+        return prefixed(transformer, "learned/")
+    return {"skops": dump(transformer)}
+
+
+def load_transformer(arrays: Arrays, check: TypeCheck | None) -> Any:
+    """None if the features learned nothing."""
+    return load(arrays["skops"], check) if "skops" in arrays else under(arrays, "learned/") or None

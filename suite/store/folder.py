@@ -149,13 +149,19 @@ class RunFolder:
             return False
 
     def model_path(self, arm: Arm, trial: int | str | None = None) -> Path:
-        """Of the arm's winner, of its "default", or of a trial on its front."""
+        """Of the arm's winner, of a model with a name such as "default", or of a trial on its front."""
         return self.path / "models" / f"{arm.name}{'' if trial is None else f'.trial-{trial}'}.safetensors"
 
-    def lacks_default(self, arm: Arm) -> bool:
-        """Whether the arm's default was scored, but its model is not stored. A resume stores it."""
+    def lacking_models(self, arm: Arm) -> list[str]:
+        """Those of `default` and `best` that the arm should have stored, but has not. A resume does."""
         result = self.result(arm)
-        return bool(result and result["default"]) and not self.model_path(arm, "default").exists()
+        due = (
+            {"default": result["default"], "best": result["ensemble"] or "blend" in result} if result else {}
+        )
+        return [name for name, is_due in due.items() if is_due and not self.model_path(arm, name).exists()]
+
+    def out_of_fold_path(self, arm: Arm) -> Path:
+        return self.path / "predictions" / f"{arm.name}.out-of-fold.npz"
 
     def front(self, arm: Arm) -> list[Trial]:
         return front_of(arm.trials, self.header["experiment"]["search"].get("also"))

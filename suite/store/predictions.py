@@ -37,11 +37,7 @@ class TestPredictions:
 
     def save(self, path: Path, windows: Windows) -> None:
         known = windows.predictions(self.rows, self.by_model["winner"])
-        people, files = known.person.astype(str), known.recording.astype(str)
-        about = self.rows, known.truth, people, files, known.onset, np.array(known.target.stratum_names)
-        arrays: dict[str, Any] = dict(zip(ABOUT_WINDOWS, about, strict=True)) | self.by_model
-        np.savez_compressed(content := io.BytesIO(), **arrays)
-        write_whole(path, content.getvalue())
+        _write(path, self.rows, known, self.by_model)
 
     @classmethod
     def load(cls, path: Path) -> "TestPredictions | None":
@@ -49,6 +45,22 @@ class TestPredictions:
         if (stored := _read(path)) is None:
             return None
         return cls(stored["rows"], {name: stored[name] for name in stored if name not in ABOUT_WINDOWS})
+
+
+def save_out_of_fold(
+    path: Path, rows: np.ndarray, folds: np.ndarray, blended: Predictions, by_trial: dict[int, np.ndarray]
+) -> None:
+    """What each trial said of the validation windows, by the model that left out each one's fold."""
+    trials = {f"trial_{number}": outputs for number, outputs in by_trial.items()}
+    _write(path, rows, blended, {"fold": folds, "blend": blended.outputs, **trials})
+
+
+def _write(path: Path, rows: np.ndarray, known: Predictions, more: dict[str, np.ndarray]) -> None:
+    people, files = known.person.astype(str), known.recording.astype(str)
+    about = rows, known.truth, people, files, known.onset, np.array(known.target.stratum_names)
+    arrays: dict[str, Any] = dict(zip(ABOUT_WINDOWS, about, strict=True)) | more
+    np.savez_compressed(content := io.BytesIO(), **arrays)
+    write_whole(path, content.getvalue())
 
 
 def winners_predictions(path: Path, target: Target) -> Predictions | None:

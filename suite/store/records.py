@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from eegtune.searchers.config import Config
-from eegtune.suite.store.contents import Event, Scores, Size
+from eegtune.suite.store.contents import Blending, Event, Scores, Size
 from eegtune.suite.store.plan import Plan
 
 SCORED = ("completed", "stopped", "paused")  # the states from which a trial can win
 FAULTS = ("failed", "timed-out", "out-of-memory")  # those that may be the machine's doing
 RETRIED = (*FAULTS, "invalid")  # by `--retry-failed`. A trial that diverged would only diverge again.
+REFIT = -1  # as a `repeat`: the training on all who are not tested, which has no score and so no record
 
 
 class ParentCheckpoint(NamedTuple):
@@ -73,11 +74,27 @@ class Arm:
     spent: int = 0  # epochs charged to the search; a trial that fails pays for the epoch in which it did
     retries: int = 0
     best: Trial | None = None  # among those that have ended or paused
+    blending: Blending | None = None  # until the search goes on
+    failed_refits: dict[int, str] = field(default_factory=dict)  # by trial, the error
 
     def trial(self, number: int, repeat: int = 0) -> Trial:
         return self.retrainings[number, repeat] if repeat else self.trials[number]
 
-    def apply(self, event: Event) -> Trial:
+    def apply(self, event: Event) -> Trial | None:
+        """The trial that the event is about, if it is about one."""
+        if event["event"] == "blend":
+            self.blending = event["blending"]
+        elif event.get("repeat") != REFIT:
+            self.blending = self.blending if event.get("repeat") else None
+            return self._apply_to_trial(event)
+        elif event["event"] == "retry":
+            self.retries += 1
+            del self.failed_refits[event["number"]]
+        else:
+            self.failed_refits[event["number"]] = event["error"]
+        return None
+
+    def _apply_to_trial(self, event: Event) -> Trial:
         number, repeat = event["number"], event.get("repeat", 0)
         for dropped in event.get("dropped", ()):
             self.trials[dropped].state = "stopped"

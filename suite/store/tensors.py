@@ -1,5 +1,6 @@
 """Arrays with a JSON description, as safetensors bytes that carry their own checksum."""
 
+import hashlib
 import json
 import zlib
 from typing import Any
@@ -35,6 +36,14 @@ def _checksum(arrays: Arrays) -> int:
     for name in sorted(arrays):
         checksum = zlib.crc32(arrays[name].reshape(-1).view(np.uint8).data, checksum)
     return checksum
+
+
+def digest_of(arrays: Arrays) -> str:
+    """Equal for equal names, shapes, types and values."""
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        digest.update(repr((name, array.shape, array.dtype)).encode() + array.tobytes())
+    return digest.hexdigest()
 
 
 def under(arrays: Arrays, prefix: str) -> Arrays:

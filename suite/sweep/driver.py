@@ -24,7 +24,7 @@ from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import Journal
-from eegtune.suite.store.records import RETRIED, Sweep
+from eegtune.suite.store.records import REFIT, RETRIED, Sweep
 from eegtune.suite.store.versions import versions
 from eegtune.suite.sweep import hardware
 from eegtune.suite.sweep.stopping import Stop
@@ -83,6 +83,9 @@ class Driver:
                 for arm, trial in coordinator.sweep.trainings() if self.retry_failed else ():
                     if trial.state in RETRIED:
                         coordinator.retry(arm.name, trial.number, trial.repeat)
+                for arm in coordinator.sweep.arms.values() if self.retry_failed else ():
+                    for number in list(arm.failed_refits):
+                        coordinator.retry(arm.name, number, REFIT)
                 self.progress.begin(self.folder, coordinator.sweep, self.workload.experiment.search)
                 tick = partial(self._tick, coordinator.sweep)
                 workers.run(coordinator, self.workload, allocation, tick, self.progress.warn)
@@ -133,16 +136,16 @@ class Driver:
     def _coordinator(self, machines: Event) -> Iterator[Coordinator]:
         """Between a start and a stop in the journal."""
         experiment, plan = self.workload.experiment, self.folder.plan
-        measure = self.workload.measurer(plan)
+        measure, finishing = self.workload.measurer(plan), self.workload.finishing()
         make_searcher = searcher_factory(self.workload, plan, self.objects, measure)
         with (
             closing(Journal(self.folder.journal)) as journal,
             closing(
-                Coordinator(experiment, plan, journal, self.checkpoints, make_searcher, measure)
+                Coordinator(experiment, plan, journal, self.checkpoints, make_searcher, measure, finishing)
             ) as coordinator,
         ):
             me: Event = {"host": socket.gethostname(), "pid": os.getpid(), "versions": versions()}
-            coordinator.record_driver({"event": "start", **me, **machines})
+            coordinator.record_aside({"event": "start", **me, **machines})
             self.folder.save(plan)  # after the start, so that a larger plan is never seen as finished
             coordinator.retention.delete_strays()
             state = "interrupted"
@@ -151,7 +154,7 @@ class Driver:
                 state = "finished" if any(arm.best for arm in coordinator.sweep.arms.values()) else "failed"
             finally:
                 with suppress(OSError):
-                    coordinator.record_driver({"event": "stop", "state": state})
+                    coordinator.record_aside({"event": "stop", "state": state})
 
 
 def resume_hint(path: Path, flags: str = "") -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from eegtune.searchers.config import Config
 from eegtune.suite.store.contents import Scores
 from eegtune.suite.store.plan import ESTIMATOR, NETWORK
+from eegtune.suite.store.records import REFIT
 
 
 def digest(*parts: Any) -> str:
@@ -50,6 +51,10 @@ class Training:
     def epochs(self) -> int:
         return 1 if self.method == ESTIMATOR else int(self.config["train.epochs"])
 
+    @property
+    def is_refit(self) -> bool:
+        return self.repeat == REFIT
+
     @cached_property
     def keys(self) -> list[str]:
         """A name for each stage, which the stages before it and the seed decide."""
@@ -85,7 +90,7 @@ class Job:
     number: int
     training: Training
     done: int
-    repair: bool = False  # only to make the checkpoint of epoch `done + 1` again
+    repair: bool = False  # only to make the checkpoint of epoch `done + 1`: again, or for a refit
 
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "Job":

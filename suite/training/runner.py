@@ -14,18 +14,19 @@ from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
 from eegtune.datasets.windows import Windows
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.store.checkpoints import Checkpoints
+from eegtune.suite.store.checkpoints import OUT_OF_FOLD, Checkpoints
 from eegtune.suite.store.contents import Scores
 from eegtune.suite.store.plan import OWN_CODE
 from eegtune.suite.store.tensors import Arrays, prefixed, under
-from eegtune.suite.training.batches import FoldStore
 from eegtune.suite.training.devices import make_repeatable
+from eegtune.suite.training.folds import FoldStore, Reach
 from eegtune.suite.training.job import Diverged, EpochResult, Job, Training, seed_from
 from eegtune.suite.training.learners.base import EpochEnd, Learner, TrainingSpec
 from eegtune.suite.training.learners.registry import make_learner
 from eegtune.suite.training.trainable import Hardware
 
 LOOK_BACK = 2  # a running trial keeps this many of its latest checkpoints
+CHECKED = 256  # training windows, on which a refit's outputs must be finite
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Runner:
     checkpoints: Checkpoints
     precision: str
     threads: int = 1
+    keeps_outputs: bool = False  # the out-of-fold ones, in each checkpoint
 
     @classmethod
     def on(
@@ -42,11 +44,14 @@ class Runner:
         splits: list[Split],
         checkpoints: Checkpoints,
         hardware: Hardware,
+        blend_reach: Reach | None = None,
     ) -> "Runner":
+        """With `search.blend`, `blend_reach` has the most windows to each side that it may smooth over."""
         threadpool_limits(hardware.threads)
         make_repeatable(hardware.device)
-        data = FoldStore(windows, splits, torch.device(hardware.device), hardware.gpu_share, hardware.threads)
-        return cls(data, checkpoints, hardware.precision, hardware.threads)
+        device, reach = torch.device(hardware.device), blend_reach or {}
+        data = FoldStore(windows, splits, device, hardware.gpu_share, hardware.threads, reach)
+        return cls(data, checkpoints, hardware.precision, hardware.threads, blend_reach is not None)
 
     def run(
         self, job: Job, report: Callable[[EpochResult], None], alive: Callable[[], None] = lambda: None
@@ -64,9 +69,9 @@ class Runner:
                 alive()
             else:
                 loss = _mean_loss(losses)
-                val, val_loss = self._validate(learners, self.data.splits[training.split])
+                val, val_loss, kept = self._validate(learners, training)
                 seconds = time.perf_counter() - began
-                self.checkpoints.save(training.checkpoint(epoch), _saved(learners))
+                self.checkpoints.save(training.checkpoint(epoch), _saved(learners) | kept)
                 is_last = all(learner.is_finished for learner in learners)
                 report(
                     EpochResult(
@@ -116,7 +121,7 @@ class Runner:
         config, recipe = training.stages[stage].config, self.data.windows.recipe
         pipeline = Pipeline.of(config, recipe)
         learners = []
-        for index, fold in enumerate(self.data.folds(training.split, pipeline)):
+        for index, fold in enumerate(self.data.folds(training.split, pipeline, training.is_refit)):
             if fold.transformer is not None:
                 pipeline = Pipeline.of(config, recipe, fold.sizes)
             seed = seed_from(training.seed, training.split, training.repeat, index)
@@ -126,20 +131,31 @@ class Runner:
                 learners[-1].load(under(state, f"{index}/"))
         return learners
 
-    def _validate(self, learners: list[Learner], split: Split) -> tuple[Scores, float]:
-        windows = self.data.windows
-        folds = [
-            windows.predictions(rows, learner.fold.validation_outputs(learner.pipeline, learner.predict))
-            for learner, (_, rows) in zip(learners, split.folds, strict=True)
-        ]
-        if not all(np.isfinite(fold.outputs).all() for fold in folds):
-            raise Diverged("the predictions are not finite")
-        return validation_scores(folds, split.pooled), windows.target.loss(Predictions.joined(folds))
+    def _validate(self, learners: list[Learner], training: Training) -> tuple[Scores, float | None, Arrays]:
+        """The scores, the loss, and what the checkpoint keeps of the outputs. A refit has none of them."""
+        if training.is_refit:
+            _finite(learners[0].predict(learners[0].fold.take(learners[0].fold.train[:CHECKED])[0]))
+            return {}, None, {}
+        windows, split = self.data.windows, self.data.splits[training.split]
+        rows = np.concatenate([each.fold.held_out for each in learners])
+        order = np.argsort(rows)
+        found = [each.fold.validation_outputs(each.pipeline, each.predict) for each in learners]
+        rows, outputs = rows[order], _finite(np.concatenate(found)[order])
+        folds = [windows.predictions(own, outputs[np.searchsorted(rows, own)]) for _, own in split.folds]
+        scores = validation_scores(folds, split.pooled or self.keeps_outputs)  # as a blend is scored
+        kept = {OUT_OF_FOLD: outputs} if self.keeps_outputs else {}
+        return scores, windows.target.loss(Predictions.joined(folds)), kept
+
+
+def _finite(outputs: np.ndarray) -> np.ndarray:
+    if not np.isfinite(outputs).all():
+        raise Diverged("the predictions are not finite")
+    return outputs
 
 
 def _inherit(children: list[Learner], parents: list[Learner]) -> None:
     """Each fold takes from the same fold, so that no network has seen its validation windows."""
-    for child, parent in zip(children, parents, strict=bool(parents)):
+    for child, parent in zip(children, parents, strict=True) if len(children) == len(parents) else ():
         child.model.inherit(parent.model)
 
 

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from eegtune.datasets import Split, Windows
-from eegtune.datasets.features.cca import CLEAR, SOUGHT_HZ, flicker
-from eegtune.datasets.inspection.spectra import affordable, thinned
 from eegtune.datasets.signals.labels import sleep_stage
-from eegtune.datasets.splits.groups import in_time_order
-from eegtune.datasets.windows.views import has_one_label
+from eegtune.datasets.splits.groups import labels_last
+from eegtune.datasets.windows.views import aligned_units, has_one_label
 
-ENOUGH_TO_ALIGN = 40  # windows in a recording; with fewer, a person's recordings are taken together
+ENOUGH_TO_ADAPT = 100  # windows in a recording or a session; with fewer, a person's are taken together
+FEWEST_TO_ADAPT = 10  # windows of a person
 LONGEST_EPOCH = 4  # seconds
 
 
@@ -25,21 +24,14 @@ def hangs_on_events(windows: Windows) -> bool:
     return bool(settings.epoch or "label_duration" in windows.decisions.get("settings", ()))
 
 
-def has_lasting_states(windows: Windows, split: Split) -> bool:
-    """Whether windows follow each other and mostly keep their neighbour's class, as sleep stages do."""
-    recipe, rows = windows.recipe, np.flatnonzero(split.parts >= 0)
-    if split.by == "window" or (recipe.source_epoch_samples and not recipe.settings.ordered):
-        return False
-    rows = rows[in_time_order(windows, rows)]
-    step = max(recipe.stride, (recipe.source_epoch_samples or 0) / recipe.source_sfreq)
-    follows = (np.diff(windows.file[rows]) == 0) & (np.diff(windows.onset[rows]) < 1.5 * step)
-    if follows.mean() < 0.5 or has_one_label(windows, "recording", rows):
-        return False
-    same, chance = (
-        np.mean(np.diff(windows.y[rows])[follows] == 0),
-        np.square(np.bincount(windows.y[rows]) / len(rows)).sum(),
-    )
-    return bool(same - chance > 0.5 * (1 - chance))
+def has_lasting_states(windows: Windows, split: Split, is_asked: bool) -> bool:
+    """Whether windows mostly keep their neighbour's class, as in sleep.
+
+    Where a recording has one label, a blend's smoothing does what a context would, unless one `is_asked` for.
+    """
+    rows = np.flatnonzero(split.parts >= 0)
+    is_of_use = is_asked or not has_one_label(windows, "recording", rows)
+    return split.by != "window" and is_of_use and labels_last(windows, rows)
 
 
 def may_be_ordered(windows: Windows) -> bool:
@@ -50,20 +42,21 @@ def may_be_ordered(windows: Windows) -> bool:
     return bool(recipe.source_epoch_samples) and not recipe.settings.ordered and is_sleep
 
 
-def unit_to_align(windows: Windows, split: Split) -> str | None:
-    """None where it would take the classes' differences away, or there is nothing to whiten."""
+def unit_to_adapt(windows: Windows, split: Split) -> str | None:
+    """The smallest that has enough windows, and several classes so that adapting takes none of them away."""
     rows = np.flatnonzero(split.parts >= 0)
-    is_enough = np.median(np.unique(windows.file[rows], return_counts=True)[1]) >= ENOUGH_TO_ALIGN
-    units = ["recording"] * bool(is_enough) + ["subject"] * (len(windows.subjects) > 1)
-    suited = (unit for unit in units if not has_one_label(windows, unit, rows))
-    return next(suited, None) if windows.recipe.n_chans > 1 else None
+    has_sessions = all(session for owner, session in windows.owners if owner)
+    for unit in ("recording", *["session"] * has_sessions, "subject"):
+        pieces = np.column_stack([aligned_units(windows, unit)[rows], split.parts[rows]])
+        sizes = np.unique(pieces, axis=0, return_counts=True)[1]
+        is_enough = np.median(sizes) >= (FEWEST_TO_ADAPT if unit == "subject" else ENOUGH_TO_ADAPT)
+        if is_enough and split.by != "window" and _has_every_class(windows, pieces, rows):
+            return unit
+    return None
 
 
-def flicker_frequencies(windows: Windows, split: Split) -> list[float]:
-    """Those at which a class has a sharp peak."""
-    recipe = windows.recipe
-    if recipe.window < 1 or recipe.sfreq < 4 * SOUGHT_HZ[0] or recipe.n_times < 2 * recipe.n_chans:
-        return []
-    rows = thinned(windows.in_order(np.flatnonzero(split.parts >= 0)), affordable(windows.x, 1000))
-    hertz, heights = flicker(windows.x[rows], windows.y[rows], windows.sfreq)
-    return sorted(hertz[heights > CLEAR].tolist()) if heights.max() > 1.25 * CLEAR else []
+def _has_every_class(windows: Windows, pieces: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether nearly all units have several classes, and a usual one has most of them."""
+    present = np.unique(np.column_stack([pieces, windows.strata[rows]]), axis=0)
+    counts = np.unique(present[:, :-1], axis=0, return_counts=True)[1]
+    return bool(np.mean(counts > 1) >= 0.8 and np.median(counts) > len(windows.target.stratum_names) / 2)

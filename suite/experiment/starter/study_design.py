@@ -9,9 +9,7 @@ from pydantic import ValidationError
 from eegtune.datasets import DataError, Split, SplitSettings, Windows, make_splits
 from eegtune.datasets.inspection.confounds import HOW_WELL, Sample, mains_checks
 from eegtune.datasets.splits.groups import FEWEST_UNITS, Owners
-from eegtune.suite.experiment.starter.families import FEW_WINDOWS, TRIAL_WORK, DataSize, families_for
 
-FEW_SUBJECTS = 20  # up to here, one validation split says more about its subjects than about a trial
 FEW_TESTED = 15  # subjects; with fewer, an interval is wide enough to make nested cross-validation worth it
 ONE_AT_A_TIME = 10  # subjects; with more, five outer folds are offered
 CONTROL = re.compile(
@@ -50,7 +48,7 @@ def choose_data(windows: Windows, given: Values, split: Values) -> tuple[Values,
     return data, comments
 
 
-def choose_split(windows: Windows, given: Values) -> tuple[Values, list[str]]:
+def choose_split(windows: Windows, given: Values, most_folds: int = 8) -> tuple[Values, list[str]]:
     """The `split` section, and sentences about it."""
     split, comments = dict(given), []
     has_column = windows.manifest_part[0] >= 0 and not given.get("outer")
@@ -62,11 +60,11 @@ def choose_split(windows: Windows, given: Values) -> tuple[Values, list[str]]:
         split["stratify"] = True
         comments.append("stratify gives each part the classes in the same proportions.")
     if "folds" not in given and "val" not in given:
-        split["folds"] = _affordable_folds(windows, split)
+        split["folds"] = _folds(windows, split, most_folds)
         comments.append(
-            "Each trial is cross-validated outside the test part: one split is easy to overfit."
+            "Each trial is cross-validated outside the test part. A slow one has fewer, its train.folds."
             if split["folds"] > 1
-            else "One validation part. More folds give steadier scores, more slowly."
+            else "One validation part, since these data cannot be dealt into folds."
         )
     return split, comments
 
@@ -81,15 +79,15 @@ def _within_people(windows: Windows, given: Values) -> str | None:
     return "window" if _drawn(windows, {"by": "window", **given}) else None
 
 
-def _affordable_folds(windows: Windows, split: Values) -> int:
-    if len(windows.subjects) > FEW_SUBJECTS and len(windows) >= 2 * FEW_WINDOWS:
-        return 1
-    for folds in (5, 4, 3, 2) if len(windows) < FEW_WINDOWS else (3, 2):
-        if _drawn(windows, split | {"folds": folds}):
-            sizes = DataSize.of(windows, split | {"folds": folds})
-            if min(map(sizes.work, families_for(sizes))) <= TRIAL_WORK / 2:
+def _folds(windows: Windows, split: Values, most: int) -> int:
+    """The most that can be drawn. If possible, each is to hold several classes."""
+    possible = []
+    for folds in range(most, 1, -1):
+        if splits := _drawn(windows, split | {"folds": folds}):
+            possible.append(folds)
+            if not any(each.pooled for each in splits):
                 return folds
-    return 1
+    return max(possible, default=1)
 
 
 def _drawn(windows: Windows, split: Values) -> list[Split]:

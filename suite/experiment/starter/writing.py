@@ -1,49 +1,34 @@
 """Writing the experiment as commented YAML."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from textwrap import indent, wrap
 from typing import Any
 
-import numpy as np
+import yaml
 
-from eegtune.datasets import Split, SplitSettings, Windows, make_splits
+from eegtune.datasets import SplitSettings, Windows, make_splits
 from eegtune.suite.experiment.document import dump
-from eegtune.suite.experiment.starter.event_families import event_families
-from eegtune.suite.experiment.starter.families import (
-    FEW_WINDOWS,
-    TRIAL_WORK,
-    DataSize,
-    Family,
-    families_for,
-)
-from eegtune.suite.experiment.starter.kinds import (
-    flicker_frequencies,
-    hangs_on_events,
-    has_lasting_states,
-    may_be_ordered,
-    unit_to_align,
-)
+from eegtune.suite.experiment.starter.effort import EFFORTS, Affordable, affordable
+from eegtune.suite.experiment.starter.facts import Facts
+from eegtune.suite.experiment.starter.kinds import may_be_ordered
+from eegtune.suite.experiment.starter.portfolio import Entry, network_training
 from eegtune.suite.experiment.starter.study_design import choose_data, choose_split, outer_offer
 
-FINALISTS = 4
-SWEEP_WORK = 400  # seconds of one ordinary core
-TRAINED_SHARE = 0.75  # of the epochs at most, since the poor trials are not continued
-TIMEOUT = "timeout: 2h  # for one epoch, so that a trial that hangs does not hold the sweep"
-LONGER = "; `--trials` makes the search longer or shorter"
+UNEVEN = 1.4  # the largest class over the smallest
 MARKERS = "Each marker starts a window. data.epoch: [0, {:g}] in place of data.window lets you move it."
 ORDERED = (
     "If each array's rows follow each other in time, give `init` data.ordered: true, and it adds context."
 )
-CONTEXT = """\
-# The classes last, so each window is judged with its neighbours: so many windows before it and after it.
-# To monitor someone as they are recorded, set `after: 0`.
-context:
-  before: {choice: [20, 500], default: 500}
-  after: {choice: [20, 500], default: 500}
-
-"""
+PIPELINES = (
+    "Each pipeline is tried as it is written, the first being the default and the rest from the cheapest up. "
+    "The searcher then tries other values from their ranges."
+)
+OWN = (
+    "Those named -own are fitted to each {}'s own unlabelled signal. To go without that, give `init` "
+    "data.adapt: false."
+)
+CAUSAL = "To monitor someone as they are recorded, give `init` context.after: 0."
 
 
 def starter_experiment(
@@ -52,116 +37,82 @@ def starter_experiment(
     split: dict[str, Any],
     note: Callable[[str], None] = lambda text: None,
     remarks: Sequence[str] = (),
+    effort: str = "normal",
+    context: Mapping[str, Any] | None = None,
 ) -> str:
     """Commented YAML that keeps the user's `data` and `split` sections and adds what they leave open.
 
     `note` is told of each addition that changes the data, which the comments name too, after `remarks`.
+    `context` is the user's, which no pipeline goes beyond.
     """
-    split, split_comments = choose_split(windows, split)
+    split, split_comments = choose_split(windows, split, EFFORTS[effort].folds)
     data, data_comments = choose_data(windows, data, split)
+    drawn = make_splits(windows, SplitSettings(**split))[0]
+    facts = Facts.of(windows, drawn, data, context or {})
+    if facts.has_events and not windows.recipe.settings.epoch:
+        data_comments.append(MARKERS.format(windows.recipe.window))
     for comment in data_comments:
         note(comment)
-    sizes, drawn = DataSize.of(windows, split), make_splits(windows, SplitSettings(**split))[0]
-    if hangs_on_events(windows):
-        if not windows.recipe.settings.epoch:
-            data_comments.append(MARKERS.format(windows.recipe.window))
-            note(data_comments[-1])
-        searched = _for_events(windows, drawn, sizes, data)
-    else:
-        data_comments += [ORDERED] * may_be_ordered(windows)
-        searched = _for_spans(windows, drawn, sizes, data)
+    data_comments += [ORDERED] * (may_be_ordered(windows) and not facts.has_events)
+    chosen, counts = affordable(facts, EFFORTS[effort]), windows.target.counts(windows.y[drawn.parts >= 0])
+    is_uneven = counts.max() > UNEVEN * counts[counts > 0].min()
+    metric = "kappa" if not facts.has_events else "auroc" if is_uneven else "accuracy"
     return (
-        f"# Made for {len(windows):,} windows of {sizes.n_chans} × {sizes.n_times:,} samples at "
-        f"{sizes.sfreq:g} Hz; subjects: {len(windows.subjects)}, "
-        f"classes: {len(windows.target.stratum_names)}.\n"
-        f"# Run it with `eegtune run THIS_FILE --out DIR`{'' if 'searcher: grid' in searched else LONGER}.\n"
+        f"# Made for {len(windows):,} windows of {facts.n_chans} × {facts.n_times:,} samples at "
+        f"{facts.sfreq:g} Hz; subjects: {len(windows.subjects)}, classes: {len(counts)}; {effort} effort.\n"
+        "# Run it with `eegtune run THIS_FILE --out DIR`.\n"
         f"{_commented([*remarks, *data_comments])}{dump({'data': data})}\n"
-        f"{_commented(split_comments)}{dump({'split': split})}{outer_offer(windows, split)}\n{searched}"
-    )
-
-
-def _for_spans(windows: Windows, split: Split, sizes: DataSize, data: dict[str, Any]) -> str:
-    sizes = replace(sizes, context=has_lasting_states(windows, split))
-    align = unit_to_align(windows, split) if sizes.context and "align" not in data else None
-    families, context = families_for(sizes, align), CONTEXT * sizes.context
-    # A context adds less to a network on the signal, so that must be cheaper to be worth its trials.
-    limit = max(TRIAL_WORK / (8 if sizes.context else 1), 1.5 * min(map(sizes.work, families)))
-    kept = [family for family in families if sizes.work(family) <= limit]
-    return (
-        f"{context}{_pipelines(families, kept)}\n"
-        f"# For all pipelines.\ntrain:\n{indent(_train(sizes), '  ')}\n\n"
-        f"search:\n{indent(_search(sizes, kept), '  ')}\n"
-    )
-
-
-def _for_events(windows: Windows, split: Split, sizes: DataSize, data: dict[str, Any]) -> str:
-    families = event_families(sizes, data, unit_to_align(windows, split), flicker_frequencies(windows, split))
-    is_worth = sizes.train >= FEW_WINDOWS
-    kept = [each for each in families if not each.train or (is_worth and sizes.work(each) <= TRIAL_WORK)]
-    is_uneven = sizes.imbalance > 1.4
-    train = "train:\n  balance: weights  # the classes differ in size\n\n" * bool(is_uneven)
-    search = [
-        "searcher: grid  # these are few and quick, so all are tried",
-        "scheduler: none",
-        TIMEOUT,
-        f"metric: {'auroc' if is_uneven else 'accuracy'}",
-        "# The stored predictor is the ensemble of the best trials, since luck has a part in their order.",
-        f"finalists: {FINALISTS}",
-        "finalist_seeds: 1",
-        "ensemble: true",
-    ]
-    return f"{_pipelines(families, kept)}\n{train}search:\n" + "".join(f"  {line}\n" for line in search)
-
-
-def _pipelines(families: list[Family], kept: list[Family]) -> str:
-    text = "".join(indent(family.text(), "  ") for family in kept)
-    if dear := [family for family in families if family not in kept]:
-        text += "  # Slow on a CPU for what they are likely to gain, but worth a try on a GPU:\n"
-        text += "".join(indent(family.text(), "  # ") for family in dear)
-    return (
-        f"# The search chooses among these. The first one's defaults are the first trial.\npipelines:\n{text}"
+        f"{_commented(split_comments)}{dump({'split': split})}{outer_offer(windows, split)}\n"
+        f"search:\n{indent(_search(facts, chosen, metric, effort), '  ')}\n"
+        f"# For all pipelines.\n{dump({'train': _train(facts, chosen)})}\n{_pipelines(facts, chosen)}"
     )
 
 
 def _commented(sentences: list[str]) -> str:
-    return "".join(f"# {line}\n" for sentence in sentences for line in wrap(sentence, 108))
+    return "".join(f"# {line}\n" for sentence in sentences for line in wrap(sentence, 104))
 
 
-def _train(sizes: DataSize) -> str:
+def _has_networks(chosen: Affordable) -> bool:
+    return any("lr" in entry.train for entry in chosen.entries)
+
+
+def _train(facts: Facts, chosen: Affordable) -> dict[str, Any]:
+    return {"balance": "weights", **(network_training(facts) if _has_networks(chosen) else {})}
+
+
+def _search(facts: Facts, chosen: Affordable, metric: str, effort: str) -> str:
+    stops = effort == "thorough" and _has_networks(chosen)
     lines = [
-        f"epochs: {sizes.epochs}",
-        f"batch_size: {sizes.batch_size}",
-        "optimizer: adamw",
-        "weight_decay: 0.05",
-        "schedule: cosine",
-        "label_smoothing: 0.05",
+        "searcher: auto",
+        f"scheduler: {{name: asha, grace: {math.ceil(facts.epochs / 3)}}}" if stops else "scheduler: none",
+        f"metric: {metric}",
+        f"trials: {len(chosen.entries) + chosen.searched}  # one for each pipeline, then the searcher's",
+        f"startup: {len(chosen.entries)}",
+        "timeout: 2h  # for one epoch, so that a trial that hangs does not hold the sweep",
+        "blend: true  # the predictor is a weighted blend of trials, chosen on out-of-fold predictions",
+        "refit: true  # and is trained again on all who are not tested",
     ]
-    if sizes.imbalance > 3:
-        default = "weights" if sizes.imbalance > 10 else "none"
-        lines.append(
-            f"balance: {{choice: [none, weights], default: {default}}}  # the classes differ in size"
-        )
-    return "\n".join(lines)
+    return "".join(f"{line}\n" for line in lines)
 
 
-def _search(sizes: DataSize, families: list[Family]) -> str:
-    seeds = 1 if sizes.folds > 1 else 2
-    trainings = SWEEP_WORK / sizes.splits / max(map(sizes.work, families))
-    trials = int(np.clip((trainings - FINALISTS * seeds) / TRAINED_SHARE, 4 + 3 * len(families), 20))
-    trials = min(trials, 6 + 6 * len(families)) if sizes.context else trials
-    return "\n".join(
-        [
-            "searcher: auto",
-            "# Trials pause a quarter of the way, and the promising ones go on. Any sooner is too noisy.",
-            f"scheduler: {{name: auto, grace: {math.ceil(sizes.epochs / 4)}}}",
-            "metric: kappa",
-            f"trials: {trials}",
-            f"startup: {min(10, trials // 2)}",
-            TIMEOUT,
-            "# The best trials are trained again on fresh seeds, so that luck does not choose the winner,",
-            "# and the stored predictor is their ensemble.",
-            f"finalists: {FINALISTS}",
-            f"finalist_seeds: {seeds}",
-            "ensemble: true",
-        ]
+def _pipelines(facts: Facts, chosen: Affordable) -> str:
+    adapts = any(entry.name.endswith("-own") for entry in chosen.entries)
+    comments = [PIPELINES, *[OWN.format(facts.unit)] * adapts]
+    comments += [CAUSAL] * ((adapts or facts.has_lasting_states) and not facts.context)
+    if chosen.left_out:
+        comments.append(f"More effort would add up to {len(chosen.left_out)} pipelines.")
+    said: set[str] = set()
+    text = ""
+    for entry in chosen.entries:
+        text += _commented([entry.comment] * (entry.comment not in said)) + _entry(entry)
+        said.add(entry.comment)
+    return f"{_commented(comments)}pipelines:\n{indent(text, '  ')}"
+
+
+def _entry(entry: Entry) -> str:
+    sections = {key: getattr(entry, key) for key in ("data", "context", "features", "model", "train")}
+    return f"- name: {entry.name}\n" + "".join(
+        f"  {key}: {yaml.safe_dump(values, default_flow_style=True, sort_keys=False, width=math.inf)}"
+        for key, values in sections.items()
+        if values
     )

@@ -6,6 +6,7 @@ from eegtune.suite.analysis.study import Study
 from eegtune.suite.report.cards import Section
 from eegtune.suite.report.sections import (
     architecture,
+    blend,
     edges,
     front,
     hypnogram,
@@ -27,6 +28,7 @@ SECTIONS: list[Callable[[Study], Section | None]] = [
     searchers.section,
     splits.section,
     winner.section,
+    blend.section,
     front.section,
     edges.section,
     mistakes.section,

@@ -85,9 +85,12 @@ def _settings(study: Study) -> Card:
     tested = {"default": result["default"], "winner": result["winner"]} if result else {}
     sizes = {which: scored and scored["parameters"] for which, scored in tested.items()}
     members = result["winner"]["members"] if result else 1
+    note = f"The stored predictor averages {members} models; this is its first." if members > 1 else ""
     return Card(
         title="Settings",
-        note=f"The stored predictor averages {members} models; this is its first." if members > 1 else "",
+        note="These are the best single trial's. The stored predictor is a blend."
+        if result and "blend" in result
+        else note,
         name="settings",
         rows=rows,
         footer=[{"setting": "Parameters", **sizes}] if sizes else [],

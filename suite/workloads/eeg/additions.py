@@ -44,7 +44,7 @@ def add_reliance_if_quick(
         return
     study = Study(folder)
     for index, arm in enumerate(arm for arm in study.tested if not read_reliance(folder, arm)):
-        ensemble = open_ensemble(folder.path, arm.name, trust_code)
+        ensemble = open_ensemble(folder.path, arm.name, trust_code, by_fold=True)
         probe = Probe(ensemble, windows, splits[arm.split], study.metric, len(study.tested))
         began = time.perf_counter()
         _ = probe.intact
@@ -64,7 +64,8 @@ def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Pro
         if len(splits[arm.split].test) and not TestPredictions.load(folder.predictions_path(arm)):
             _add_predictions(study, arm, ensemble, windows, splits[arm.split])
         if not read_reliance(folder, arm):
-            probes[arm] = Probe(ensemble, windows, splits[arm.split], study.metric, len(ensembles))
+            by_fold = open_ensemble(folder.path, arm.name, trust_code, by_fold=True)
+            probes[arm] = Probe(by_fold, windows, splits[arm.split], study.metric, len(ensembles))
     total = sum(len(probe.parts) * probe.draws for probe in probes.values())
     done = iter(range(1, total + 1))
     for arm, probe in probes.items():

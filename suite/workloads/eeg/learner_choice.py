@@ -21,7 +21,7 @@ from eegtune.suite.training.learners.registry import make_learner
 from eegtune.suite.training.made_up import made_up_fold
 from eegtune.suite.training.own_code import DATA_HOOKS, overridden_keys, own_hooks
 
-USED_BY_ESTIMATORS = {"balance", "hooks"}
+USED_BY_ESTIMATORS = {"balance", "hooks", "folds"}
 
 
 @dataclass
@@ -41,6 +41,13 @@ class LearnerChoice:
                 self.logged[key] = set()
                 if (method := self._method(key, configs)) != NETWORK:
                     self.by_model[key] = method
+        shared = sorted(self.experiment.written_train.get(None, set()) - USED_BY_ESTIMATORS)
+        if (
+            shared
+            and "pipelines" in self.experiment.values
+            and all(self.by_model.get(key) == ESTIMATOR for key in groups)
+        ):
+            self.warnings.append(f"every pipeline is fitted in one go, so {_keys(shared)} no effect")
 
     def _method(self, key: str, configs: list[Config]) -> str:
         for config in configs:
@@ -61,7 +68,10 @@ class LearnerChoice:
         return NETWORK
 
     def _check_estimator(self, key: str, model: Any, configs: list[Config]) -> None:
-        if unused := sorted(self._written(configs[0]) - USED_BY_ESTIMATORS):
+        own = self.experiment.written_train.get(configs[0].get("pipeline"), set())
+        if "pipeline" in configs[0]:  # the shared ones may be meant for the networks among the pipelines
+            own = own - self.experiment.written_train.get(None, set())
+        if unused := sorted(own - USED_BY_ESTIMATORS):
             self.warnings.append(f"{key} is fitted in one go, so {_keys(unused)} no effect on it")
         if hasattr(model, "estimator") and any(each["train.balance"] == "weights" for each in configs):
             model.weight_argument()

@@ -1,32 +1,40 @@
 """After an arm's search: its stored predictor, and the only look at the test windows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 
-from eegtune.datasets.features.context import Neighbours
 from eegtune.datasets.inspection.profile import profile_of
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.parts import TEST
 from eegtune.datasets.windows import Windows
 from eegtune.models.maps import MapClassifier
 from eegtune.models.registry import parameters_in
+from eegtune.suite.analysis.blend_claims import skew_warnings, smoothing_caveats
 from eegtune.suite.analysis.evaluation import Evaluation, linear_model
 from eegtune.suite.analysis.summary import caveats, data_warnings, flags
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
-from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble, Member, outputs_of
 from eegtune.suite.inference.model_file import save_model
-from eegtune.suite.store.checkpoints import Checkpoints, StorageError
-from eegtune.suite.store.contents import ArmResult, Assessment, KohonenMap, Reported, Tested, TestScores
+from eegtune.suite.store.checkpoints import Checkpoints
+from eegtune.suite.store.contents import (
+    ArmResult,
+    Assessment,
+    KohonenMap,
+    Reported,
+    Scores,
+    Tested,
+    TestScores,
+)
 from eegtune.suite.store.folder import RunFolder, basis_of
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Trial
-from eegtune.suite.store.tensors import under
-from eegtune.suite.training.learners.base import PREDICTOR_PARTS
+from eegtune.suite.workloads.eeg.extras import extras
+from eegtune.suite.workloads.eeg.predictors import Predictors
 
 LONGEST_MAP_PATH = 200  # windows
 
@@ -56,8 +64,8 @@ class Scorer:
             if arm.record.best and not self._is_current(arm):
                 check()
                 self._store(arm)
-            if self.folder.lacks_default(arm.record):
-                self._store_default(arm)
+            for name in self.folder.lacking_models(arm.record):
+                self._store_named(arm, name)
 
     def _is_current(self, arm: ArmSearch) -> bool:
         result = self.folder.result(arm.record)
@@ -94,21 +102,33 @@ class Scorer:
             self.windows, TestPredictions.pooled(parts), self.folder.metric, of_one_person, splits
         )
 
+    def _predictors(self, arm: ArmSearch) -> Predictors:
+        return Predictors(arm, self.bound, self.checkpoints, self.trust_code, self.device)
+
     def _store(self, arm: ArmSearch) -> None:
-        """Write the arm's predictor and predictions, and then its result, which marks them as done."""
-        selection = arm.selection
-        trials = {"winner": selection.members, "default": list(filter(None, [selection.default]))}
-        trials |= {f"retraining_{number}": [trial] for number, trial in enumerate(selection.retrainings, 1)}
-        models = {name: self._ensemble(arm, members) for name, members in trials.items() if members}
+        """Write the arm's predictors and predictions, and then its result, which marks them as done."""
+        predictors, folder, record = self._predictors(arm), self.folder, arm.record
+        models = predictors.tested()
         evaluation = self._evaluation(arm, models)
-        result = self._result(arm, trials, models, evaluation)
-        self._save(models["winner"], arm, result["winner"]["test"])
-        for stale in self.folder.model_path(arm.record).parent.glob(f"{arm.record.name}.trial-*"):
+        result = self._result(predictors, models, evaluation)
+        result |= extras(predictors, evaluation, folder)  # type: ignore[typeddict-item]
+        for stale in folder.model_path(record).parent.glob(f"{record.name}.trial-*"):
             stale.unlink()
-        for trial in selection.front:  # with no test scores, so that nobody chooses among them on test
-            self._save(self._ensemble(arm, [trial]), arm, {}, trial.number)
-        evaluation.predictions.save(self.folder.predictions_path(arm.record), self.windows)
-        self.folder.save_result(arm.record, result)
+        others = {trial.number: (predictors.of([trial]), {}) for trial in arm.selection.front}  # never tested
+        stored: dict[int | str | None, tuple[Ensemble, Reported]] = {
+            None: (models["winner"], result["winner"]["test"]),
+            **others,
+        }
+        if result.get("refitted"):
+            stored["folds"] = predictors.winner(refit=False), {}
+        if unadapted := result.get("unadapted"):
+            stored["unadapted"] = models["unadapted"], unadapted["test"]
+        if "best" in models:
+            stored["best"] = models["best"], evaluation.scores("best")
+        for name, (model, test) in stored.items():
+            self._save(model, arm, test, name, skew_warnings(result) if name is None else [])
+        evaluation.predictions.save(folder.predictions_path(record), self.windows)
+        folder.save_result(record, result)
 
     def _is_final(self, arm: ArmSearch) -> bool:
         """Whether it searched all the data, so that its outer folds stand in for its test."""
@@ -124,25 +144,25 @@ class Scorer:
         )
 
     def _result(
-        self,
-        arm: ArmSearch,
-        trials: dict[str, list[Trial]],
-        models: dict[str, Ensemble],
-        evaluation: Evaluation,
+        self, predictors: Predictors, models: dict[str, Ensemble], evaluation: Evaluation
     ) -> ArmResult:
-        selection, split, metric = arm.selection, self.splits[arm.record.split], self.folder.metric
+        arm, metric = predictors.arm, self.folder.metric
+        selection, split, winner = arm.selection, self.splits[arm.record.split], models["winner"]
         found = evaluation.assess(is_outer_fold=split.outer is not None)
-        default = found["default"] if "default" in models else None
+        default, untuned = found["default"] if "default" in models else None, selection.default
         result: ArmResult = {
-            "winner": self._tested(arm, trials["winner"], models["winner"], found["winner"]),
-            "default": self._tested(arm, trials["default"], models["default"], default) if default else None,
-            "ensemble": len(selection.members) > 1,
+            "winner": {
+                **_tested(selection.members[0], winner, found["winner"]),
+                "val": self._validation(predictors),
+            },
+            "default": _tested(untuned, models["default"], default) if default and untuned else None,
+            "ensemble": len(winner.blend.numbers if winner.blend else selection.members) > 1,
             "mcnemar": found["mcnemar"] if default else None,
             "finalists": selection.table(),
             "retrainings": [
-                {"val": trials[name][0].val, "test": evaluation.scores(name)}
-                for name in trials
-                if name.startswith("retraining") and name in evaluation.predictions.by_model
+                {"val": trial.val, "test": evaluation.scores(f"retraining_{at}")}
+                for at, trial in enumerate(selection.retrainings, 1)
+                if f"retraining_{at}" in evaluation.predictions.by_model
             ],
             "map": None if not len(split.test) else self._map(models["winner"].members[0], split),
             "transfer": self._transfer(models["winner"], split, found["winner"]["test"].get(metric)),
@@ -153,19 +173,44 @@ class Scorer:
                 result["everyone"] = self._everyone(arm)
         return result
 
-    def _store_default(self, arm: ArmSearch) -> None:
-        result, trial = self.folder.result(arm.record), arm.selection.default
-        if result and result["default"] and trial:
-            self._save(self._ensemble(arm, [trial]), arm, result["default"]["test"], "default")
+    def _validation(self, predictors: Predictors) -> Scores:
+        """The winner's scores, before any refit."""
+        arm, by_fold = predictors.arm, predictors.winner(refit=False)
+        if by_fold.blend:
+            return by_fold.blend.record["val"]
+        if len(arm.selection.members) == 1:
+            return arm.selection.members[0].val
+        return by_fold.validation_scores(self.windows, self.splits[arm.record.split])
 
-    def _save(self, model: Ensemble, arm: ArmSearch, test: Reported, trial: int | str | None = None) -> None:
+    def _store_named(self, arm: ArmSearch, name: str) -> None:
+        predictors, result, default = (
+            self._predictors(arm),
+            self.folder.result(arm.record),
+            arm.selection.default,
+        )
+        if name == "best":
+            self._save(predictors.best(), arm, {}, name)
+        elif result and result["default"] and default:
+            self._save(predictors.of([default]), arm, result["default"]["test"], name)
+
+    def _save(
+        self,
+        model: Ensemble,
+        arm: ArmSearch,
+        test: Reported,
+        trial: int | str | None,
+        warnings: Sequence[str] = (),
+    ) -> None:
         header, trained_on = self.folder.header, np.flatnonzero(self.splits[arm.record.split].parts >= 0)
         model.about = {
             "metric": self.folder.metric,
             "test": test,
             **flags(header),
-            "caveats": caveats(header),
-            "warnings": data_warnings(header),
+            "caveats": [
+                *caveats(header),
+                *smoothing_caveats(model.blend.record["smoothing"] if model.blend else []),
+            ],
+            "warnings": [*data_warnings(header), *warnings],
             "training": profile_of(self.windows.variant(model.recipe), trained_on),
             "versions": header["versions"],
         }
@@ -191,47 +236,8 @@ class Scorer:
             "commonest": windows.target.trivial(windows.y[counted], len(split.test)),
             "linear": self._linear[index],
         }
-        return TestPredictions(
-            split.test,
-            {name: model.predict(windows, split.test, split.parts).outputs for name, model in models.items()}
-            | baselines,
-        )
-
-    def _ensemble(self, arm: ArmSearch, trials: list[Trial]) -> Ensemble:
-        return Ensemble([member for trial in trials for member in self._members(arm, trial)])
-
-    def _members(self, arm: ArmSearch, trial: Trial) -> list[Member]:
-        """One for each fold, at the trial's best epoch."""
-        training = arm.training(trial)
-        name = training.checkpoint(trial.best_epoch)
-        state = self.checkpoints.load(name)
-        if state is None:
-            raise StorageError(f"the checkpoint {name} has gone from {self.checkpoints.location}")
-        kept = {key: array for key, array in state.items() if key.split("/")[1] in PREDICTOR_PARTS}
-        folds = range(len(self.splits[training.split].folds))
-        return [
-            Member(
-                training.config,
-                under(kept, f"{fold}/"),
-                self.windows.recipe,
-                self.bound.experiment.code,
-                self.trust_code,
-                device=self.device,
-            )
-            for fold in folds
-        ]
-
-    def _tested(self, arm: ArmSearch, trials: list[Trial], ensemble: Ensemble, scores: TestScores) -> Tested:
-        split, lead = self.splits[arm.record.split], trials[0]
-        return {
-            "number": lead.number,
-            "epoch": lead.best_epoch,
-            "config": lead.config,
-            "parameters": parameters_in(ensemble.members[0].learner.model),
-            "members": len(ensemble.members),
-            "val": ensemble.validation_scores(self.windows, split) if len(trials) > 1 else lead.val,
-            **scores,
-        }
+        outputs = outputs_of(list(models.values()), windows, split.test, split.parts)
+        return TestPredictions(split.test, dict(zip(models, outputs, strict=True)) | baselines)
 
     def _transfer(
         self, ensemble: Ensemble, split: Split, own: float | None
@@ -260,9 +266,9 @@ class Scorer:
         rows = rows[np.argsort(windows.onset[rows], kind="stable")]
         rows = rows[:: -(-len(rows) // LONGEST_MAP_PATH)]
         parts = windows.track.parts_of_all(split.parts)
-        neighbours = Neighbours(windows.track, parts, rows, member.pipeline.neighbourhood)
-        batches = member.inputs(member.view(windows, parts).x, neighbours, member.pipeline.inference_batch)
-        features = np.concatenate(list(batches))[neighbours.positions(rows)]
+        around = member.pipeline.surroundings(windows, parts, rows)
+        batches = member.inputs(member.view(windows, parts).x, around, member.pipeline.inference_batch)
+        features = np.concatenate(list(batches))[around.neighbours.positions(rows)]
         return {
             "grid": list(network.grid),
             "labels": [windows.classes[label] for label in network.unit_labels.tolist()],
@@ -273,3 +279,16 @@ class Scorer:
                 "onsets": windows.onset[rows].tolist(),
             },
         }
+
+
+def _tested(trial: Trial, ensemble: Ensemble, scores: TestScores) -> Tested:
+    own = next((each for each in ensemble.members if each.number == trial.number), None)
+    return {
+        "number": trial.number,
+        "epoch": trial.best_epoch,
+        "config": trial.config,
+        "parameters": parameters_in((own or ensemble.members[0]).learner.model),
+        "members": len(ensemble.members),
+        "val": trial.val,
+        **scores,
+    }

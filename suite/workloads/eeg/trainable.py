@@ -15,12 +15,14 @@ from eegtune.suite.training.trainable import Hardware, RunJob, SharedFiles, Trai
 class EegTrainable(Trainable):
     recipe: Recipe
     splits: list[Split]
+    blend_reach: dict[str, tuple[int, int]] | None = None  # as `Runner.on` takes it
 
     def open(self, files: SharedFiles | None, checkpoints: Checkpoints, hardware: Hardware) -> RunJob:
         from eegtune.suite.training.runner import Runner  # imports torch
 
         assert files
-        return Runner.on(Windows(files.folder, files.derive), self.splits, checkpoints, hardware).run
+        windows = Windows(files.folder, files.derive)
+        return Runner.on(windows, self.splits, checkpoints, hardware, self.blend_reach).run
 
     def peak_bytes(self, probe: tuple[Config, str], hardware: Hardware) -> int:
         from eegtune.suite.training.footprint import peak_bytes  # imports torch

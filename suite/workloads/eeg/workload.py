@@ -33,6 +33,7 @@ from eegtune.suite.training.compiling import build_layers
 from eegtune.suite.training.forks import meanwhile
 from eegtune.suite.training.trainable import SharedFiles, Trainable
 from eegtune.suite.workloads.eeg import sizes
+from eegtune.suite.workloads.eeg.finishing import EegFinishing, smoothing_reach
 from eegtune.suite.workloads.eeg.same_data import check_same_data, design_digests, needs_of_run
 from eegtune.suite.workloads.eeg.trainable import EegTrainable
 from eegtune.suite.workloads.eeg.warm_leaks import warm_start_leaks
@@ -51,7 +52,10 @@ class EegWorkload(Workload):
         return eeg_sections(document)
 
     def trainable(self) -> Trainable:
-        return EegTrainable(self.bound.windows.recipe, self.bound.splits)
+        bound, reach = self.bound, None
+        if self.experiment.search.blend:
+            reach = {split.name: smoothing_reach(bound, split) for split in bound.splits}
+        return EegTrainable(bound.windows.recipe, bound.splits, reach)
 
     # Before the trials
 
@@ -78,6 +82,7 @@ class EegWorkload(Workload):
             *warm_start_leaks(plan.warm_start, bound, description),
             *binding.metric_warnings(bound),
             *binding.preprocessing_warnings(bound),
+            *binding.portfolio_warnings(self.experiment, None if plan.schedule else plan.trials),
             *(Finding.quoting(text, "unused-setting") for text in self._unused_settings),
         ]
         data: DataRecord = {
@@ -143,7 +148,7 @@ class EegWorkload(Workload):
     def keeps_weights(self, key: str) -> bool:
         section, _, name = key.partition(".")
         if section != "model":
-            return section == "train" and name not in ("epochs", "callbacks")
+            return section == "train" and name not in ("epochs", "callbacks", "folds")
         models = {probe["model.name"] for probe in self.experiment.probes if key in probe}
         return bool(models) and all(name in settings_class(model).live for model in models)
 
@@ -159,6 +164,9 @@ class EegWorkload(Workload):
         return [(config, plan.method_of(config)) for config in distinct.values()]
 
     # After the trials
+
+    def finishing(self) -> EegFinishing:
+        return EegFinishing(self.bound)
 
     def store_results(
         self,
@@ -181,4 +189,4 @@ class EegWorkload(Workload):
 
     def has_results(self, folder: RunFolder) -> bool:
         arms = (arm for arm in folder.sweep().arms.values() if arm.best)
-        return all(folder.is_scored(arm) and not folder.lacks_default(arm) for arm in arms)
+        return all(folder.is_scored(arm) and not folder.lacking_models(arm) for arm in arms)

@@ -7,7 +7,7 @@ from torch import nn
 
 from eegtune.datasets.features import make_feature
 from eegtune.models.registry import MODELS
-from eegtune.suite.training import batches, checkup
+from eegtune.suite.training import checkup, folds
 from eegtune.suite.training.devices import keep_rnns_in_float32
 from eegtune.suite.training.footprint import peak_bytes
 from eegtune.suite.training.learners.network import NetworkLearner
@@ -32,8 +32,8 @@ def test_an_rnn_stays_in_float32_under_autocast(device, kind):
 
 
 def test_trials_that_share_a_card_share_its_room_for_features(monkeypatch):
-    monkeypatch.setattr(batches, "total_memory", lambda device: 40_000)
-    rooms = [batches.FoldStore(None, [], torch.device("cuda"), share)._room for share in (1, 0.25)]
+    monkeypatch.setattr(folds, "total_memory", lambda device: 40_000)
+    rooms = [folds.FoldStore(None, [], torch.device("cuda"), share)._room for share in (1, 0.25)]
     assert rooms == [4000, 1000]
 
 

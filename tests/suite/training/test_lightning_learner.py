@@ -15,7 +15,7 @@ from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.plan import OWN_CODE
 from eegtune.suite.store.tensors import under
-from eegtune.suite.training.batches import FoldStore
+from eegtune.suite.training.folds import FoldStore
 from eegtune.suite.training.job import Job, Stage, Training, seed_from
 from eegtune.suite.training.learners.base import TrainingSpec
 from eegtune.suite.training.learners.lightning import LightningLearner

@@ -19,7 +19,7 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.ensemble import Ensemble, Member
 from eegtune.suite.inference.exporting import write_model
-from eegtune.suite.training.batches import FoldStore
+from eegtune.suite.training.folds import FoldStore
 
 RATE, SECONDS, CHANNELS = 32, 6, ("C3", "Cz", "C4")
 # The start of each of a person's four files. Only the first gives an order.

@@ -13,7 +13,8 @@ from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.merging import Overrides
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import Checkpoints
-from eegtune.suite.training.batches import FoldStore, slices
+from eegtune.suite.training.batches import slices
+from eegtune.suite.training.folds import FoldStore
 from eegtune.suite.training.job import Job, Stage, Training
 from eegtune.suite.training.learners.base import TrainingSpec
 from eegtune.suite.training.learners.gradient import cosine

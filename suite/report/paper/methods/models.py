@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from eegtune.datasets.features import make_feature
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
+from eegtune.suite.experiment.adapting import UNITS
 from eegtune.suite.report.paper.methods.context import context
 from eegtune.suite.report.paper.methods.recordings import ASPECTS
 from eegtune.suite.report.paper.methods.training import TRAINING, applies, training
@@ -33,12 +35,21 @@ FEATURES = {
     "csp": "log power after common spatial patterns" + cite("ramoser2000"),
     "erp": "ERP covariances in the Riemannian tangent space" + cite("barachant2014"),
     "cca": "canonical correlations with sinusoids" + cite("lin2006"),
+    "waveform": "the waveform in a band",
+    "evoked": "the waveform after spatial filters that bring out the responses" + cite("rivet2009"),
+    "steady": "canonical correlations with a sinusoid at every frequency" + cite("lin2006"),
+    "envelope": "the course of the power in frequency bands",
+    "rocket": "the responses of random convolution kernels" + cite("dempster2021"),
 }
 # What a feature is called instead where a setting is on.
 VARIANTS = {
     ("csp", "edges"): "log power after filter-bank common spatial patterns" + cite("ang2008"),
     ("erp", "xdawn"): "xDAWN covariances in the Riemannian tangent space"
     + cite("rivet2009", "barachant2014"),
+}
+ADAPTED = {
+    "features.recenter": f"covariances were recentred{cite('zanini2018')} on the mean of",
+    "features.standardize": "features were standardised by",
 }
 LINEAR = {"logistic": "regularised logistic regression", "lda": "linear discriminant analysis with shrinkage"}
 MODELS = {
@@ -126,8 +137,25 @@ def models(study: Study, setting: Wording) -> Iterator[str]:
         yield f"The best configuration gave {best}."
     yield from context(study)
     yield "The table of settings gives all ranges and fixed values."
-    yield "Features, their scaling and models were fitted on training windows only."
+    yield from _fitting(study)
     yield from training(study)
+
+
+def _fitting(study: Study) -> Iterator[str]:
+    features = [section_of(config, "features") for config in tried(study)]
+    if any(each["name"] in FEATURES and make_feature(each).is_fitted_once for each in features):
+        yield (
+            "Models, scaling and all features that use labels were fitted on training windows only. Kernels' "
+            "thresholds and reference covariances were set on unlabelled training and validation windows."
+        )
+    else:
+        yield "Features, their scaling and models were fitted on training windows only."
+    for key, done in ADAPTED.items():
+        for unit in dict.fromkeys(config[key] for config in kept(study) if config.get(key) in UNITS):
+            is_causal = all(each.get("context.after") == 0 for each in kept(study) if each.get(key) == unit)
+            yield f"In the final model, {done} each {unit}'s own unlabelled windows{' so far' * is_causal}."
+    if counts := sorted({config["train.folds"] for config in tried(study) if config.get("train.folds")}):
+        yield f"For slow models the folds were merged into at most {either(list(map(str, counts)))}."
 
 
 def _pairing(configs: list[Config]) -> str:
@@ -168,5 +196,6 @@ def _feature(section: dict[str, Any]) -> str:
 def _model(section: dict[str, Any]) -> str:
     name, method = section["name"], section.get("method")
     if name == "linear" and isinstance(method, str):
-        return LINEAR[method] + cite("pedregosa2011")
+        kept_few = " on the most telling features" * bool(section.get("keep"))
+        return LINEAR[method] + cite("pedregosa2011") + kept_few
     return MODELS.get(name, imported(name))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
+from eegtune.suite.report.paper.methods.blend import blending, refitting
 from eegtune.suite.report.paper.methods.tried import kept, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, imported, in_words, number, span
 from eegtune.suite.store.plan import BLIND_SEARCHERS, ESTIMATOR
@@ -47,13 +48,13 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
     if plan.objective:
         best = "lowest" if plan.objective["mode"] == "min" else "highest"
         ranked_by = f"the {best} {plan.objective['name']} that the model logged"
-    mean = ", as a mean over the folds" * any(
-        s["folds"] > 1 and not s["pooled"] for s in study.header["splits"]
-    )
+    by_fold = any(s["folds"] > 1 and not s["pooled"] for s in study.header["splits"])
+    mean = ", as a mean over the folds" * (by_fold and not setting("search.blend"))
     if not study.is_search:
         setting("search")
         yield f"No settings were searched in this run. Validation was by {ranked_by}{mean}."
         yield f"The seed was {plan.seeds[0]}."
+        yield from refitting(study)
         yield from _retraining(study, setting)
         return
     searchers = _searchers(study)
@@ -156,7 +157,10 @@ def _choice(study: Study, setting: Wording) -> Iterator[str]:
         setting(f"search.{key}") for key in ("finalists", "finalist_seeds", "ensemble")
     )
     results = [study.results[arm] for arm in study.tested]
-    if finalists:
+    blend, _ = setting("search.blend"), setting("search.refit")
+    if blend:
+        yield from blending(study)
+    elif finalists:
         count = span([len(result["finalists"]) for result in results])
         again = counted(seeds, "fresh seed")
         yield f"Of the best trials, {count} went on as finalists, and were trained again on {again}."
@@ -171,7 +175,8 @@ def _choice(study: Study, setting: Wording) -> Iterator[str]:
             yield f"It was made of the pipeline{'s' * (len(pipelines) > 1)} {listed(list(pipelines))}."
     else:
         yield "The winner was the trial with the best validation score."
-    if max(members := [result["winner"]["members"] for result in results]) > 1:
+    yield from refitting(study)
+    if not blend and max(members := [result["winner"]["members"] for result in results]) > 1:
         yield f"Its prediction is the mean probability of {span(members)} models, counting each fold's."
     if len(study.contenders) > len(study.siblings):
         yield (

@@ -3,13 +3,15 @@
 from collections.abc import Collection, Iterator
 
 from eegtune.datasets.inspection.linear import SHORT_WINDOW
+from eegtune.suite.analysis.blend_claims import skew_warnings
 from eegtune.suite.analysis.claims import NESTED_ALPHA, overall, too_few_arrangements
 from eegtune.suite.analysis.compiled import is_mixed, was_compiled
 from eegtune.suite.analysis.reliance import suspicions, worsening
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import ALIGNED, caveats, counted, listed, run_warnings
+from eegtune.suite.analysis.summary import ADAPTED, caveats, counted, listed, run_warnings
+from eegtune.suite.experiment.adapting import adapted_units
 from eegtune.suite.report.paper.methods.recordings import aligns
 from eegtune.suite.report.paper.methods.search import metric_in_words
 from eegtune.suite.report.paper.methods.tried import kept, tried
@@ -183,14 +185,21 @@ def _layers(study: Study) -> Iterator[str]:
 
 
 def limits(study: Study, setting: Wording) -> Iterator[str]:
-    yield from (text for text in caveats(study.header) if text != ALIGNED)
+    yield from (text for text in caveats(study.header) if text != ADAPTED)
     if any(aligns(study, config) for arm in study.tested for config in kept(study, arm)):
         yield (
             "Alignment used each test person's own signal, though not their labels. New people need such a "
             "recording too."
         )
+    final = (config for arm in study.tested for config in kept(study, arm))
+    if any(adapted_units(config, {}).keys() - {"data.align"} for config in final):
+        yield "Features were fitted to each test person's own signal, though not to their labels."
     if study.state != "finished":
         yield "The run had not finished when this was written."
-    if found := [*run_warnings(study.header), *suspicions(study.reliance, study.sign)]:
+    if found := [
+        *run_warnings(study.header),
+        *skew_warnings(study.results[study.focus]),
+        *suspicions(study.reliance, study.sign),
+    ]:
         yield "eegtune warned as follows."
         yield from (f"“{text.rstrip('.')}.”" for text in found)

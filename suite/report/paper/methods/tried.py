@@ -20,6 +20,8 @@ def kept(study: Study, arm: Arm | None = None) -> list[Config]:
     """The configurations that make up the final model, the best first."""
     arm = arm or study.focus
     result = study.results[arm]
+    if "blend" in result:
+        return [arm.trials[share["number"]].config for share in result["blend"]]
     finalists = result["finalists"] if result["ensemble"] else []
     others = (each["number"] for each in finalists if each["number"] != result["winner"]["number"])
     return [study.winning_config(arm), *(arm.trials[number].config for number in others)]

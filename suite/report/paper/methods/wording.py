@@ -23,6 +23,7 @@ UNWORDED = {
     "it says only how the files are written": (
         "data.path data.unit data.axes data.variable data.encoding data.folders data.label_times"
     ),
+    "the trials that it allowed are described instead": "data.adapt train.folds",
     "it changes no result": "about extends loggers",
     "it says only where the trials ran": "resources.storage resources.workers resources.cpus resources.gpus",
 }

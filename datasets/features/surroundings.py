@@ -1,0 +1,49 @@
+"""The other windows that a window's features draw on: those of its unit, and its neighbours."""
+
+import numpy as np
+
+from eegtune.datasets.features.adaptation import own_windows
+from eegtune.datasets.features.base import Feature
+from eegtune.datasets.features.context import Neighbourhood, Neighbours
+from eegtune.datasets.windows.views import WindowSet
+
+
+class Surroundings:
+    """Training and prediction both go through this, from each window's own features to a model's input.
+
+    Attributes:
+        rows: All whose own features are needed for the rows that were `asked` for.
+        neighbours: Its `rows` are those that get an input.
+    """
+
+    def __init__(
+        self,
+        windows: WindowSet,
+        parts_of_all: np.ndarray,
+        asked: np.ndarray,
+        feature: Feature,
+        neighbourhood: Neighbourhood,
+        causal: bool,
+    ) -> None:
+        self.neighbours = Neighbours(windows.track, parts_of_all, asked, neighbourhood)
+        self.rows = self.neighbours.rows
+        self._steps = []
+        for unit, adapter in reversed(feature.adapters):  # a step must have adapted all that the next reads
+            groups = own_windows(windows, unit, parts_of_all, causal, self.rows)
+            self.rows = np.unique(np.concatenate([self.rows, *(group.rows for group in groups)]))
+            self._steps.insert(0, (adapter, groups))
+
+    @property
+    def matter(self) -> bool:
+        """If not, each window's input is its own features, and they can be taken a batch at a time."""
+        return bool(self._steps or self.neighbours.neighbourhood.spans)
+
+    def inputs(self, values: np.ndarray) -> np.ndarray:
+        """From the features of `rows`, which it may overwrite, to the inputs of `neighbours.rows`."""
+        for adapter, groups in self._steps:
+            for own in groups:
+                positions = np.searchsorted(self.rows, own.rows)
+                values[positions] = adapter(values[positions], own)
+        if len(self.rows) > len(self.neighbours.rows):
+            values = values[np.searchsorted(self.rows, self.neighbours.rows)]
+        return self.neighbours.widen(values)

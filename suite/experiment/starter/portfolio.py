@@ -1,0 +1,250 @@
+"""The pipelines that `init` chooses among. Each looks for the classes in another kind of signal.
+
+All of them are offered for any data that they suit, since a spectrum does not show where the classes differ.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from eegtune.datasets.features.context import BACKGROUND
+from eegtune.suite.experiment.starter.facts import Facts
+
+Section = dict[str, Any]
+
+LIGHT, HEAVY = 0.1, 0.8  # shrinkage: for a strong signal, and for a weak one or few people
+FEW_CHANNELS = 6  # whose ERP covariances need no xDAWN
+FEW_WINDOWS = 2000  # below this, a network that starts from the raw signal seldom adds anything
+HIGH_PASS = 0.3  # Hz; it takes away drift, and leaves slow potentials
+NEAR, FAR = 20, 500  # windows of context
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A pipeline of the portfolio. `plain` names its twin that is not fitted to the person."""
+
+    name: str
+    comment: str
+    features: Section
+    model: Section
+    data: Section = field(default_factory=dict)
+    context: Section = field(default_factory=dict)
+    train: Section = field(default_factory=dict)
+    plain: str | None = None
+
+
+def portfolio(facts: Facts) -> list[Entry]:
+    """All that suit these windows, at any cost."""
+    kinds = (_power, _covariance, _locked, _steady, _transients, _nonlinear, _with_context)
+    return [entry for kind in kinds for entry in kind(facts) if facts.values(entry.features)]
+
+
+def _lda(shrinkage: float, keep: int | None = None) -> Section:
+    searched = {"float": [0.01, 0.9], "log": True} if shrinkage < 0.5 else {"float": [0.3, 0.99]}
+    kept = {"keep": {"int": [max(2, keep // 4), 4 * keep], "log": True, "default": keep}} if keep else {}
+    return {
+        "name": "linear",
+        "method": "lda",
+        "shrinkage": searched | {"default": shrinkage},
+        **kept,
+        "clip": 4,
+    }
+
+
+def _linear(
+    facts: Facts,
+    name: str,
+    comment: str,
+    features: Section,
+    by: str = "standardize",
+    keep: int | None = None,
+    **more: Section,
+) -> Iterator[Entry]:
+    """With light and heavy shrinkage, or with one if it is to `keep` few features. Each also adapted."""
+    models = {name: _lda(0.3, keep)} if keep else {name: _lda(LIGHT), f"{name}-shrunk": _lda(HEAVY)}
+    for own_name, model in models.items():
+        yield from _and_adapted(facts, Entry(own_name, comment, features, model, **more), by)
+
+
+def _and_adapted(facts: Facts, entry: Entry, by: str) -> Iterator[Entry]:
+    yield entry
+    if not facts.unit or by in facts.given:
+        return
+    own = replace(entry, name=f"{entry.name}-own", plain=entry.name)
+    if by != "align":
+        yield replace(own, features=entry.features | {by: facts.unit})
+    elif facts.n_chans > 1:
+        yield replace(own, data=entry.data | {by: facts.unit})
+
+
+def _fine_edges(facts: Facts) -> list[float]:
+    return facts.edges(0.5, 2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 38, 48, *(70 * 2**step for step in range(7)))
+
+
+def _bands(facts: Facts) -> Section:
+    return {"name": "envelope", "edges": _fine_edges(facts), "steps": 1}
+
+
+def _statistics(facts: Facts) -> Section:
+    rows = int(np.clip(512 // facts.n_chans, 24, 128))
+    return {"name": "statistics", "resolution": 2 if facts.seconds < 4 else 1, "rows": rows}
+
+
+def _without_drift(facts: Facts) -> Section:
+    """Around events the recording is filtered, which keeps a window's level against what came before it."""
+    return {"filter": [HIGH_PASS, None]} if facts.has_events and "filter" not in facts.given else {}
+
+
+def _power(facts: Facts) -> Iterator[Entry]:
+    yield from _linear(facts, "bands", "The power of each band in each channel.", _bands(facts))
+    comment = "The spectrum, and how steady or spiky each octave is."
+    yield from _linear(facts, "statistics", comment, _statistics(facts))
+    course = {"name": "envelope", "edges": facts.edges(1, 4, 8, 13, 30, 48), "steps": 4}
+    yield from _linear(facts, "course", "How each band's power rises and falls within a window.", course)
+
+
+def _covariance(facts: Facts) -> Iterator[Entry]:
+    def tangent(
+        name: str, comment: str, edges: list[float], keep: int | None = None, **more: int
+    ) -> Iterator[Entry]:
+        features = {"name": "tangent", "edges": edges, **more, "mean": "arithmetic"}
+        return _linear(facts, name, comment, features, "recenter", keep)
+
+    rhythms, bank = facts.edges(8, 30), facts.edges(0.5, 4, 8, 13, 20, 30, 48)
+    yield from tangent("tangent", "How the channels vary together, at 8 to 30 Hz.", rhythms)
+    yield from tangent("tangent-bank", "How the channels vary together in each band.", bank)
+    comment = "How the channels vary together, in each part of the window."
+    yield from tangent("tangent-course", comment, rhythms, steps=4 if facts.seconds >= 2 else 2)
+    yield from tangent("tangent-bank-course", comment, bank, keep=48, steps=2)
+    comment = (
+        "The power of the mixtures of channels that differ most between the classes, in each band (CSP)."
+    )
+    features = {"name": "csp", "edges": _fine_edges(facts), "components": 2, "shrinkage": 0.02}
+    yield from _linear(facts, "csp", comment, features, keep=2 * facts.classes)
+
+
+def _locked(facts: Facts) -> Iterator[Entry]:
+    data, many = _without_drift(facts), facts.n_chans > FEW_CHANNELS
+    band = {} if facts.has_events else {"low": math.floor(500 / facts.seconds) / 1000}  # without the offset
+    for high in (4, 16):
+        comment = f"The waveform up to {high} Hz, for a response that is locked to the window's start."
+        features = {"name": "waveform", **band, "high": high}
+        yield from _linear(facts, f"waveform-{high}", comment, features, data=data)
+    comment = "The mixtures of channels that bring out a locked response, at any frequency."
+    features = {"name": "evoked", **band, "components": 1 + (facts.classes > 2) + many}
+    yield Entry("evoked", comment, features, _lda(HEAVY), data)
+    yield Entry("evoked-narrow", comment, features, _lda(0.3, keep=8 * facts.classes), data)
+    comment = "How each window follows the classes' mean responses (ERP covariances)."
+    xdawn = 0 if not many and facts.classes < 4 else 2 if facts.classes < 6 else 1
+    slow = {"high": 24 if facts.seconds < 1.5 else 4}
+    for name, limit in (("erp", slow), ("erp-broad", {})):
+        features = {"name": "erp", "xdawn": xdawn, **limit, "mean": "arithmetic"}
+        yield from _and_adapted(facts, Entry(name, comment, features, _lda(0.2), data), "align")
+
+
+def _steady(facts: Facts) -> Iterator[Entry]:
+    comment, features = "How closely the channels follow a sinusoid, at each frequency.", {"name": "steady"}
+    yield Entry("steady", comment, features, _lda(0.5))
+    yield Entry("steady-narrow", comment, features, _lda(0.3, keep=3 * facts.classes))
+    if facts.seconds >= 0.5 and facts.sfreq >= 20 and facts.n_times >= 2 * facts.n_chans:
+        comment = "The likeness to each class's flicker, whose frequency each fold finds."
+        flicker = Entry("flicker", comment, {"name": "cca", "apart": True}, _lda(LIGHT))
+        yield from _and_adapted(facts, flicker, "standardize")
+
+
+def _transients(facts: Facts) -> Iterator[Entry]:
+    comment, features = (
+        "The shape of transients, by random convolution kernels (MiniRocket).",
+        {"name": "rocket"},
+    )
+    yield from _linear(facts, "rocket", comment, features)
+    aligned = Entry("rocket-aligned", comment, features, _lda(HEAVY), _without_drift(facts))
+    yield from (replace(each, plain=None) for each in _and_adapted(facts, aligned, "align") if each.plain)
+
+
+def network_training(facts: Facts) -> Section:
+    """What all the networks share."""
+    return {
+        "epochs": facts.epochs,
+        "batch_size": facts.batch_size,
+        "optimizer": "adamw",
+        "weight_decay": 0.05,
+        "schedule": "cosine",
+        "label_smoothing": 0.05,
+    }
+
+
+def _training(lr: float, **more: Any) -> Section:
+    return {"lr": {"float": [float(f"{lr / 3:.1g}"), round(lr * 3, 6)], "log": True, "default": lr}, **more}
+
+
+def _perceptron(facts: Facts, name: str, comment: str) -> Entry:
+    dropout = {"float": [0.2, 0.6], "default": 0.4}
+    model = {
+        "name": "mlp",
+        "hidden": 128,
+        "layers": {"int": [1, 2], "default": 1},
+        "dropout": dropout,
+        "batch_norm": True,
+    }
+    train = _training(0.003, augment={"float": [0, 0.8], "default": 0.4})
+    return Entry(name, comment, _statistics(facts), model, train=train)
+
+
+def _nonlinear(facts: Facts) -> Iterator[Entry]:
+    trees = {
+        "name": "trees",
+        "trees": 40,
+        "rate": 0.2,
+        "leaves": {"int": [4, 24], "default": 8},
+        "feature_share": 0.3,
+    }
+    boosted = Entry(
+        "trees", "Boosted trees on the bands' power.", _bands(facts), trees, train={"balance": "none"}
+    )
+    yield from _and_adapted(facts, boosted, "standardize")
+    perceptron = _perceptron(
+        facts, "perceptron", "A small network on the spectrum and the octaves' statistics."
+    )
+    yield from _and_adapted(facts, perceptron, "standardize")
+    if facts.labelled < FEW_WINDOWS or facts.n_times < 32:
+        return
+    signal, comment = (
+        {"name": "raw", "center": True},
+        "A network that learns its own filters from the signal.",
+    )
+    if facts.has_events:
+        model = {"name": "eegnet", "kernel": max(round(facts.sfreq / 2), 2), "momentum": 0.1}
+        eegnet = Entry("eegnet", comment, signal, model, _without_drift(facts), train=_training(0.005))
+        yield from _and_adapted(facts, eegnet, "align")
+    else:
+        span = float(f"{np.clip(0.25, 16 / facts.sfreq, 128 / facts.sfreq):.2g}")
+        layers = 4 if facts.seconds / span > 40 else 3
+        model = {"name": "cnn", "filters": 16, "span": span, "layers": layers, "dropout": 0.25}
+        yield Entry("cnn", comment, signal, model, train=_training(0.01, augment=0.5))
+
+
+def _with_context(facts: Facts) -> Iterator[Entry]:
+    """For states that last. A far context is subtracted, so it fits the features to the recording."""
+    if not facts.has_lasting_states:
+        return
+
+    def context(windows: int) -> Section:
+        given = {side: most for side, most in facts.context.items() if isinstance(most, int)}
+        return {side: min(windows, given.get(side, windows)) for side in ("before", "after")}
+
+    comment, near, far = (
+        "The same statistics, with their means over the neighbouring windows.",
+        context(NEAR),
+        context(FAR),
+    )
+    yield from _and_adapted(
+        facts, Entry("context", comment, _statistics(facts), _lda(0.2), context=near), "standardize"
+    )
+    adapts = facts.given.get("adapt", True) and max(far.values()) >= BACKGROUND
+    if adapts:
+        yield Entry("context-far", comment, _statistics(facts), _lda(0.2), context=far)
+    yield replace(_perceptron(facts, "context-perceptron", comment), context=far if adapts else near)
