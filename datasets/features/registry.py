@@ -15,6 +15,7 @@ from eegtune.datasets.features.envelope import Envelope
 from eegtune.datasets.features.raw import Raw
 from eegtune.datasets.features.rocket import Rocket
 from eegtune.datasets.features.scattering import Scattering
+from eegtune.datasets.features.sources import Sources
 from eegtune.datasets.features.spatial import Csp, Erp, Tangent
 from eegtune.datasets.features.spectrum import Spectrum
 from eegtune.datasets.features.statistics import Statistics
@@ -39,6 +40,7 @@ FEATURES: dict[str, type[Feature]] = {
     "steady": Steady,
     "envelope": Envelope,
     "rocket": Rocket,
+    "sources": Sources,
 }
 
 

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import scipy
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from eegtune.datasets.features.adaptation import Adapter, OwnWindows, Unit
 from eegtune.datasets.features.bandpower import Edges
@@ -29,14 +28,29 @@ class _Banded(FittedFeature):
     edges: Edges | None = None
     #: The share by which each matrix is moved towards equal, independent channels.
     shrinkage: Shrinkage = 0.01
+    #: Equal parts of the window, each with matrices of its own, for a rhythm that comes or goes.
+    steps: int | None = Field(None, ge=1)
+
+    @property
+    def _matrix_count(self) -> int:
+        return (self.steps or 1) * (len(self.edges) - 1 if self.edges else 1)
 
     def _bands(self, n_chans: int, n_times: int, sfreq: float) -> int:
+        """Each step of a band counts as one."""
         if n_chans < 2:
             raise FeatureError(f"{self.name}: needs at least two channels")
-        return len(band_bounds(self.name, self.edges, n_times, sfreq)) - 1 if self.edges else 1
+        if self.steps and 2 * self.steps > n_times:
+            raise FeatureError(f"{self.name}: cannot cut {n_times} samples into {self.steps} steps")
+        if self.edges:
+            band_bounds(self.name, self.edges, n_times, sfreq)
+        return self._matrix_count
 
     def _matrices(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         """Windows × bands × channels × channels."""
+        if self.steps and self.steps > 1:
+            edges = self.edges or (sfreq / 4 / x.shape[2], sfreq / 2)
+            parts = (band.swapaxes(1, 2) for band in band_steps(self.name, x, edges, self.steps, sfreq))
+            return shrunk(np.concatenate([part @ part.mT for part in parts], axis=1), self.shrinkage)
         if not self.edges:
             return shrunk(covariances(x)[:, None], self.shrinkage)
         cosines, bounds = (
@@ -60,14 +74,14 @@ class Tangent(_Banded):
     recenter: Unit | None = None
     #: arithmetic is far quicker than the default, riemann. It is found once for all folds.
     mean: Mean | None = None
-    #: Equal parts of the window, each with matrices of its own, for a rhythm that comes or goes.
-    steps: int | None = Field(None, ge=1)
 
-    @model_validator(mode="after")
-    def _no_idle_setting(self) -> Self:
-        if is_unit(self.recenter) and (self.mean == "riemann" or self.normalize == "segment"):
-            raise FeatureError("tangent: `recenter` goes with neither mean: riemann nor normalize: segment")
-        return self
+    @field_validator("recenter", "mean")
+    @classmethod
+    def _no_idle_setting(cls, value: str | None, info: ValidationInfo) -> str | None:
+        given = info.data | {str(info.field_name): value}
+        if is_unit(given.get("recenter")) and (value == "riemann" or given.get("normalize") == "segment"):
+            raise ValueError("`recenter` goes with neither mean: riemann nor normalize: segment")
+        return value
 
     @property
     def is_fitted(self) -> bool:
@@ -90,26 +104,17 @@ class Tangent(_Banded):
         return self._matrices(x.astype(float), sfreq)[..., rows, columns].reshape(len(x), 1, -1, 1)
 
     def _recentred(self, values: np.ndarray, own: OwnWindows) -> np.ndarray:
-        upper = values.reshape(
-            len(values), (self.steps or 1) * (len(self.edges) - 1 if self.edges else 1), -1
-        )
+        upper = values.reshape(len(values), self._matrix_count, -1)
         size = math.isqrt(2 * upper.shape[2])
         rows, columns = np.triu_indices(size)
         matrices = np.zeros((*upper.shape[:2], size, size))
         matrices[..., rows, columns] = matrices[..., columns, rows] = upper
-        return tangent_vectors(matrices, inverse_root(_level_mean(matrices, own.mean))).reshape(values.shape)
+        vectors = tangent_vectors(matrices, inverse_root(_level_mean(matrices, own.mean)))
+        # Their mean is zero at the Riemannian mean, so taking it away stands in for finding that.
+        return (vectors - own.mean(vectors)).reshape(values.shape)
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
-        if 2 * (self.steps or 1) > n_times:
-            raise FeatureError(f"tangent: cannot cut {n_times} samples into {self.steps} steps")
-        return (self.steps or 1) * self._bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
-
-    def _matrices(self, x: np.ndarray, sfreq: float) -> np.ndarray:
-        if (self.steps or 1) == 1:
-            return super()._matrices(x, sfreq)
-        edges = self.edges or (sfreq / 4 / x.shape[2], sfreq / 2)
-        parts = (band.swapaxes(1, 2) for band in band_steps(self.name, x, edges, self.steps or 1, sfreq))
-        return shrunk(np.concatenate([part @ part.mT for part in parts], axis=1), self.shrinkage)
+        return self._bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
         matrices = in_chunks(lambda part: self._matrices(part, sfreq), _thinned(x))
@@ -124,6 +129,7 @@ class Csp(_Banded):
     against the rest."""
 
     summary: ClassVar[str] = "log power after common spatial patterns, in one band or a filter bank"
+    optional_keys = ("standardize", "steps")
 
     name: Literal["csp"] = "csp"
     #: Spatial filters for each band and contrast: those whose power differs most between the classes.
@@ -214,7 +220,7 @@ def _thinned(x: np.ndarray) -> np.ndarray:
 
 def _whitener(matrices: np.ndarray, mean: Mean | None) -> np.ndarray:
     if mean == "arithmetic":
-        return inverse_root(_level_mean(matrices, partial(np.mean, axis=0)))
+        return inverse_root(_level_mean(matrices, lambda each: each.mean(axis=0)))
     return mean_whitener(matrices)
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from eegtune.datasets.features.base import FeatureError, FeatureShape
 from eegtune.datasets.features.spectrum import Spectrum
 
-_PER_OCTAVE = 8
+PER_OCTAVE = 8
 # An octave's response is negligible above this multiple of its centre.
 _REACH = 5
 _CYCLES_PER_BURST = 2
@@ -21,7 +21,7 @@ _TINY = np.finfo(np.float32).tiny
 
 
 class Statistics(Spectrum):
-    """The rows of `spectrum`, then eight for each octave from the highest down (see `_describe`)."""
+    """The rows of `spectrum`, then eight for each octave from the highest down (see `describe`)."""
 
     summary: ClassVar[str] = "Welch's spectrum, with the waveform's skewness, kurtosis and bursts per octave"
     cost = "dear"
@@ -34,7 +34,7 @@ class Statistics(Spectrum):
         if n_times < _FEWEST_SAMPLES:
             raise FeatureError(f"statistics: needs at least {_FEWEST_SAMPLES} samples, not {n_times}")
         _, rows, _ = super().shape(n_chans, n_times, sfreq)
-        return n_chans, rows + _PER_OCTAVE * len(self._cycles(n_times, sfreq)), 1
+        return n_chans, rows + PER_OCTAVE * len(self._cycles(n_times, sfreq)), 1
 
     def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         n_times = x.shape[-1]
@@ -47,7 +47,7 @@ class Statistics(Spectrum):
             octave = scipy.fft.idct(cosines[..., :length] * (squared * np.exp(1 - squared)), norm="forward")
             cycle = length / cycles
             edge = min(round(_EDGE_CYCLES * cycle), length // 20)  # where the mirror's kink rings
-            rows.append(_describe(octave[..., edge : length - edge], round(_CYCLES_PER_BURST * cycle)))
+            rows.append(describe(octave[..., edge : length - edge], round(_CYCLES_PER_BURST * cycle)))
         return np.concatenate(rows, axis=-1)[..., None]
 
     def _take_log(self, values: np.ndarray) -> None:
@@ -61,7 +61,7 @@ class Statistics(Spectrum):
         return [top / 2**step for step in range(min(count, self.octaves))]
 
 
-def _describe(signal: np.ndarray, burst: int) -> np.ndarray:
+def describe(signal: np.ndarray, burst: int) -> np.ndarray:
     """Positive numbers whose logarithms are well spread, along a new last axis."""
     deviation = np.sqrt(np.square(signal).mean(axis=-1))
     z = signal / np.maximum(deviation, _TINY)[..., None]

@@ -22,8 +22,8 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(work=14, defaults=3, pipelines=16, folds=4, trials=2),
-    "normal": Effort(work=130, defaults=15, pipelines=48, folds=8, trials=12),
+    "quick": Effort(work=14, defaults=3, pipelines=18, folds=4, trials=2),
+    "normal": Effort(work=110, defaults=15, pipelines=56, folds=8, trials=12),
     "thorough": Effort(work=900, defaults=100, pipelines=100, folds=10, trials=80),
 }
 FOR_THE_SEARCH = 0.15  # of the work
@@ -48,11 +48,16 @@ def learned_order() -> list[str]:
 
 
 def ranked(entries: Sequence[Entry], order: Sequence[str]) -> list[Entry]:
-    """Where nothing may be fitted to the person, an entry takes the place of its twin that would be."""
+    """The first of each kind in that order, so that little effort still covers every kind, and then the rest.
+
+    Where nothing may be fitted to the person, an entry takes the place of its twin that would be.
+    """
     names, places = {entry.name for entry in entries}, dict[str, int]()
     for place, name in enumerate(order):
         places.setdefault(name if name in names else name.removesuffix("-own"), place)
-    return sorted(entries, key=lambda entry: places.get(entry.name, len(order)))
+    in_order = sorted(entries, key=lambda entry: places.get(entry.name, len(order)))
+    firsts = {(entry.features["name"], bool(entry.context)): entry.name for entry in reversed(in_order)}
+    return sorted(in_order, key=lambda entry: entry.name not in firsts.values())
 
 
 def affordable(facts: Facts, effort: Effort, order: Sequence[str] | None = None) -> Affordable:

@@ -124,6 +124,8 @@ def _covariance(facts: Facts) -> Iterator[Entry]:
     )
     features = {"name": "csp", "edges": _fine_edges(facts), "components": 2, "shrinkage": 0.02}
     yield from _linear(facts, "csp", comment, features, keep=2 * facts.classes)
+    course = features | {"edges": bank, "steps": 2}
+    yield from _linear(facts, "csp-course", comment, course, keep=2 * facts.classes)
 
 
 def _locked(facts: Facts) -> Iterator[Entry]:
@@ -133,6 +135,10 @@ def _locked(facts: Facts) -> Iterator[Entry]:
         comment = f"The waveform up to {high} Hz, for a response that is locked to the window's start."
         features = {"name": "waveform", **band, "high": high}
         yield from _linear(facts, f"waveform-{high}", comment, features, data=data)
+    comment = "The waveform at every frequency."
+    yield Entry(
+        "waveform-full", comment, {"name": "waveform", **band, "domain": "frequency"}, _lda(HEAVY), data
+    )
     comment = "The mixtures of channels that bring out a locked response, at any frequency."
     features = {"name": "evoked", **band, "components": 1 + (facts.classes > 2) + many}
     yield Entry("evoked", comment, features, _lda(HEAVY), data)
@@ -161,6 +167,10 @@ def _transients(facts: Facts) -> Iterator[Entry]:
         {"name": "rocket"},
     )
     yield from _linear(facts, "rocket", comment, features)
+    sources = {"name": "sources", "edges": facts.edges(1, 4, 16, 48)}
+    yield from _linear(
+        facts, "sources", "The shape of transients in independent components.", sources, keep=12
+    )
     aligned = Entry("rocket-aligned", comment, features, _lda(HEAVY), _without_drift(facts))
     yield from (replace(each, plain=None) for each in _and_adapted(facts, aligned, "align") if each.plain)
 

@@ -10,6 +10,8 @@ from eegtune.suite.experiment.starter.facts import Facts
 from eegtune.suite.experiment.starter.portfolio import Entry, Section
 
 OF_A_TRIAL = 0.15  # handing it out, storing it and recording it
+FOR_UNMIXING = 1.0
+FOR_STORING_TREES = 4.0  # importing what does that, in each process
 # Microseconds for each sample of a window.
 FOR_A_SAMPLE = {
     "statistics": 0.13,
@@ -19,6 +21,7 @@ FOR_A_SAMPLE = {
     "evoked": 0.025,
     "erp": 0.012,
     "raw": 0.005,
+    "sources": 0.1,
 }
 FOR_ANY_SAMPLE = 0.03
 FOR_FILTERING = 0.25
@@ -28,13 +31,14 @@ FOR_ALIGNING = 0.03
 def shared_work(facts: Facts, entry: Entry) -> dict[str, float]:
     """What is computed once and then found in the cache, under a name that is the same for the same work."""
     samples, feature = facts.n_chans * facts.n_times, make_feature(entry.features)
-    found = {}
+    found = {"trees": FOR_STORING_TREES} if entry.model["name"] == "trees" else {}
     if "filter" in entry.data:
         found["filter"] = 1e-6 * FOR_FILTERING * samples * (facts.labelled + facts.spares)
     if feature.is_fitted_once or not feature.is_fitted:
         own = {key: value for key, value in entry.features.items() if key != "standardize"}
         rows = _rows(facts, entry)
-        found[repr((own, entry.data, rows))] = 1e-6 * rows * _features(facts, entry.features)
+        work = 1e-6 * rows * _features(facts, entry.features) + FOR_UNMIXING * (feature.name == "sources")
+        found[repr((own, entry.data, rows))] = work
     return found
 
 
@@ -68,6 +72,8 @@ def _features(facts: Facts, features: Section) -> float:
     if features["name"] == "rocket":
         return 3.6 * min(facts.n_times, 1024) * (0.25 + 0.06 * facts.n_chans)
     work = facts.n_chans * facts.n_times * FOR_A_SAMPLE.get(features["name"], FOR_ANY_SAMPLE)
+    if features["name"] in ("csp", "tangent"):
+        work *= 1 + 1.5 * ("steps" in features)
     return work + _logarithms(facts, features) * ("recenter" not in features)
 
 
@@ -86,7 +92,7 @@ def _fit(facts: Facts, entry: Entry, windows: float, values: int) -> float:
         return 5000 + 0.02 * windows * values + 1e-5 * fewer**2 * (2 * more + fewer)
     if model["name"] == "trees":
         trees = model["trees"] * (facts.classes if facts.classes > 2 else 1)
-        return 1e5 + 300 * values + trees * (1500 + 25 * values + 0.004 * windows * values + 0.05 * windows)
+        return 3e5 + 300 * values + trees * (6000 + 25 * values + 0.004 * windows * values + 0.05 * windows)
     microseconds = {
         "mlp": 10 + 0.02 * values,
         "cnn": 40 + facts.n_times * (0.09 + 0.015 * facts.n_chans),

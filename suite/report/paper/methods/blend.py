@@ -14,8 +14,8 @@ def blending(study: Study) -> Iterator[str]:
     yield (
         f"The winner was a blend of {sizes} trial{'s' * (sizes != '1')}, chosen on their out-of-fold "
         f"predictions. Each trial's logits were scaled by a temperature{cite('guo2017')}, and their weights "
-        f"were raised greedily{cite('caruana2004')} for as long as the class-balanced log loss fell by more "
-        "than its standard error between people."
+        f"were raised greedily{cite('caruana2004')} for as long as the gradient of the class-balanced log "
+        "loss was more than its standard error between people."
     )
     if pipelines := dict.fromkeys(f"“{each['pipeline']}”" for each in kept(study) if "pipeline" in each):
         yield f"It was made of the pipeline{'s' * (len(pipelines) > 1)} {listed(list(pipelines))}."

@@ -39,6 +39,7 @@ FEATURES = {
     "evoked": "the waveform after spatial filters that bring out the responses" + cite("rivet2009"),
     "steady": "canonical correlations with a sinusoid at every frequency" + cite("lin2006"),
     "envelope": "the course of the power in frequency bands",
+    "sources": "statistics of the waveform in independent components",
     "rocket": "the responses of random convolution kernels" + cite("dempster2021"),
 }
 # What a feature is called instead where a setting is on.
@@ -73,11 +74,12 @@ NAMES = {
     **{f"data.{key}": name for key, name in ASPECTS.items()},
     "context.before": "how many earlier windows a prediction may use",
     "context.after": "how many later windows a prediction may use",
+    "train.folds": "the number of folds",
     **{f"train.{key}": phrase.name for key, phrase in TRAINING.items()},
 }
 
 
-class Candidate(NamedTuple):
+class Contestant(NamedTuple):
     """A pipeline, or all that an experiment without pipelines tries."""
 
     name: str | None
@@ -98,20 +100,20 @@ class Candidate(NamedTuple):
         return list(values.get("choice", [values]))
 
 
-def candidates(study: Study, setting: Wording) -> list[Candidate]:
+def candidates(study: Study, setting: Wording) -> list[Contestant]:
     if not study.is_search:
         config = study.winning_config(study.focus)
         for section in ("pipelines", *SECTIONS[1:]):
             setting(section)
         trained = {section: values for section in SECTIONS if (values := section_of(config, section))}
-        return [Candidate(config.get("pipeline"), trained)]
+        return [Contestant(config.get("pipeline"), trained)]
     shared = {section: values for section in SECTIONS[1:] if (values := setting(section))}
     if ranges := {
         key: value for key, value in study.header["experiment"]["data"].items() if is_varied(value)
     }:
         shared["data"] = ranges
     return [
-        Candidate(each.get("name"), {key: own for key in SECTIONS if (own := _own(key, shared, each))})
+        Contestant(each.get("name"), {key: own for key in SECTIONS if (own := _own(key, shared, each))})
         for each in setting("pipelines") or [{}]
     ]
 
@@ -145,8 +147,8 @@ def _fitting(study: Study) -> Iterator[str]:
     features = [section_of(config, "features") for config in tried(study)]
     if any(each["name"] in FEATURES and make_feature(each).is_fitted_once for each in features):
         yield (
-            "Models, scaling and all features that use labels were fitted on training windows only. Kernels' "
-            "thresholds and reference covariances were set on unlabelled training and validation windows."
+            "Models, scaling and all features that use labels were fitted on training windows only. Those "
+            "that need no labels were fitted once, on training and validation windows."
         )
     else:
         yield "Features, their scaling and models were fitted on training windows only."
@@ -166,7 +168,7 @@ def _pairing(configs: list[Config]) -> str:
     return f"{features} to {model}"
 
 
-def _ranges(study: Study, candidate: Candidate) -> Iterator[str]:
+def _ranges(study: Study, candidate: Contestant) -> Iterator[str]:
     ranges = {key: value for key, value in candidate.settings(study) if holds_range(value)}
     words = [
         NAMES[key] + f" ({in_words(value)})" * _is_numeric(value)
