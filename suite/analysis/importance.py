@@ -140,9 +140,9 @@ def _bases(configs: list[Config]) -> tuple[list[str], dict[str, list[Array]]]:
                 [config.get(key) for config in configs],
                 [key in config and own == name for config, own in zip(configs, branch, strict=True)],
             )
-            for name in dict.fromkeys(branch)
+            for name in _varied_in(key, configs, branch)
         ]
-        if not (each_its_own := _orthonormal(np.hstack(parts))).size:
+        if not parts or not (each_its_own := _orthonormal(np.hstack(parts))).size:
             continue
         if _is_choice(key, configs):
             choices.append(key)
@@ -151,6 +151,15 @@ def _bases(configs: list[Config]) -> tuple[list[str], dict[str, list[Array]]]:
         else:
             bases[key] = [_orthonormal(np.sum(parts, axis=0)), each_its_own]
     return choices, bases
+
+
+def _varied_in(key: str, configs: list[Config], branch: list[str]) -> list[str]:
+    """The branches in which it took several values. In the others it can explain nothing."""
+    values: dict[str, set[str]] = {}
+    for config, name in zip(configs, branch, strict=True):
+        if key in config:
+            values.setdefault(name, set()).add(repr(config[key]))
+    return [name for name, own in values.items() if len(own) > 1]
 
 
 def _is_choice(key: str, configs: list[Config]) -> bool:

@@ -89,7 +89,7 @@ class Runner:
                 _inherit(learners, self._parents(training, alive))
             began = time.perf_counter()
             _train(learners, epoch, until, on_epoch)
-            epoch, state = until, _saved(learners)
+            epoch, state = until, _saved(learners) if until < last else None
 
     def _latest_checkpoint(self, job: Job) -> tuple[int, Arrays | None]:
         recent = range(max(1, job.done - LOOK_BACK + 1), job.done + 1)

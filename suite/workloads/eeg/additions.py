@@ -40,7 +40,7 @@ def add_reliance_if_quick(
 ) -> None:
     """At the end of a sweep that took so many seconds. Otherwise it is left to `eegtune report`."""
     spare = SPARE_SHARE * seconds
-    if spare < SHORTEST_SPARE:
+    if spare < SHORTEST_SPARE or folder.header["experiment"]["search"].get("blend"):  # that has many models
         return
     study = Study(folder)
     for index, arm in enumerate(arm for arm in study.tested if not read_reliance(folder, arm)):
