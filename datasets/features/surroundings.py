@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegtune.datasets.features.adaptation import own_windows
+from eegtune.datasets.features.adaptation import Adapter, OwnWindows, own_windows
 from eegtune.datasets.features.base import Feature
 from eegtune.datasets.features.context import Neighbourhood, Neighbours
 from eegtune.datasets.windows.views import WindowSet
@@ -27,7 +27,7 @@ class Surroundings:
     ) -> None:
         self.neighbours = Neighbours(windows.track, parts_of_all, asked, neighbourhood)
         self.rows = self.neighbours.rows
-        self._steps = []
+        self._steps: list[tuple[Adapter, list[OwnWindows]]] = []
         for unit, adapter in reversed(feature.adapters):  # a step must have adapted all that the next reads
             groups = own_windows(windows, unit, parts_of_all, causal, self.rows)
             self.rows = np.unique(np.concatenate([self.rows, *(group.rows for group in groups)]))

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from eegtune.suite.analysis.summary import counted, listed
-from eegtune.suite.store.contents import ArmResult, Extras, Span
-from eegtune.suite.store.records import Trial
+from eegtune.suite.store.contents import ArmResult, Extras, SpanShare
+from eegtune.suite.store.records import Sweep, Trial
 
 NOTABLE_FALL = 0.05  # of balanced accuracy
+NO_REFIT = (
+    "Nothing was refitted. A network with three or more folds keeps its folds' models, as does one with "
+    "training code or callbacks of your own."
+)
 ADDED_BY = {
     "portfolio": "trying each pipeline",
     "search": "searching around them",
@@ -21,7 +25,8 @@ def trial_name(trial: Trial) -> str:
 
 
 def blend_findings(result: ArmResult, metric: str, title: str) -> list[str]:
-    return [*_steps(result, title), *_adaptation(result, metric, title)]
+    unrefitted = [NO_REFIT] if result.get("refitted") == [] else []
+    return [*_steps(result, title), *unrefitted, *_adaptation(result, metric, title)]
 
 
 def _steps(result: ArmResult, title: str) -> list[str]:
@@ -44,12 +49,11 @@ def _steps(result: ArmResult, title: str) -> list[str]:
     return [*sentences, *smoothing_caveats(result["smoothing"])]
 
 
-def smoothing_caveats(smoothing: Sequence[Span]) -> list[str]:
-    sides = [(max((span[side] for span in smoothing), default=0), side) for side in ("before", "after")]  # type: ignore[literal-required]
-    reach = [f"{counted(count, 'window')} {side}" for count, side in sides if count]
-    return [
-        f"Each prediction is smoothed over up to {listed(reach)} it, which blurs quicker changes."
-    ] * bool(reach)
+def smoothing_caveats(smoothing: Sequence[SpanShare]) -> list[str]:
+    sides = {"before": smoothing[-1]["before"], "after": smoothing[-1]["after"]} if smoothing else {}
+    if not (reach := [f"{counted(count, 'window')} {side}" for side, count in sides.items() if count]):
+        return []
+    return [f"Each prediction is smoothed over up to {listed(reach)} it, which blurs quicker changes."]
 
 
 def _adaptation(result: Extras, metric: str, title: str) -> list[str]:
@@ -61,6 +65,15 @@ def _adaptation(result: Extras, metric: str, title: str) -> list[str]:
     if (score := other["test"].get(metric)) is None:
         return [f"{said} `--trial unadapted` gives the best model without that."]
     return [f"{said} The best model without that has a test {title} of {score:z.3f} (`--trial unadapted`)."]
+
+
+def refit_warnings(sweep: Sweep) -> list[str]:
+    if not (errors := [error for arm in sweep.arms.values() for error in arm.failed_refits.values()]):
+        return []
+    return [
+        f"{counted(len(errors), 'refit')} failed, so the folds' models stand in. `eegtune resume "
+        f"--retry-failed` tries again. The first error was: {errors[0]}"
+    ]
 
 
 def skew_warnings(result: Extras) -> list[str]:

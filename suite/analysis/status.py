@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NotRequired, TypedDict, cast
 
 from eegtune.searchers.config import Config
-from eegtune.suite.analysis.blend_claims import skew_warnings
+from eegtune.suite.analysis.blend_claims import refit_warnings, skew_warnings
 from eegtune.suite.analysis.claims import findings, over_winners, overall
 from eegtune.suite.analysis.comparison import SearcherScores, compare_searchers
 from eegtune.suite.analysis.compiled import layer_warnings, was_compiled
@@ -203,7 +203,7 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         "best": best,
         "default": _default(result, metric),
     }
-    found["warnings"] += skew_warnings(result or {})
+    found["warnings"] += [*refit_warnings(sweep), *skew_warnings(result or {})]
     if folder.header["experiment"]["search"].get("also"):
         found["front"] = front_points(folder, sweep.arms[best["arm"]]) if best else []
     if best and result and "everyone" in result:

@@ -73,7 +73,7 @@ def _retrainings(study: Study, result: ArmResult) -> list[str]:
     scores = [study.score(each, "test") for each in result["retrainings"] or []]
     if mean_of(scores) is None:
         return []
-    who = "its best trial" if result["ensemble"] else "it"
+    who = "its best trial" if result["ensemble"] or "blend" in result else "it"
     return [f"Retrained on {counted(len(scores), 'fresh seed')}, {who} averages {_spread(scores)} on test."]
 
 

@@ -31,7 +31,8 @@ def load_predictor(
     Args:
         source: A run, its folder, or the file.
         arm: Whose winner, as SEARCHER.SEED.SPLIT. By default it is the one that `status` calls best.
-        trial: In place of the winner, "default" for the model that the default settings gave, or the number
+        trial: In place of the winner, "default" for the model that the default settings gave, "best" for the
+            best single trial, "unadapted" for the best model that is not fitted to the person, or the number
             of a trial on the front that `search.also` found.
         trust_code: Run the code that is stored with the model even if you do not have the same code in place.
             Do so only if you trust whoever made it.

@@ -121,7 +121,7 @@ def _winner(folder: RunFolder, status: Status, label: str) -> None:
         name = f"winner (ensemble of {best['members']})"
     rows = [*([row("default", default)] if default else []), row(name, best)]
     if unadapted := best.get("unadapted"):
-        scores = (figure(unadapted[part].get(metric)) for part in ("val", "test"))  # type: ignore[literal-required]
+        scores = (figure(part.get(metric)) for part in (unadapted["val"], unadapted["test"]))
         rows.insert(-1, ["not fitted to the person", *scores, ""])
     baselines = best.get("baselines", {})
     rows[:0] = [
@@ -130,7 +130,8 @@ def _winner(folder: RunFolder, status: Status, label: str) -> None:
     table([label, "validation", "test", f"95% over test {best.get('unit', 'subject')}s"], rows)
     if tests := [again["test"].get(metric) for again in best["retrainings"]]:
         spread = "" if len(tests) < 2 else f" ± {figure(deviation_of(tests))}"
-        say(f"Retrained on {counted(len(tests), 'fresh seed')}: test {figure(mean_of(tests))}{spread}")
+        what = "The best single trial, retrained" if "blend" in best else "Retrained"
+        say(f"{what} on {counted(len(tests), 'fresh seed')}: test {figure(mean_of(tests))}{spread}")
 
 
 def _blend(sweep: Sweep, best: Winner, metric: str) -> None:

@@ -13,7 +13,7 @@ WITH_FRAMES = ("raw", "stft", "scattering")  # features whose context is a Marko
 
 def adapted_units(config: Config, data: Mapping[str, Any]) -> dict[str, str]:
     """By key, the unit that it is fitted to. `data` is the experiment's own section."""
-    settings = {"data.align": data.get("align")} | config
+    settings: Config = {"data.align": data.get("align")} | config
     return {key: settings[key] for key in UNIT_KEYS if settings.get(key) in UNITS}
 
 

@@ -41,7 +41,7 @@ def merge(layers: Sequence[Document], overrides: Overrides | None = None) -> Doc
     if overrides.data is not None:
         flags.append(_setting("data.path", os.fspath(overrides.data), "--data"))
     document = reduce(_overlay, [*layers, *(anchored(flag, Path.cwd()) for flag in flags)])
-    document = _for_all_pipelines(document, flags)
+    document = _for_all_pipelines(_with_combining_together(document, flags), flags)
     if overrides.simulated:
         document = _on_simulated_data(document, overrides.settings)
     if isinstance(section := document.values.get("data"), dict):  # the data have one origin, the latest named
@@ -65,6 +65,13 @@ def with_shared_training(document: Document) -> Document:
         if isinstance(given, dict) and given.get("context", True) is None:  # this one goes without
             del merged["context"]
     return replace(document, values=document.values | {"pipelines": whole})
+
+
+def _with_combining_together(document: Document, flags: Sequence[Document]) -> Document:
+    """Flags on how trials are combined count as one layer, so that none of them displaces another."""
+    sections = (each for flag in flags if isinstance(each := flag.values.get("search"), dict))
+    given = {key: each[key] for each in sections for key in ("blend", "finalists", "ensemble") if key in each}
+    return _overlay(document, Document({"search": given})) if len(given) > 1 else document
 
 
 def _for_all_pipelines(document: Document, flags: Sequence[Document]) -> Document:

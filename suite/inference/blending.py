@@ -12,7 +12,7 @@ from eegtune.datasets.targets.metric import Metric
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.inference.blend import Blend, logits_of
 from eegtune.suite.inference.stacking import Stack
-from eegtune.suite.store.contents import BlendRecord, Scores, Span
+from eegtune.suite.store.contents import BlendRecord, Scores, SpanShare
 
 MOST_BLENDED = 10  # trials
 SPANS = (0, 1, 2, 4, 8, 16, 32, 64)  # windows to each side
@@ -122,14 +122,14 @@ class Blender:
             "shift": (-leaning * self._log_shares + 0.0).tolist(),
         }
 
-    def _smoothed(self, stack: Stack, logits: np.ndarray) -> tuple[list[Span], np.ndarray]:
+    def _smoothed(self, stack: Stack, logits: np.ndarray) -> tuple[list[SpanShare], np.ndarray]:
         """Means over spans of several widths are weighed as the trials are. The prior is no smoothing."""
         before, after = self.neighbours.neighbourhood.windows
         spans = list(dict.fromkeys((min(span, before), min(span, after)) for span in SPANS))
         means = np.array(self.neighbours.means(logits, spans))
         sharpness, weights = _weighed(stack, means, len(spans))
         shares = sharpness * weights / (sharpness @ weights)
-        smoothing: list[Span] = [
+        smoothing: list[SpanShare] = [
             {"before": span[0], "after": span[1], "weight": float(share)}
             for span, share in zip(spans, shares, strict=True)
             if share
@@ -154,7 +154,7 @@ class Blender:
         prior = int(np.argmax([_merit(metric, imagined, each[drawn]) for each in options]))
         merits = [_merit(metric, known, each) for each in options]
         best = int(np.argmax(merits))
-        noise = _noise(metric, *(known.with_outputs(options[at]) for at in (best, prior)), unit)
+        noise = _noise(metric, known.with_outputs(options[best]), known.with_outputs(options[prior]), unit)
         return LEANINGS[best if merits[best] - merits[prior] > noise else prior]
 
 

@@ -135,12 +135,14 @@ Signals = Callable[[Member], Rows]
 class Ensemble:
     """One or more trials, each as its folds' models or as one that was refitted.
 
-    Their outputs are averaged, unless a `blend` says how they are combined.
+    Their outputs are averaged, with `weights` if its trials differ in their number of models, unless a
+    `blend` says how they are combined.
     """
 
     members: list[Member]
     about: About = field(default_factory=About)
     blend: Blend | None = None
+    weights: list[float] | None = None  # of the members; they add up to 1
 
     @cached_property
     def recipe(self) -> Recipe:
@@ -239,7 +241,9 @@ class Ensemble:
     def combined(self, outputs: dict[Member, np.ndarray], neighbours: Neighbours) -> np.ndarray:
         """From its members' outputs for the `rows` of `neighbours`."""
         if self.blend is None:
-            return np.asarray(np.mean([outputs[member] for member in self.members], axis=0))
+            return np.asarray(
+                np.average([outputs[each] for each in self.members], 0, self.weights), np.float32
+            )
         by_trial = [
             np.mean([outputs[member] for member in self.members if member.number == number], axis=0)
             for number in self.blend.numbers

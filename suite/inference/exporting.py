@@ -45,9 +45,7 @@ class Exported(TypedDict):
     caveats: list[str]
     windows: WindowFacts
     inputs: list[InputFacts]
-    smoothing: NotRequired[
-        dict[str, int]
-    ]  # a blend's windows `before` and `after`; a batch is then one stretch
+    smoothing: NotRequired[dict[str, int]]  # a blend's windows `before` and `after`, within one stretch
     difference: NotRequired[float]  # ONNX only: between ONNX Runtime's probabilities and torch's
 
 

@@ -65,12 +65,16 @@ class _Graph(nn.Module):
         self.members = nn.ModuleList(_Scaled(member) for members in groups for member in members)
         self.inputs = [index for index, members in enumerate(groups) for _ in members]
         self.blend, self.numbers = ensemble.blend, [each.number for members in groups for each in members]
+        shares = dict(zip(ensemble.members, ensemble.weights or (), strict=False))
+        self.weights = [shares[each] for members in groups for each in members if shares]
 
     def forward(self, *inputs: Tensor) -> Tensor:
         features = [
             front(inputs[index]) for front, index in zip(self.fronts, self.signals, strict=False)
         ] or inputs
         each = [member(features[index]) for member, index in zip(self.members, self.inputs, strict=True)]
+        if self.weights:
+            return torch.stack([share * own for share, own in zip(self.weights, each, strict=True)]).sum(0)
         if self.blend is None:
             return torch.stack(each).mean(0)
         pairs = list(zip(self.numbers, each, strict=True))

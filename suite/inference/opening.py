@@ -36,8 +36,7 @@ def open_ensemble(
             raise UserError(f"{path} has no finished winner. `eegtune resume` finishes it.")
         stated = folder.header["python_path"]
         cpu_only = folder.header["experiment"].get("resources", {}).get("gpus") == 0
-        unrefitted = folder.model_path(chosen, "folds")
-        path = unrefitted if by_fold and unrefitted.exists() else _model_path(folder, chosen, trial)
+        path = _named_path(folder, chosen, "folds") if by_fold else _model_path(folder, chosen, trial)
     elif trial is not None:
         raise UserError(f"--trial picks one of a run's models, and {path} is one model.")
     elif arm is not None:
@@ -84,18 +83,16 @@ def _model_path(folder: RunFolder, arm: Arm, trial: int | str | None) -> Path:
 
 def _named_path(folder: RunFolder, arm: Arm, name: str) -> Path:
     """Such a model has a file of its own only if it is not the winner itself."""
-    result, path = folder.result(arm), folder.model_path(arm, name)
-    assert result
-    if path.exists():
+    if (path := folder.model_path(arm, name)).exists():
         return path
-    if name == "best" and (result["ensemble"] or "blend" in result):
-        raise UserError(f"{folder.path} has the best trial's checkpoint, but not its model. {RESUME}")
-    if name == "unadapted" and not result.get("unadapted"):
+    if name in folder.lacking_models(arm):
+        raise UserError(f"{folder.path} lacks the model {path.name}. {RESUME}")
+    if name == "unadapted":
         raise UserError(
             f"{arm.name} in {folder.path} has no separate unadapted model: its winner is not fitted to the "
             "person, or else all of its trials are. data.adapt: false searches without that."
         )
-    return path if name == "unadapted" else folder.model_path(arm)
+    return folder.model_path(arm)
 
 
 def _default_path(folder: RunFolder, arm: Arm) -> Path:

@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
-from eegtune.suite.analysis.blend_claims import skew_warnings
+from eegtune.suite.analysis.blend_claims import refit_warnings, skew_warnings
 from eegtune.suite.analysis.compiled import layer_warnings
 from eegtune.suite.analysis.reliance import suspicions
 from eegtune.suite.analysis.study import Study
@@ -65,6 +65,7 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         "caveats": caveats(study.header),
         "warnings": [
             *run_warnings(study.header),
+            *refit_warnings(study.sweep),
             *skew_warnings(study.results.get(study.focus, {})),
             *suspicions(study.reliance, study.sign),
             *layer_warnings(study.sweep.layers),

@@ -82,7 +82,7 @@ class Share(TypedDict):
     weight: float
 
 
-class Span(TypedDict):
+class SpanShare(TypedDict):
     """A mean over so many windows to each side, and its weight in a smoothing. The weights add up to 1."""
 
     before: int
@@ -95,7 +95,7 @@ class BlendRecord(TypedDict):
 
     trials: list[Share]  # the heaviest first
     sharpness: list[float]  # for each of those: what calibrates it by itself
-    smoothing: list[Span]  # the widest last
+    smoothing: list[SpanShare]  # the widest last
     scale: float
     bias: list[float]  # for each output: what calibrates the blend
     shift: list[float]  # for each output: what moves the decision threshold
@@ -276,7 +276,7 @@ class Extras(TypedDict, total=False):
     """What a result has with `search.blend` or `search.refit`, or if its winner adapts to the person."""
 
     blend: list[Share]
-    smoothing: list[Span]
+    smoothing: list[SpanShare]
     moves_threshold: bool
     steps: list[Step]
     refitted: list[int]  # the trials

@@ -153,11 +153,15 @@ class RunFolder:
         return self.path / "models" / f"{arm.name}{'' if trial is None else f'.trial-{trial}'}.safetensors"
 
     def lacking_models(self, arm: Arm) -> list[str]:
-        """Those of `default` and `best` that the arm should have stored, but has not. A resume does."""
-        result = self.result(arm)
-        due = (
-            {"default": result["default"], "best": result["ensemble"] or "blend" in result} if result else {}
-        )
+        """Those with a name that the arm should have stored, but has not. A resume does."""
+        if not (result := self.result(arm)):
+            return []
+        due = {
+            "default": result["default"],
+            "best": result["ensemble"] or "blend" in result,
+            "unadapted": result.get("unadapted"),
+            "folds": result.get("refitted"),
+        }
         return [name for name, is_due in due.items() if is_due and not self.model_path(arm, name).exists()]
 
     def out_of_fold_path(self, arm: Arm) -> Path:

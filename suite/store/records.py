@@ -174,6 +174,15 @@ class Sweep:
     def trials(self) -> Iterator[tuple[Arm, Trial]]:
         return ((arm, trial) for arm in self.arms.values() for trial in arm.trials)
 
+    def failures(self) -> list[tuple[str, int, int]]:
+        """The arm, number and repeat of each training that `--retry-failed` tries again."""
+        ended = [
+            (arm.name, each.number, each.repeat) for arm, each in self.trainings() if each.state in RETRIED
+        ]
+        return ended + [
+            (arm.name, number, REFIT) for arm in self.arms.values() for number in arm.failed_refits
+        ]
+
     def trainings(self) -> Iterator[tuple[Arm, Trial]]:
         """The trials, and their retrainings on fresh seeds."""
         return (

@@ -24,7 +24,7 @@ from eegtune.suite.store.checkpoints import Checkpoints, StorageError
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import Journal
-from eegtune.suite.store.records import REFIT, RETRIED, Sweep
+from eegtune.suite.store.records import Sweep
 from eegtune.suite.store.versions import versions
 from eegtune.suite.sweep import hardware
 from eegtune.suite.sweep.stopping import Stop
@@ -80,12 +80,8 @@ class Driver:
                 self.folder, self.workload, workers, nodes, self.progress, self.stop.check
             )
             with self._coordinator(hardware.described(allocation, nodes)) as coordinator:
-                for arm, trial in coordinator.sweep.trainings() if self.retry_failed else ():
-                    if trial.state in RETRIED:
-                        coordinator.retry(arm.name, trial.number, trial.repeat)
-                for arm in coordinator.sweep.arms.values() if self.retry_failed else ():
-                    for number in list(arm.failed_refits):
-                        coordinator.retry(arm.name, number, REFIT)
+                for failure in coordinator.sweep.failures() if self.retry_failed else ():
+                    coordinator.retry(*failure)
                 self.progress.begin(self.folder, coordinator.sweep, self.workload.experiment.search)
                 tick = partial(self._tick, coordinator.sweep)
                 workers.run(coordinator, self.workload, allocation, tick, self.progress.warn)

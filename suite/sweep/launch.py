@@ -26,7 +26,6 @@ from eegtune.suite.store.atomic import clear_parts, write_whole
 from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
 from eegtune.suite.store.header import make_header, write_code
 from eegtune.suite.store.plan import Plan
-from eegtune.suite.store.records import RETRIED
 from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.sweep.driver import Driver
 from eegtune.suite.sweep.stopping import Stop
@@ -89,7 +88,7 @@ class Launch:
         """Continue a run whose lock is held, to the end of `plan`."""
         clear_parts(folder.path, is_locked=True)
         sweep, workload = folder.sweep(), self._workload(folder.header["workload"], experiment)
-        retries = self.retry_failed and any(trial.state in RETRIED for _, trial in sweep.trainings())
+        retries = self.retry_failed and bool(sweep.failures())
         if self.retry_failed and not retries:
             self.progress.note("no trial has failed, so there is none to try again")
         has_trials_left = plan != folder.plan or sweep.outcome not in ("finished", "failed")

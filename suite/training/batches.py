@@ -28,12 +28,10 @@ class Fold:
     transformer: Arrays | None = None  # what the features learned, as it is stored
     markov: MarkovModel | None = None  # with a context, if the features run over time
     around: dict[int, np.ndarray] | None = None  # for the Markov model: the validation windows' neighbours
-    held_out: np.ndarray = field(
-        default_factory=lambda: np.empty(0, int)
-    )  # the rows of `val`, then of `spares`
-    spares: np.ndarray = field(
-        default_factory=lambda: np.empty(0, int)
-    )  # beside `val`, for a blend to smooth
+    # Beside `val`, for a blend to smooth over.
+    spares: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    # The windows' rows of `val`, and then of `spares`.
+    held_out: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     def take(self, positions: np.ndarray) -> tuple[Tensor, Tensor]:
         index = torch.from_numpy(positions).to(self.y.device)

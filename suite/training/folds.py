@@ -90,7 +90,8 @@ class FoldStore:
             feature.is_fitted_once or not feature.is_fitted,
         )
         if is_shared:
-            some = thinned(windows.in_order(np.flatnonzero(split.parts >= 0)), MOST_WITHOUT_LABELS)
+            untested = windows.in_order(np.flatnonzero(split.parts >= 0))
+            some = untested[thinned(np.arange(len(untested)), MOST_WITHOUT_LABELS)]
             transformer = self._fitted(pipeline, view, some) if feature.is_fitted else None
             values = load_features(view, feature, around.rows, self._threads, transformer)
             stored, features = self._held(values, around)

@@ -33,7 +33,8 @@ class Facts:
     ) -> "Facts":
         labelled = int(np.count_nonzero(split.parts >= 0))
         return cls(
-            *windows.x.shape[1:],
+            windows.x.shape[1],
+            windows.x.shape[2],
             windows.sfreq,
             windows.target.n_outputs,
             labelled,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from textwrap import indent, wrap
 from typing import Any
 
@@ -104,12 +105,16 @@ def _pipelines(facts: Facts, chosen: Affordable) -> str:
     said: set[str] = set()
     text = ""
     for entry in chosen.entries:
-        text += _commented([entry.comment] * (entry.comment not in said)) + _entry(entry)
+        text += _commented([entry.comment] * (entry.comment not in said)) + _entry(entry, facts)
         said.add(entry.comment)
     return f"{_commented(comments)}pipelines:\n{indent(text, '  ')}"
 
 
-def _entry(entry: Entry) -> str:
+def _entry(entry: Entry, facts: Facts) -> str:
+    """Without the user's keys of `context`, which are written once for all pipelines."""
+    entry = replace(
+        entry, context={key: each for key, each in entry.context.items() if key not in facts.context}
+    )
     sections = {key: getattr(entry, key) for key in ("data", "context", "features", "model", "train")}
     return f"- name: {entry.name}\n" + "".join(
         f"  {key}: {yaml.safe_dump(values, default_flow_style=True, sort_keys=False, width=math.inf)}"

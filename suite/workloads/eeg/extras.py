@@ -61,15 +61,11 @@ def _unadapted(predictors: Predictors, evaluation: Evaluation) -> Unadapted | No
 def _keep_out_of_fold(predictors: Predictors, blend: Blend, folder: RunFolder) -> Predictions:
     """Write every candidate's predictions for the validation windows, and give the blend's."""
     arm, windows = predictors.arm, predictors.bound.windows
-    blender, split = (
-        EegFinishing(predictors.bound).blender(arm, predictors.checkpoints),
-        predictors.bound.splits[arm.record.split],
-    )
+    blender = EegFinishing(predictors.bound).blender(arm, predictors.checkpoints)
+    split = predictors.bound.splits[arm.record.split]
     rows = np.flatnonzero(split.parts >= VAL)
-    at, outputs = (
-        blender.neighbours.positions(rows),
-        {each.number: each.outputs for each in blender.candidates},
-    )
+    at = blender.neighbours.positions(rows)
+    outputs = {each.number: each.outputs for each in blender.candidates}
     blended = windows.predictions(
         rows, blend.apply([outputs[each] for each in blend.numbers], blender.neighbours)[at]
     )

@@ -1,6 +1,8 @@
 """The predictors that an arm's checkpoints make up: its winner, and all that the winner is compared with."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 from eegtune.suite.engine.arm import ArmSearch
@@ -64,9 +66,13 @@ class Predictors:
         return models
 
     def of(self, trials: list[Trial], refit: bool = False) -> Ensemble:
-        """A refit stands for all the trainings of its trial."""
-        members = (member for trial in trials for member in self._of_trial(trial, refit))
-        return Ensemble(list(dict.fromkeys(members)))
+        """Each training counts the same, with any number of folds. A refit stands for all of its trial's."""
+        shares = defaultdict[Member, Fraction](Fraction)
+        for members in (self._of_trial(trial, refit) for trial in trials):
+            for member in members:
+                shares[member] += Fraction(1, len(members) * len(trials))
+        are_equal = len(set(shares.values())) == 1
+        return Ensemble(list(shares), weights=None if are_equal else list(map(float, shares.values())))
 
     def _blended(self, blend: Blend, refit: bool) -> Ensemble:
         trials = [self.arm.record.trials[number] for number in blend.numbers]

@@ -111,14 +111,13 @@ class Scorer:
         models = predictors.tested()
         evaluation = self._evaluation(arm, models)
         result = self._result(predictors, models, evaluation)
-        result |= extras(predictors, evaluation, folder)  # type: ignore[typeddict-item]
         for stale in folder.model_path(record).parent.glob(f"{record.name}.trial-*"):
             stale.unlink()
-        others = {trial.number: (predictors.of([trial]), {}) for trial in arm.selection.front}  # never tested
         stored: dict[int | str | None, tuple[Ensemble, Reported]] = {
-            None: (models["winner"], result["winner"]["test"]),
-            **others,
+            None: (models["winner"], result["winner"]["test"])
         }
+        for trial in arm.selection.front:  # never tested
+            stored[trial.number] = predictors.of([trial]), {}
         if result.get("refitted"):
             stored["folds"] = predictors.winner(refit=False), {}
         if unadapted := result.get("unadapted"):
@@ -153,6 +152,7 @@ class Scorer:
         result: ArmResult = {
             "winner": {
                 **_tested(selection.members[0], winner, found["winner"]),
+                "parameters": parameters_in(predictors.best().members[0].learner.model),
                 "val": self._validation(predictors),
             },
             "default": _tested(untuned, models["default"], default) if default and untuned else None,
@@ -166,6 +166,7 @@ class Scorer:
             ],
             "map": None if not len(split.test) else self._map(models["winner"].members[0], split),
             "transfer": self._transfer(models["winner"], split, found["winner"]["test"].get(metric)),
+            **extras(predictors, evaluation, self.folder),
         }
         if self._is_final(arm):
             result["outer"] = self._bases(self._outer_folds(arm))
@@ -183,15 +184,16 @@ class Scorer:
         return by_fold.validation_scores(self.windows, self.splits[arm.record.split])
 
     def _store_named(self, arm: ArmSearch, name: str) -> None:
-        predictors, result, default = (
-            self._predictors(arm),
-            self.folder.result(arm.record),
-            arm.selection.default,
-        )
+        predictors, result = self._predictors(arm), self.folder.result(arm.record)
+        assert result
         if name == "best":
             self._save(predictors.best(), arm, {}, name)
-        elif result and result["default"] and default:
-            self._save(predictors.of([default]), arm, result["default"]["test"], name)
+        elif name == "folds":
+            self._save(predictors.winner(refit=False), arm, {}, name)
+        elif name == "unadapted" and (scored := result["unadapted"]) and (model := predictors.unadapted()):
+            self._save(model, arm, scored["test"], name)
+        elif name == "default" and result["default"] and arm.selection.default:
+            self._save(predictors.of([arm.selection.default]), arm, result["default"]["test"], name)
 
     def _save(
         self,
@@ -282,12 +284,11 @@ class Scorer:
 
 
 def _tested(trial: Trial, ensemble: Ensemble, scores: TestScores) -> Tested:
-    own = next((each for each in ensemble.members if each.number == trial.number), None)
     return {
         "number": trial.number,
         "epoch": trial.best_epoch,
         "config": trial.config,
-        "parameters": parameters_in((own or ensemble.members[0]).learner.model),
+        "parameters": parameters_in(ensemble.members[0].learner.model),
         "members": len(ensemble.members),
         "val": trial.val,
         **scores,

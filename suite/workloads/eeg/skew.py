@@ -22,7 +22,7 @@ def skew_of(
     validation windows, if they are known.
     """
     parts, shares = _skewed(windows, split)
-    usual, skewed, every = [], [], np.flatnonzero(split.parts >= VAL)
+    usual, skewed, every = list[Predictions](), list[Predictions](), np.flatnonzero(split.parts >= VAL)
     for fold in range(len(split.folds)):
         model, rows = by_fold.of_fold(fold, len(split.folds)), np.flatnonzero(parts == VAL + fold)
         if len(rows) and sum(map(len, skewed)) < ENOUGH_WINDOWS:
