@@ -30,7 +30,6 @@ class Task(NamedTuple):
     told: list[str]  # to `init`
     peer: float  # the best one's test score
     metric: str = "kappa"
-    changed: tuple[str, ...] = ()  # in what `init` wrote
 
 
 TASKS = {
@@ -38,7 +37,7 @@ TASKS = {
     "stages": Task("sleep-edf-5s", [STAGES], 0.446),
     "bonn": Task("bonn", [BONN_RATE], 0.850),
     "context": Task("sleep-edf-5s", [STAGES, "data.ordered=true"], 0.571),
-    "causal": Task("sleep-edf-5s", [STAGES, "data.ordered=true"], 0.532, changed=("context.after=0",)),
+    "causal": Task("sleep-edf-5s", [STAGES, "data.ordered=true", "context.after=0"], 0.532),
     "imagery": Task("motor-imagery", IMAGERY, 0.752, "accuracy"),
     "rhythms": Task("motor-imagery", [*IMAGERY, "data.filter=[8, 32]"], 0.663, "accuracy"),
     "ssvep": Task("ssvep", SSVEP, 0.648, "accuracy"),
@@ -74,7 +73,9 @@ def main() -> None:
     args = parser.parse_args()
     out = runs_folder(args.out)
 
-    print("| Task | Best peer | Test, mean | By seed | Validation | Winners | Longest, s | `predict` gap |")
+    print(
+        "| Task | Best peer | Test, mean | By seed | Validation | Best trials | Longest, s | `predict` gap |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for name in args.tasks:
         task, experiment = TASKS[name], out / f"{name}.yaml"
@@ -82,10 +83,7 @@ def main() -> None:
         if name == "shuffled":
             manifest = shuffled(manifest, out / name)
         experiment.write_text(eegtune("init", manifest, settings=task.told), "utf-8")
-        runs = [
-            sweep(out / f"{name}-{seed}", experiment, "--seed", seed, settings=task.changed)
-            for seed in range(args.seeds)
-        ]
+        runs = [sweep(out / f"{name}-{seed}", experiment, "--seed", seed) for seed in range(args.seeds)]
         tests = [run["best"]["test"][task.metric] for run in runs]
         tested = tested_part(manifest, out / f"{name}-test.csv")
         again = (eegtune("predict", out / f"{name}-{seed}", tested, "--json") for seed in range(args.seeds))

@@ -28,6 +28,7 @@ from scipy.signal import lfilter
 from scipy.stats import binom, binomtest
 
 from eegtune import suite
+from eegtune.suite.experiment.starter.effort import EFFORTS
 from eegtune.suite.store.folder import RunFolder
 
 SFREQ, CHANNELS = 64, ("C3", "Cz", "C4")
@@ -129,17 +130,19 @@ def write_study(folder: Path, kind: Kind, seed: int) -> Path:
     return folder / "manifest.csv"
 
 
-def shorter(text: str, trials: int | None, epochs: int | None) -> dict[str, object]:
+def shorter(trials: int | None, epochs: int | None) -> dict[str, object]:
     """Settings that cut the search that `init` wrote."""
     settings: dict[str, object] = {}
     if trials:
-        settings |= {"search.trials": trials, "search.finalists": 0, "search.ensemble": False}
-    if epochs and "searcher: grid" not in text:
+        settings["search.trials"] = trials
+    if epochs:
         settings |= {"train.epochs": epochs, "search.scheduler": "none"}
     return settings
 
 
-def run_study(kind: Kind, seed: int, trials: int | None, epochs: int | None) -> dict[str, object]:
+def run_study(
+    kind: Kind, seed: int, effort: str, trials: int | None, epochs: int | None
+) -> dict[str, object]:
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
     from inline import InlineWorkers
 
@@ -151,9 +154,11 @@ def run_study(kind: Kind, seed: int, trials: int | None, epochs: int | None) -> 
         folder = Path(scratch)
         cutting = {"data.epoch": [0, 1]} if kind.labels == "event" else {"data.window": WINDOW}
         try:
-            text = suite.init(write_study(folder, kind, seed), settings=cutting, progress=False)
+            text = suite.init(
+                write_study(folder, kind, seed), settings=cutting, effort=effort, progress=False
+            )
             (folder / "study.yaml").write_text(text)
-            settings = shorter(text, trials, epochs)
+            settings = shorter(trials, epochs)
             status = suite.run(
                 folder / "study.yaml", folder / "run", settings=settings, progress=False
             ).status()
@@ -203,16 +208,23 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20, help="studies of each kind; 0 only prints")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--kinds", default="", help="only those whose name has this, such as file-fixed")
-    parser.add_argument("--trials", type=int, help="only so many trials, and no finalists")
+    parser.add_argument("--effort", choices=EFFORTS, default="normal", help="that of `init`")
+    parser.add_argument("--trials", type=int, help="only so many trials")
     parser.add_argument("--epochs", type=int, help="only so many epochs, and no scheduler")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # the status has them
     args.out.touch()
     results = [json.loads(line) for line in args.out.read_text().splitlines()]
     for seed, kind in product(range(args.first_seed, args.first_seed + args.seeds), KINDS):
-        study = {**asdict(kind), "seed": seed, "trials": args.trials, "epochs": args.epochs}
+        study = {
+            **asdict(kind),
+            "seed": seed,
+            "effort": args.effort,
+            "trials": args.trials,
+            "epochs": args.epochs,
+        }
         if args.kinds in str(kind) and not any(study.items() <= each.items() for each in results):
-            results.append(study | run_study(kind, seed, args.trials, args.epochs))
+            results.append(study | run_study(kind, seed, args.effort, args.trials, args.epochs))
             with args.out.open("a") as file:
                 print(json.dumps(results[-1]), file=file)
     summarise(results)
