@@ -45,8 +45,12 @@ def test_from_the_readmes_manifest_to_labels_and_exports(cli, inline):
     Path("small.yaml").write_text(blocks("docs/experiment.md", "yaml")[0])
     pages = [f"docs/{name}.md" for name in ("data", "splits", "experiment", "predicting", "comparing")]
     commands = [text for page in ("README.md", *pages) for text in blocks(page, "sh")]
-    short = "--set train.epochs=8 --set search.finalists=1 --set split.folds=1"
-    shorter = {"run": f"--trials 2 {short}", "compare": "--seeds 1 --budget 4 --set train.epochs=2"}
+    short = "--set train.epochs=8 --set split.folds=2"
+    shorter = {
+        "init": "--effort quick",
+        "run": f"--trials 2 {short}",
+        "compare": "--seeds 1 --budget 4 --set train.epochs=2",
+    }
     follow(cli, "".join([*commands, blocks("docs/scores.md", "sh")[0]]), shorter)
     assert Path("labels.csv").read_text().count(",rest,") >= 13  # of 15
     assert Path("model.onnx").exists()

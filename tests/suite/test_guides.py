@@ -13,7 +13,7 @@ from scipy.io import savemat
 from eegtune import suite
 from eegtune.suite.experiment.loading import load_experiment
 
-SHORTER = {"run": "--trials 1 --set search.finalists=0 --set search.ensemble=false --set train.epochs=2"}
+SHORTER = {"init": "--effort quick", "run": "--trials 1 --set train.epochs=2"}
 SHORTEST = SHORTER | {"report": "--no-measure"}  # the tutorial's test measures reliance
 
 

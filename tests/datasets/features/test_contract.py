@@ -32,7 +32,7 @@ def test_any_window_gives_the_promised_shape_or_a_clear_refusal(name, n_chans, n
     values = feature.compute(noise(2, n_chans, n_times), sfreq)
     assert values.shape == (2, *shape)
     assert values.dtype == np.float32
-    assert shape[0] == n_chans and min(shape) > 0
+    assert shape[0] == (1 if name == "steady" else n_chans) and min(shape) > 0
 
 
 @every_feature

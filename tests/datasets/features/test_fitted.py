@@ -8,6 +8,7 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.spatial.distance import pdist
 from sklearn.cross_decomposition import CCA
 from sklearn.pipeline import make_pipeline
+from tangents import at_level_mean
 
 from eegtune.datasets.features import FEATURES, FeatureError, make_feature
 
@@ -35,6 +36,28 @@ def oracle(*steps):
 def test_tangent_space():
     expected = oracle(Covariances(), Shrinkage(0.01), TangentSpace())
     np.testing.assert_allclose(learned(name="tangent"), expected, atol=1e-4)
+
+
+def test_tangent_space_at_the_arithmetic_mean_of_matrices_of_one_size():
+    matrices = make_pipeline(Covariances(), Shrinkage(0.01)).fit_transform(X)
+    expected = at_level_mean(matrices[40:], matrices[:40])
+    np.testing.assert_allclose(learned(name="tangent", mean="arithmetic"), expected, atol=1e-4)
+
+
+def test_tangent_steps_tell_when_a_channel_is_strong():
+    x = np.random.default_rng(1).standard_normal((60, 2, 256))
+    x[40:, 1, 128:] *= np.e
+    expected = [[0, 0, 0], [0, 0, 2]]  # the logarithm of the variance's ratio
+    np.testing.assert_allclose(
+        learned(x, name="tangent", steps=2).mean(axis=0), np.ravel(expected), atol=0.15
+    )
+
+
+def test_erp_covariances_keep_nothing_above_high():
+    fast = RNG.standard_normal((60, 5, 1)) * 9 * np.cos(2 * np.pi * 30 * (TIMES + 0.5 / 128))
+    np.testing.assert_allclose(learned(X + fast, name="erp", high=8), learned(name="erp", high=8), atol=1e-4)
+    np.testing.assert_allclose(learned(name="erp", high=64), learned(name="erp"), atol=1e-4)
+    assert np.abs(learned(X + fast, name="erp", high=32) - learned(name="erp", high=32)).max() > 0.1
 
 
 def test_csp():

@@ -1,5 +1,6 @@
 """Sweeps on the Ray that the tests share."""
 
+import blends
 import pytest
 from sweeps import course, tiny
 
@@ -43,3 +44,11 @@ def test_a_training_process_cuts_the_options_of_searched_preprocessing(tmp_path,
     assert run.status()["trials"] == {"completed": 3}
     request.getfixturevalue("inline")
     assert course(run.path) == course(suite.run(experiment, tmp_path / "inline").path)
+
+
+def test_a_blend_is_chosen_and_refitted_as_it_is_without_ray(tmp_path, request):
+    values = blends.experiment(blends.write_nights(tmp_path / "data"))
+    run = suite.run(values, tmp_path / "run")
+    assert len(run.status()["best"]["refitted"]) > 1
+    request.getfixturevalue("inline")
+    assert run.status()["best"] == suite.run(values, tmp_path / "inline").status()["best"]

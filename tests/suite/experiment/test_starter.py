@@ -1,19 +1,23 @@
 """What `init` writes for data of many shapes."""
 
 import warnings
+from functools import partial
 
 import continuous
 import numpy as np
 import pytest
-from recordings import manifest
-from studies import study
+from studies import diagnoses, study
 from sweeps import course
 
 from eegtune import suite
-from eegtune.datasets import DataSettings, load_windows, make_splits
+from eegtune.datasets import DataSettings, SplitSettings, load_windows, make_splits
 from eegtune.suite.experiment.document import parse
 from eegtune.suite.experiment.loading import load_experiment
+from eegtune.suite.experiment.merging import Overrides
 from eegtune.suite.experiment.pipeline import Pipeline
+from eegtune.suite.experiment.starter.effort import EFFORTS
+from eegtune.suite.experiment.starter.facts import Facts
+from eegtune.suite.experiment.starter.portfolio import portfolio
 from eegtune.suite.experiment.starter.writing import starter_experiment
 
 
@@ -29,8 +33,14 @@ def pretend(count=6000, subjects=12, n_chans=1, sfreq=100, seconds=4, rare=0.5, 
     return windows
 
 
-def written(windows, **split):
-    return parse(starter_experiment(windows, {"simulated": True}, split), "init").values
+def written(windows, effort="quick", **split):
+    return parse(starter_experiment(windows, {"simulated": True}, split, effort=effort), "init").values
+
+
+def offered(windows, **given):
+    """The whole portfolio for these windows, whatever it costs."""
+    facts = Facts.of(windows, make_splits(windows, SplitSettings())[0], given, {})
+    return {entry.name: entry for entry in portfolio(facts)}
 
 
 def names(values):
@@ -55,36 +65,76 @@ def names(values):
 )
 def test_every_setting_suits_the_data(shape):
     windows = pretend(**shape)
-    experiment = load_experiment(written(windows))
+    experiment = load_experiment(values := written(windows, "thorough"))
     assert make_splits(windows, experiment.split)
-    assert experiment.search.ensemble and experiment.search.finalists < experiment.search.trials
+    assert experiment.search.blend and experiment.search.refit
+    assert experiment.search.trials >= len(values["pipelines"])
     for config in experiment.probes:
-        assert 0 < Pipeline.of(config, windows.recipe).count_parameters() < 6_000_000
+        parameters = Pipeline.of(config, windows.recipe).count_parameters()
+        assert parameters < 6_000_000 and (parameters or config["model.name"] == "trees")
 
 
-def test_the_families_follow_the_data():
-    assert names(written(pretend())) == ["signal", "statistics"]
-    assert names(written(pretend(count=500, sfreq=200, seconds=20))) == ["statistics", "scattering"]
-    assert {"covariance", "evoked"} <= set(names(written(pretend(n_chans=16, seconds=1))))
+def test_every_kind_of_signal_is_looked_for_by_linear_models_trees_and_networks():
+    entries = offered(pretend(n_chans=8)).values()
+    kinds = {
+        "envelope",
+        "statistics",
+        "tangent",
+        "csp",
+        "waveform",
+        "evoked",
+        "erp",
+        "steady",
+        "rocket",
+        "raw",
+    }
+    assert {entry.features["name"] for entry in entries} >= kinds
+    assert {entry.model["name"] for entry in entries} >= {"linear", "trees", "mlp", "cnn"}
 
 
-def test_what_is_too_slow_for_a_cpu_is_left_as_a_comment():
-    windows = pretend(count=200_000, subjects=100, seconds=30)
-    text = starter_experiment(windows, {"simulated": True}, {})
-    assert "signal" not in names(parse(text, "init").values)
-    assert "signal" in names(parse(text.replace("  # - ", "  - ").replace("  #   ", "    "), "init").values)
+def test_nothing_is_fitted_to_a_person_who_has_one_label_or_if_that_is_forbidden():
+    def adapting(windows, **given):
+        entries = offered(windows, **given).values()
+        return {
+            key
+            for each in entries
+            for key in ("align", "recenter", "standardize")
+            if key in each.data | each.features
+        }
+
+    assert adapting(pretend(n_chans=2)) == {"align", "recenter", "standardize"}
+    assert not adapting(pretend(n_chans=2), adapt=False)
+    assert not adapting(diagnoses(6, 6, windows=200, channels=("C3", "C4")))
 
 
-def test_more_data_get_fewer_epochs_and_trials():
-    small, large = written(pretend(count=1000)), written(pretend(count=60_000))
-    assert large["train"]["epochs"] < small["train"]["epochs"]
-    assert large["search"]["trials"] < small["search"]["trials"]
+def test_more_effort_buys_more_pipelines_folds_and_trials():
+    sizes = [
+        (len(values["pipelines"]), values["split"]["folds"], values["search"]["trials"])
+        for values in (
+            written(pretend(subjects=20, n_chans=16), effort) for effort in ("quick", "normal", "thorough")
+        )
+    ]
+    assert (np.diff(sizes, axis=0) >= 0).all() and np.greater(sizes[-1], sizes[0]).all()
 
 
-def test_folds_are_for_few_subjects_and_never_overrule_the_user():
-    assert written(pretend(subjects=12))["split"] == {"stratify": True, "folds": 3}
+@pytest.mark.parametrize(
+    ("source", "effort", "message"), [("demo", "quick", "of its own"), ("demo", "quik", "'quick'")]
+)
+def test_an_effort_that_cannot_be_had_is_refused(source, effort, message):
+    with pytest.raises(suite.UserError, match=message):
+        suite.init(source, effort=effort)
+
+
+def test_what_is_too_slow_for_large_data_is_left_out_and_that_is_said():
+    text = starter_experiment(pretend(count=60_000, n_chans=32), {"simulated": True}, {}, effort="quick")
+    assert len(names(parse(text, "init").values)) < len(names(written(pretend(count=600))))
+    assert "More effort would add" in text
+
+
+def test_folds_follow_the_subjects_and_never_overrule_the_user():
     assert written(pretend(subjects=3))["split"] == {"stratify": True, "folds": 2}
-    assert written(pretend(subjects=60), seed=4)["split"] == {"seed": 4, "stratify": True, "folds": 1}
+    most = EFFORTS["quick"].folds
+    assert written(pretend(subjects=60), seed=4)["split"] == {"seed": 4, "stratify": True, "folds": most}
     assert written(pretend(), folds=1)["split"] == {"folds": 1, "stratify": True}
     assert written(pretend(), val=0.3, stratify=False)["split"] == {"val": 0.3, "stratify": False}
 
@@ -128,7 +178,6 @@ def test_test_labels_change_nothing():
     experiment = load_experiment(before := written(windows))
     windows.y[make_splits(windows, experiment.split)[0].test] = 0
     assert written(windows) == before
-    assert "balance" not in before["train"] and "balance" in written(pretend(rare=0.2))["train"]
 
 
 def test_the_users_text_stays_text():
@@ -137,44 +186,53 @@ def test_the_users_text_stays_text():
     assert parse(text, "init").values["data"] == data | {"positive": "#1 µ"}
 
 
-def proposed(path, **data):
-    text = suite.init(path, settings={f"data.{key}": value for key, value in data.items()}, progress=False)
+def proposed(path, effort="quick", settings=(), **data):
+    settings = {f"data.{key}": value for key, value in data.items()} | dict(settings)
+    text = suite.init(path, settings=settings, effort=effort, progress=False)
     return text, parse(text, "init").values
 
 
-def test_markers_get_an_epoch_and_the_methods_for_events(tmp_path, inline):
-    text, values = proposed(continuous.study(tmp_path, continuous.oddball), classes=["other", "target"])
+def test_markers_get_an_epoch_and_a_search_that_runs(tmp_path, inline):
+    path = continuous.study(tmp_path, partial(continuous.oddball, seconds=30))
+    text, values = proposed(path, classes=["other", "target"])
     assert values["data"]["epoch"] == [0, 0.8] and "That is a guess" in text.replace("\n#", "")
-    assert names(values) == ["erp", "waveform"] and values["search"]["metric"] == "auroc"
-    assert values["pipelines"][0]["data"]["align"] == {"choice": ["none", "recording"]}
+    assert values["search"]["metric"] == "auroc"
     with warnings.catch_warnings(action="error", category=UserWarning):
         run = suite.run(values, tmp_path / "run", settings={"data.filter": [1, 9]}, progress=False)
-    assert not any("data.filter" in row["config"] for row in course(run))
+    rows = course(run)
+    assert {row["state"] for row in rows} == {"completed"}
+    assert [row["config"]["pipeline"] for row in rows][: len(names(values))] == names(values)
+    assert not any("data.filter" in row["config"] for row in rows)
     assert run.status()["best"]["test"]["auroc"] > 0.85
 
 
 def test_what_the_user_has_fixed_is_not_searched(tmp_path):
-    text, values = proposed(
-        continuous.study(tmp_path, continuous.oddball), epoch=[0, 2], filter=[8, 30], align="none"
+    path = continuous.study(tmp_path, continuous.oddball)
+    free, fixed = (
+        proposed(path, "thorough", epoch=[0, 2], **given)[1]["pipelines"]
+        for given in ({}, {"filter": [8, 30], "align": "none"})
     )
-    assert names(values) == ["csp", "filter-bank", "tangent"] and "choice: [none" not in text
-    assert not any("data" in pipeline for pipeline in values["pipelines"])
+    assert any("data" in each for each in free) and not any("data" in each for each in fixed)
 
 
-def test_flicker_is_recognised_and_recordings_of_one_label_are_not_aligned(tmp_path):
-    rows, times = [], np.arange(100 * continuous.RATE) / continuous.RATE
-    for seed in range(6):
-        x = 40 * np.random.default_rng(seed).standard_normal((2, len(times)))
-        x += 20 * np.sin(2 * np.pi * (9, 13)[seed % 2] * times)
-        continuous.write(tmp_path / f"{seed}.edf", x, [(2 * onset, 0, "ab"[seed % 2]) for onset in range(48)])
-        rows.append(f"{seed}.edf,s{seed}")
-    text, values = proposed(manifest(tmp_path, *rows, header="path,subject"), epoch=[0, 2])
-    assert names(values)[0] == "flicker" and "about 9, 13 Hz" in text and "align" not in text
+def test_flags_on_the_written_file_reach_the_networks_and_replace_the_blend():
+    values = written(pretend(count=2400), "thorough")
+    experiment = load_experiment(values, Overrides({"train.epochs": 2, "search.finalists": 2}))
+    networks = [probe for probe in experiment.probes if probe["model.name"] not in ("linear", "trees")]
+    assert {probe["train.epochs"] for probe in networks} == {2}
+    assert (experiment.search.finalists, experiment.search.blend) == (2, None)
 
 
-def test_lasting_states_get_context(tmp_path):
+def test_lasting_states_get_context_within_what_the_user_allows(tmp_path):
+    def contexts(values):
+        return {
+            (probe.get("context.before", 0), probe.get("context.after"))
+            for probe in load_experiment(values).probes
+        }
+
     path = continuous.study(tmp_path, continuous.night)
-    assert set(proposed(path, window=1)[1]["context"]) == {"before", "after"}
-    assert "context" not in proposed(path, window=15)[1]
-    causal = suite.init(path, settings={"data.window": 1, "context.after": 0}, progress=False)
-    assert {probe["context.after"] for probe in load_experiment(parse(causal, "init").values).probes} == {0}
+    assert any(before and after for before, after in contexts(proposed(path, "thorough", window=1)[1]))
+    assert contexts(proposed(path, "thorough", window=15)[1]) == {(0, None)}
+    text, causal = proposed(path, "thorough", {"context.after": 0}, window=1)
+    assert {after for _, after in contexts(causal)} == {0} and max(contexts(causal))[0]
+    assert "\n  # " in text[text.index("\npipelines:") :]  # their comments are kept

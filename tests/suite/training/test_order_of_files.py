@@ -81,6 +81,51 @@ def test_shuffled_rows_and_renamed_files_change_no_input(tmp_path, starts, align
                 np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-5, err_msg=str(config))
 
 
+ADAPTED = [
+    {"features.name": "envelope", "features.edges": [1, 8, 15], "features.standardize": "session"},
+    {"features.name": "tangent", "features.recenter": "subject", "features.standardize": "recording"},
+    {"features.name": "csp", "features.components": 2, "features.standardize": "subject"},
+    {"features.name": "rocket", "features.dilations": 1, "features.standardize": "subject"},
+]
+
+
+@pytest.mark.parametrize("starts", ["apart", "made up"])
+def test_adapted_features_are_alike_in_any_order_and_in_training_and_prediction(
+    tmp_path, starts, monkeypatch
+):
+    monkeypatch.setattr("eegtune.suite.training.folds.MOST_WITHOUT_LABELS", 60)  # both of them take a sample
+    monkeypatch.setattr("eegtune.datasets.features.rocket._FITTED_ON", 20)
+    plain, other = (written(tmp_path / str(seed), starts, seed) for seed in (None, 1))
+    windows, (split,) = plain[0], make_splits(plain[0], SplitSettings())
+    for context, features in product([None, (1, 0), (2, 2)], ADAPTED):
+        config = features | {"model.name": "linear", "train.epochs": 1}
+        config |= dict(zip(("context.before", "context.after"), context or (), strict=False))
+        for found, wanted in zip(given(*other, config), given(*plain, config), strict=True):
+            np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-4, err_msg=str(config))
+        (fold,) = FoldStore(windows, [split], torch.device("cpu")).folds(
+            0, Pipeline.of(config, windows.recipe)
+        )
+        member = Member(config, fold.save(), windows.recipe)
+        around = member.pipeline.surroundings(windows, split.parts, split.folds[0][1])
+        predicting = np.concatenate(list(member.inputs(windows.x, around, 7)))
+        predicting = member.scaler(predicting) if member.scaler else predicting
+        np.testing.assert_allclose(predicting, fold.take(fold.val)[0], atol=1e-4, err_msg=str(config))
+
+
+def test_train_folds_merges_the_splits_folds_and_validates_each_window_once(tmp_path):
+    windows, _ = written(tmp_path, "apart")
+    (split,) = make_splits(windows, SplitSettings(by="recording", folds=5))
+    config = {"features.name": "raw", "model.name": "linear", "train.epochs": 1}
+    store, own = FoldStore(windows, [split], torch.device("cpu")), [rows for _, rows in split.folds]
+    for most, expected in ((2, [own[::2], own[1::2]]), (9, [[rows] for rows in own])):
+        folds = store.folds(0, Pipeline.of(config | {"train.folds": most}, windows.recipe))
+        assert [each.held_out.tolist() for each in folds] == [
+            sorted(np.concatenate(each)) for each in expected
+        ]
+        for fold in folds:
+            assert sorted([*fold.train, *fold.val]) == list(range(sum(map(len, own))))
+
+
 def whitened(x):
     """The last of these windows, by the mean covariance of all."""
     scales, axes = np.linalg.eigh(np.mean([np.cov(each, bias=True) for each in x], axis=0))
