@@ -14,8 +14,8 @@ from predictions import predictions_of
 from tasks import Task, real_tasks, simulated_tasks
 
 from eegtune.searchers.config import flatten
-from eegtune.suite.experiment.starter.facts import Facts
-from eegtune.suite.experiment.starter.portfolio import Entry, network_training, portfolio
+from eegtune.suite.experiment.starter.facts import StudyFacts
+from eegtune.suite.experiment.starter.portfolio import PortfolioEntry, network_training, portfolio
 from eegtune.suite.experiment.starter.work import defaults_of, own_work, shared_work
 
 INNER, SLOW_INNER = 4, 2  # folds
@@ -27,7 +27,7 @@ def all_tasks(data: Path, out: Path) -> list[Task]:
     return real_tasks(Path(__file__).with_name("tasks.yaml"), data, scratch) + simulated_tasks(scratch)
 
 
-def config_of(facts: Facts, entry: Entry) -> dict:
+def config_of(facts: StudyFacts, entry: PortfolioEntry) -> dict:
     is_slow = own_work(facts, entry, 2) - own_work(facts, entry, 1) > SLOW
     train = {"balance": "weights", "folds": SLOW_INNER if is_slow else INNER}
     train |= network_training(facts) | entry.train
@@ -43,11 +43,11 @@ def config_of(facts: Facts, entry: Entry) -> dict:
 def compute(task: Task, out: Path) -> Iterator[str]:
     windows = task.windows()
     split = task.dealt(windows, INNER)
-    facts = Facts.of(windows, split, task.data, {})
+    facts = StudyFacts.of(windows, split, task.data, {})
     (folder := out / task.name).mkdir(exist_ok=True)
     entries = [entry for entry in portfolio(facts) if not (folder / f"{entry.name}.npz").exists()]
 
-    def all_but_the_model(entry: Entry) -> str:
+    def all_but_the_model(entry: PortfolioEntry) -> str:
         config = config_of(facts, entry)
         return repr([item for item in config.items() if item[0] == "model.name" or "model." not in item[0]])
 

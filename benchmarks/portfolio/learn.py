@@ -18,7 +18,7 @@ from tasks import OUTER, Task
 from eegtune.datasets.features.context import Neighbourhood, Neighbours
 from eegtune.datasets.splits.groups import labels_last
 from eegtune.suite.experiment.starter.effort import EFFORTS, affordable
-from eegtune.suite.experiment.starter.facts import Facts
+from eegtune.suite.experiment.starter.facts import StudyFacts
 from eegtune.suite.experiment.starter.portfolio import portfolio
 from eegtune.suite.experiment.starter.work import own_work, shared_work
 from eegtune.suite.inference.blend import Blend, logits_of
@@ -41,7 +41,7 @@ class Computed:
         self.windows = self.task.windows()
         self.split = self.task.dealt(self.windows, INNER)
         self.outer = outer_fold(self.split)
-        self.facts = Facts.of(self.windows, self.split, self.task.data, {})
+        self.facts = StudyFacts.of(self.windows, self.split, self.task.data, {})
         self.entries = {entry.name: entry for entry in portfolio(self.facts)}
         self.arrays = {
             name: dict(np.load(self.folder / self.task.name / f"{name}.npz")) for name in self.entries

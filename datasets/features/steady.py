@@ -39,6 +39,7 @@ class Steady(Feature):
     def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         n_times = x.shape[-1]
         slopes = np.diff(x, axis=-1)  # in which drift is too faint to leak
+        slopes -= slopes.mean(axis=-1, keepdims=True)
         spectra = scipy.fft.rfft(slopes, _STEPS_PER_BIN * n_times)[..., 1 : 1 + self._count(n_times, sfreq)]
         power = np.square(np.abs(spectra)).mean(axis=1, keepdims=True, dtype=float) + TINY
         background = scipy.ndimage.uniform_filter1d(np.log(power), _STEPS_PER_BIN * _BACKGROUND_BINS + 1)

@@ -6,8 +6,8 @@ from importlib.resources import files
 from statistics import fmean
 from typing import Literal, NamedTuple
 
-from eegtune.suite.experiment.starter.facts import Facts
-from eegtune.suite.experiment.starter.portfolio import Entry, portfolio
+from eegtune.suite.experiment.starter.facts import StudyFacts
+from eegtune.suite.experiment.starter.portfolio import PortfolioEntry, portfolio
 from eegtune.suite.experiment.starter.work import defaults_of, own_work, shared_work
 
 EffortName = Literal["quick", "normal", "thorough"]
@@ -37,8 +37,8 @@ DEFAULTS = {
 
 @dataclass(frozen=True)
 class Affordable:
-    entries: list[Entry]  # the default, then the others from the cheapest up
-    left_out: list[Entry]
+    entries: list[PortfolioEntry]  # the default, then the others from the cheapest up
+    left_out: list[PortfolioEntry]
     searched: int  # trials that follow those
 
 
@@ -47,7 +47,7 @@ def learned_order() -> list[str]:
     return files(__package__).joinpath("order.txt").read_text(encoding="ascii").split()
 
 
-def ranked(entries: Sequence[Entry], order: Sequence[str]) -> list[Entry]:
+def ranked(entries: Sequence[PortfolioEntry], order: Sequence[str]) -> list[PortfolioEntry]:
     """The first of each kind in that order, so that little effort still covers every kind, and then the rest.
 
     Where nothing may be fitted to the person, an entry takes the place of its twin that would be.
@@ -60,12 +60,12 @@ def ranked(entries: Sequence[Entry], order: Sequence[str]) -> list[Entry]:
     return sorted(in_order, key=lambda entry: entry.name not in firsts.values())
 
 
-def affordable(facts: Facts, effort: Effort, order: Sequence[str] | None = None) -> Affordable:
+def affordable(facts: StudyFacts, effort: Effort, order: Sequence[str] | None = None) -> Affordable:
     """Go down the order, and take each pipeline that there is still work for."""
     entries = ranked(portfolio(facts), learned_order() if order is None else order)
     default = _default(facts, entries)
     budget = max(effort.work, effort.defaults * _work_alone(facts, default, min(facts.folds, 3)))
-    spent, shared, taken, left_out = 0.0, set[str](), dict[str, tuple[float, Entry]](), []
+    spent, shared, taken, left_out = 0.0, set[str](), dict[str, tuple[float, PortfolioEntry]](), []
     for entry in [default, *(each for each in entries if each is not default)]:
         folds = _folds(facts, entry, budget)
         once = {key: work for key, work in shared_work(facts, entry).items() if key not in shared}
@@ -87,7 +87,7 @@ def affordable(facts: Facts, effort: Effort, order: Sequence[str] | None = None)
     )
 
 
-def _default(facts: Facts, entries: Sequence[Entry]) -> Entry:
+def _default(facts: StudyFacts, entries: Sequence[PortfolioEntry]) -> PortfolioEntry:
     """What one would try first by hand, unless that does not suit the windows or is slow for them."""
     by_name = {entry.name: entry for entry in entries}
     usual = [by_name[name] for name in DEFAULTS[facts.has_events] if name in by_name]
@@ -95,16 +95,16 @@ def _default(facts: Facts, entries: Sequence[Entry]) -> Entry:
     return quick[0] if quick else min(usual or entries, key=lambda entry: _work_alone(facts, entry, 3))
 
 
-def _work_alone(facts: Facts, entry: Entry, folds: int) -> float:
+def _work_alone(facts: StudyFacts, entry: PortfolioEntry, folds: int) -> float:
     return own_work(facts, entry, folds) + sum(shared_work(facts, entry).values())
 
 
-def _folds(facts: Facts, entry: Entry, budget: float) -> int:
+def _folds(facts: StudyFacts, entry: PortfolioEntry, budget: float) -> int:
     each = own_work(facts, entry, 2) - own_work(facts, entry, 1)
     fewest = 3 if 3 * each <= 8 * FOR_ITS_FOLDS * budget else 2
     return min(facts.folds, max(fewest, int(FOR_ITS_FOLDS * budget / each)))
 
 
-def _fixed(entry: Entry) -> Entry:
+def _fixed(entry: PortfolioEntry) -> PortfolioEntry:
     """With no ranges, so that the searcher cannot spend all that is left on a few trials of it."""
     return replace(entry, model=defaults_of(entry.model), train=defaults_of(entry.train))

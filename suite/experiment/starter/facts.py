@@ -13,7 +13,7 @@ from eegtune.suite.experiment.starter.kinds import hangs_on_events, has_lasting_
 
 
 @dataclass(frozen=True)
-class Facts:
+class StudyFacts:
     n_chans: int
     n_times: int
     sfreq: float
@@ -30,7 +30,7 @@ class Facts:
     @classmethod
     def of(
         cls, windows: Windows, split: Split, given: Mapping[str, Any], context: Mapping[str, Any]
-    ) -> "Facts":
+    ) -> "StudyFacts":
         labelled = int(np.count_nonzero(split.parts >= 0))
         return cls(
             windows.x.shape[1],

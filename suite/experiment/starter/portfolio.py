@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from eegtune.datasets.features.context import BACKGROUND
-from eegtune.suite.experiment.starter.facts import Facts
+from eegtune.suite.experiment.starter.facts import StudyFacts
 
 Section = dict[str, Any]
 
@@ -23,7 +23,7 @@ NEAR, FAR = 20, 500  # windows of context
 
 
 @dataclass(frozen=True)
-class Entry:
+class PortfolioEntry:
     """A pipeline of the portfolio. `plain` names its twin that is not fitted to the person."""
 
     name: str
@@ -36,7 +36,7 @@ class Entry:
     plain: str | None = None
 
 
-def portfolio(facts: Facts) -> list[Entry]:
+def portfolio(facts: StudyFacts) -> list[PortfolioEntry]:
     """All that suit these windows, at any cost."""
     kinds = (_power, _covariance, _locked, _steady, _transients, _nonlinear, _with_context)
     return [entry for kind in kinds for entry in kind(facts) if facts.values(entry.features)]
@@ -55,21 +55,21 @@ def _lda(shrinkage: float, keep: int | None = None) -> Section:
 
 
 def _linear(
-    facts: Facts,
+    facts: StudyFacts,
     name: str,
     comment: str,
     features: Section,
     by: str = "standardize",
     keep: int | None = None,
-    **more: Section,
-) -> Iterator[Entry]:
+    **more: Any,
+) -> Iterator[PortfolioEntry]:
     """With light and heavy shrinkage, or with one if it is to `keep` few features. Each also adapted."""
     models = {name: _lda(0.3, keep)} if keep else {name: _lda(LIGHT), f"{name}-shrunk": _lda(HEAVY)}
     for own_name, model in models.items():
-        yield from _and_adapted(facts, Entry(own_name, comment, features, model, **more), by)
+        yield from _and_adapted(facts, PortfolioEntry(own_name, comment, features, model, **more), by)
 
 
-def _and_adapted(facts: Facts, entry: Entry, by: str) -> Iterator[Entry]:
+def _and_adapted(facts: StudyFacts, entry: PortfolioEntry, by: str) -> Iterator[PortfolioEntry]:
     yield entry
     if not facts.unit or by in facts.given:
         return
@@ -80,25 +80,25 @@ def _and_adapted(facts: Facts, entry: Entry, by: str) -> Iterator[Entry]:
         yield replace(own, data=entry.data | {by: facts.unit})
 
 
-def _fine_edges(facts: Facts) -> list[float]:
+def _fine_edges(facts: StudyFacts) -> list[float]:
     return facts.edges(0.5, 2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 38, 48, *(70 * 2**step for step in range(7)))
 
 
-def _bands(facts: Facts) -> Section:
+def _bands(facts: StudyFacts) -> Section:
     return {"name": "envelope", "edges": _fine_edges(facts), "steps": 1}
 
 
-def _statistics(facts: Facts) -> Section:
+def _statistics(facts: StudyFacts) -> Section:
     rows = int(np.clip(512 // facts.n_chans, 24, 128))
     return {"name": "statistics", "resolution": 2 if facts.seconds < 4 else 1, "rows": rows}
 
 
-def _without_drift(facts: Facts) -> Section:
+def _without_drift(facts: StudyFacts) -> Section:
     """Around events the recording is filtered, which keeps a window's level against what came before it."""
     return {"filter": [HIGH_PASS, None]} if facts.has_events and "filter" not in facts.given else {}
 
 
-def _power(facts: Facts) -> Iterator[Entry]:
+def _power(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     yield from _linear(facts, "bands", "The power of each band in each channel.", _bands(facts))
     comment = "The spectrum, and how steady or spiky each octave is."
     yield from _linear(facts, "statistics", comment, _statistics(facts))
@@ -106,10 +106,10 @@ def _power(facts: Facts) -> Iterator[Entry]:
     yield from _linear(facts, "course", "How each band's power rises and falls within a window.", course)
 
 
-def _covariance(facts: Facts) -> Iterator[Entry]:
+def _covariance(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     def tangent(
         name: str, comment: str, edges: list[float], keep: int | None = None, **more: int
-    ) -> Iterator[Entry]:
+    ) -> Iterator[PortfolioEntry]:
         features = {"name": "tangent", "edges": edges, **more, "mean": "arithmetic"}
         return _linear(facts, name, comment, features, "recenter", keep)
 
@@ -128,7 +128,7 @@ def _covariance(facts: Facts) -> Iterator[Entry]:
     yield from _linear(facts, "csp-course", comment, course, keep=2 * facts.classes)
 
 
-def _locked(facts: Facts) -> Iterator[Entry]:
+def _locked(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     data, many = _without_drift(facts), facts.n_chans > FEW_CHANNELS
     band = {} if facts.has_events else {"low": math.floor(500 / facts.seconds) / 1000}  # without the offset
     for high in (4, 16):
@@ -136,32 +136,32 @@ def _locked(facts: Facts) -> Iterator[Entry]:
         features = {"name": "waveform", **band, "high": high}
         yield from _linear(facts, f"waveform-{high}", comment, features, data=data)
     comment = "The waveform at every frequency."
-    yield Entry(
+    yield PortfolioEntry(
         "waveform-full", comment, {"name": "waveform", **band, "domain": "frequency"}, _lda(HEAVY), data
     )
     comment = "The mixtures of channels that bring out a locked response, at any frequency."
     features = {"name": "evoked", **band, "components": 1 + (facts.classes > 2) + many}
-    yield Entry("evoked", comment, features, _lda(HEAVY), data)
-    yield Entry("evoked-narrow", comment, features, _lda(0.3, keep=8 * facts.classes), data)
+    yield PortfolioEntry("evoked", comment, features, _lda(HEAVY), data)
+    yield PortfolioEntry("evoked-narrow", comment, features, _lda(0.3, keep=8 * facts.classes), data)
     comment = "How each window follows the classes' mean responses (ERP covariances)."
     xdawn = 0 if not many and facts.classes < 4 else 2 if facts.classes < 6 else 1
     slow = {"high": 24 if facts.seconds < 1.5 else 4}
     for name, limit in (("erp", slow), ("erp-broad", {})):
         features = {"name": "erp", "xdawn": xdawn, **limit, "mean": "arithmetic"}
-        yield from _and_adapted(facts, Entry(name, comment, features, _lda(0.2), data), "align")
+        yield from _and_adapted(facts, PortfolioEntry(name, comment, features, _lda(0.2), data), "align")
 
 
-def _steady(facts: Facts) -> Iterator[Entry]:
+def _steady(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     comment, features = "How closely the channels follow a sinusoid, at each frequency.", {"name": "steady"}
-    yield Entry("steady", comment, features, _lda(0.5))
-    yield Entry("steady-narrow", comment, features, _lda(0.3, keep=3 * facts.classes))
+    yield PortfolioEntry("steady", comment, features, _lda(0.5))
+    yield PortfolioEntry("steady-narrow", comment, features, _lda(0.3, keep=3 * facts.classes))
     if facts.seconds >= 0.5 and facts.sfreq >= 20 and facts.n_times >= 2 * facts.n_chans:
         comment = "The likeness to each class's flicker, whose frequency each fold finds."
-        flicker = Entry("flicker", comment, {"name": "cca", "apart": True}, _lda(LIGHT))
+        flicker = PortfolioEntry("flicker", comment, {"name": "cca", "apart": True}, _lda(LIGHT))
         yield from _and_adapted(facts, flicker, "standardize")
 
 
-def _transients(facts: Facts) -> Iterator[Entry]:
+def _transients(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     comment, features = (
         "The shape of transients, by random convolution kernels (MiniRocket).",
         {"name": "rocket"},
@@ -171,11 +171,11 @@ def _transients(facts: Facts) -> Iterator[Entry]:
     yield from _linear(
         facts, "sources", "The shape of transients in independent components.", sources, keep=12
     )
-    aligned = Entry("rocket-aligned", comment, features, _lda(HEAVY), _without_drift(facts))
+    aligned = PortfolioEntry("rocket-aligned", comment, features, _lda(HEAVY), _without_drift(facts))
     yield from (replace(each, plain=None) for each in _and_adapted(facts, aligned, "align") if each.plain)
 
 
-def network_training(facts: Facts) -> Section:
+def network_training(facts: StudyFacts) -> Section:
     """What all the networks share."""
     return {
         "epochs": facts.epochs,
@@ -191,7 +191,7 @@ def _training(lr: float, **more: Any) -> Section:
     return {"lr": {"float": [float(f"{lr / 3:.1g}"), round(lr * 3, 6)], "log": True, "default": lr}, **more}
 
 
-def _perceptron(facts: Facts, name: str, comment: str) -> Entry:
+def _perceptron(facts: StudyFacts, name: str, comment: str) -> PortfolioEntry:
     dropout = {"float": [0.2, 0.6], "default": 0.4}
     model = {
         "name": "mlp",
@@ -201,10 +201,10 @@ def _perceptron(facts: Facts, name: str, comment: str) -> Entry:
         "batch_norm": True,
     }
     train = _training(0.003, augment={"float": [0, 0.8], "default": 0.4})
-    return Entry(name, comment, _statistics(facts), model, train=train)
+    return PortfolioEntry(name, comment, _statistics(facts), model, train=train)
 
 
-def _nonlinear(facts: Facts) -> Iterator[Entry]:
+def _nonlinear(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     trees = {
         "name": "trees",
         "trees": 40,
@@ -212,7 +212,7 @@ def _nonlinear(facts: Facts) -> Iterator[Entry]:
         "leaves": {"int": [4, 24], "default": 8},
         "feature_share": 0.3,
     }
-    boosted = Entry(
+    boosted = PortfolioEntry(
         "trees", "Boosted trees on the bands' power.", _bands(facts), trees, train={"balance": "none"}
     )
     yield from _and_adapted(facts, boosted, "standardize")
@@ -228,16 +228,18 @@ def _nonlinear(facts: Facts) -> Iterator[Entry]:
     )
     if facts.has_events:
         model = {"name": "eegnet", "kernel": max(round(facts.sfreq / 2), 2), "momentum": 0.1}
-        eegnet = Entry("eegnet", comment, signal, model, _without_drift(facts), train=_training(0.005))
+        eegnet = PortfolioEntry(
+            "eegnet", comment, signal, model, _without_drift(facts), train=_training(0.005)
+        )
         yield from _and_adapted(facts, eegnet, "align")
     else:
         span = float(f"{np.clip(0.25, 16 / facts.sfreq, 128 / facts.sfreq):.2g}")
         layers = 4 if facts.seconds / span > 40 else 3
         model = {"name": "cnn", "filters": 16, "span": span, "layers": layers, "dropout": 0.25}
-        yield Entry("cnn", comment, signal, model, train=_training(0.01, augment=0.5))
+        yield PortfolioEntry("cnn", comment, signal, model, train=_training(0.01, augment=0.5))
 
 
-def _with_context(facts: Facts) -> Iterator[Entry]:
+def _with_context(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     """For states that last. A far context is subtracted, so it fits the features to the recording."""
     if not facts.has_lasting_states:
         return
@@ -252,9 +254,9 @@ def _with_context(facts: Facts) -> Iterator[Entry]:
         context(FAR),
     )
     yield from _and_adapted(
-        facts, Entry("context", comment, _statistics(facts), _lda(0.2), context=near), "standardize"
+        facts, PortfolioEntry("context", comment, _statistics(facts), _lda(0.2), context=near), "standardize"
     )
     adapts = facts.given.get("adapt", True) and max(far.values()) >= BACKGROUND
     if adapts:
-        yield Entry("context-far", comment, _statistics(facts), _lda(0.2), context=far)
+        yield PortfolioEntry("context-far", comment, _statistics(facts), _lda(0.2), context=far)
     yield replace(_perceptron(facts, "context-perceptron", comment), context=far if adapts else near)

@@ -6,8 +6,8 @@ The unit is a second of one ordinary core. benchmarks/portfolio compares these c
 from eegtune.datasets.features import make_feature
 from eegtune.datasets.features.context import SPANS
 from eegtune.searchers.space import Space, nest
-from eegtune.suite.experiment.starter.facts import Facts
-from eegtune.suite.experiment.starter.portfolio import Entry, Section
+from eegtune.suite.experiment.starter.facts import StudyFacts
+from eegtune.suite.experiment.starter.portfolio import PortfolioEntry, Section
 
 OF_A_TRIAL = 0.15  # handing it out, storing it and recording it
 FOR_UNMIXING = 1.0
@@ -28,7 +28,7 @@ FOR_FILTERING = 0.25
 FOR_ALIGNING = 0.03
 
 
-def shared_work(facts: Facts, entry: Entry) -> dict[str, float]:
+def shared_work(facts: StudyFacts, entry: PortfolioEntry) -> dict[str, float]:
     """What is computed once and then found in the cache, under a name that is the same for the same work."""
     samples, feature = facts.n_chans * facts.n_times, make_feature(entry.features)
     found = {"trees": FOR_STORING_TREES} if entry.model["name"] == "trees" else {}
@@ -42,7 +42,7 @@ def shared_work(facts: Facts, entry: Entry) -> dict[str, float]:
     return found
 
 
-def own_work(facts: Facts, entry: Entry, folds: int) -> float:
+def own_work(facts: StudyFacts, entry: PortfolioEntry, folds: int) -> float:
     """What every trial of it does anew, with so many folds."""
     feature, rows = make_feature(entry.features), _rows(facts, entry)
     values = facts.values(entry.features) * (
@@ -62,12 +62,12 @@ def defaults_of(section: Section) -> Section:
     return nest(Space(section).default())
 
 
-def _rows(facts: Facts, entry: Entry) -> int:
+def _rows(facts: StudyFacts, entry: PortfolioEntry) -> int:
     reads_spares = facts.has_lasting_states or {"standardize", "recenter"} & set(entry.features)
     return facts.labelled + facts.spares * bool(reads_spares)
 
 
-def _features(facts: Facts, features: Section) -> float:
+def _features(facts: StudyFacts, features: Section) -> float:
     """Microseconds for one window."""
     if features["name"] == "rocket":
         return 3.6 * min(facts.n_times, 1024) * (0.25 + 0.06 * facts.n_chans)
@@ -77,14 +77,14 @@ def _features(facts: Facts, features: Section) -> float:
     return work + _logarithms(facts, features) * ("recenter" not in features)
 
 
-def _logarithms(facts: Facts, features: Section) -> float:
+def _logarithms(facts: StudyFacts, features: Section) -> float:
     """Microseconds for the eigenvalues of one window's matrices."""
     if features["name"] not in ("tangent", "erp"):
         return 0
     return 0.35 * facts.values(features) * (1 + facts.n_chans / 64)
 
 
-def _fit(facts: Facts, entry: Entry, windows: float, values: int) -> float:
+def _fit(facts: StudyFacts, entry: PortfolioEntry, windows: float, values: int) -> float:
     """Microseconds for one model."""
     model = defaults_of(entry.model)
     if model["name"] == "linear":

@@ -11,9 +11,9 @@ import yaml
 from eegtune.datasets import SplitSettings, Windows, make_splits
 from eegtune.suite.experiment.document import dump
 from eegtune.suite.experiment.starter.effort import EFFORTS, Affordable, affordable
-from eegtune.suite.experiment.starter.facts import Facts
+from eegtune.suite.experiment.starter.facts import StudyFacts
 from eegtune.suite.experiment.starter.kinds import may_be_ordered
-from eegtune.suite.experiment.starter.portfolio import Entry, network_training
+from eegtune.suite.experiment.starter.portfolio import PortfolioEntry, network_training
 from eegtune.suite.experiment.starter.study_design import choose_data, choose_split, outer_offer
 
 UNEVEN = 1.4  # the largest class over the smallest
@@ -49,7 +49,7 @@ def starter_experiment(
     split, split_comments = choose_split(windows, split, EFFORTS[effort].folds)
     data, data_comments = choose_data(windows, data, split)
     drawn = make_splits(windows, SplitSettings(**split))[0]
-    facts = Facts.of(windows, drawn, data, context or {})
+    facts = StudyFacts.of(windows, drawn, data, context or {})
     if facts.has_events and not windows.recipe.settings.epoch:
         data_comments.append(MARKERS.format(windows.recipe.window))
     for comment in data_comments:
@@ -77,11 +77,11 @@ def _has_networks(chosen: Affordable) -> bool:
     return any("lr" in entry.train for entry in chosen.entries)
 
 
-def _train(facts: Facts, chosen: Affordable) -> dict[str, Any]:
+def _train(facts: StudyFacts, chosen: Affordable) -> dict[str, Any]:
     return {"balance": "weights", **(network_training(facts) if _has_networks(chosen) else {})}
 
 
-def _search(facts: Facts, chosen: Affordable, metric: str, effort: str) -> str:
+def _search(facts: StudyFacts, chosen: Affordable, metric: str, effort: str) -> str:
     stops = effort == "thorough" and _has_networks(chosen)
     lines = [
         "searcher: auto",
@@ -96,7 +96,7 @@ def _search(facts: Facts, chosen: Affordable, metric: str, effort: str) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def _pipelines(facts: Facts, chosen: Affordable) -> str:
+def _pipelines(facts: StudyFacts, chosen: Affordable) -> str:
     adapts = any(entry.name.endswith("-own") for entry in chosen.entries)
     comments = [PIPELINES, *[OWN.format(facts.unit)] * adapts]
     comments += [CAUSAL] * ((adapts or facts.has_lasting_states) and not facts.context)
@@ -110,7 +110,7 @@ def _pipelines(facts: Facts, chosen: Affordable) -> str:
     return f"{_commented(comments)}pipelines:\n{indent(text, '  ')}"
 
 
-def _entry(entry: Entry, facts: Facts) -> str:
+def _entry(entry: PortfolioEntry, facts: StudyFacts) -> str:
     """Without the user's keys of `context`, which are written once for all pipelines."""
     entry = replace(
         entry, context={key: each for key, each in entry.context.items() if key not in facts.context}

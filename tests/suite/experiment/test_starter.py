@@ -16,7 +16,7 @@ from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.merging import Overrides
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.experiment.starter.effort import EFFORTS
-from eegtune.suite.experiment.starter.facts import Facts
+from eegtune.suite.experiment.starter.facts import StudyFacts
 from eegtune.suite.experiment.starter.portfolio import portfolio
 from eegtune.suite.experiment.starter.writing import starter_experiment
 
@@ -39,7 +39,7 @@ def written(windows, effort="quick", **split):
 
 def offered(windows, **given):
     """The whole portfolio for these windows, whatever it costs."""
-    facts = Facts.of(windows, make_splits(windows, SplitSettings())[0], given, {})
+    facts = StudyFacts.of(windows, make_splits(windows, SplitSettings())[0], given, {})
     return {entry.name: entry for entry in portfolio(facts)}
 
 
