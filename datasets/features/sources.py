@@ -1,6 +1,5 @@
 """The shape of transients in independent sources, where no single channel shows them clearly."""
 
-import warnings
 from itertools import pairwise
 from typing import ClassVar, Literal
 
@@ -16,7 +15,7 @@ from eegtune.datasets.features.statistics import PER_OCTAVE, describe
 from eegtune.datasets.windows.views import inverse_root
 
 _FITTED_ON = 40_000  # samples of each band
-_MOST_STEPS = 40
+_STEPS = 30
 _FEWEST_SAMPLES = 8  # of a band in a window
 _BURSTS = 8  # parts of a window
 
@@ -58,21 +57,31 @@ class Sources(FittedFeature):
         return {"filters": np.array([self._unmixing(band) for band in self._bands(some, sfreq)])}
 
     def _unmixing(self, band: np.ndarray) -> np.ndarray:
-        from sklearn.decomposition import fastica  # slow to import
-
         sizes = np.sqrt(np.square(band).mean(axis=(1, 2), keepdims=True)) + TINY  # so that no artefact rules
         samples = np.hstack(list(band / sizes))[:, :: -(-band.shape[0] * band.shape[2] // _FITTED_ON)]
         covariance = samples @ samples.T / samples.shape[1]
         axes = np.linalg.eigh(covariance)[1][:, ::-1][:, : self.components].T
         whitener = inverse_root(axes @ covariance @ axes.T) @ axes
         live = whitener[np.square(whitener @ samples).mean(axis=1) > 0.5]  # re-referencing leaves one empty
-        if len(live) > 1:
-            with warnings.catch_warnings(action="ignore"):  # Gaussian sources never converge, and need not
-                rotation = fastica((live @ samples).T, whiten=False, max_iter=_MOST_STEPS, random_state=0)[1]
-            live = rotation @ live
+        live = independent_axes(live @ samples) @ live if len(live) > 1 else live
         return np.pad(live, [(0, len(whitener) - len(live)), (0, 0)])
 
     def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:
         sources = map(np.matmul, learned["filters"], self._bands(x, sfreq))
         values = np.hstack([describe(each, max(1, each.shape[2] // _BURSTS)) for each in sources])
         return np.asarray(np.log(np.maximum(values, TINY)).reshape(len(x), -1))
+
+
+def independent_axes(white: np.ndarray) -> np.ndarray:
+    """The rotation of white signals that FastICA reaches in a fixed number of steps.
+
+    scikit-learn has the same, but takes longer to import in each worker than these features take to compute.
+    """
+    rotation, white = np.eye(len(white)), white.astype(np.float32)
+    for _ in range(_STEPS):
+        squashed = np.tanh(rotation.astype(np.float32) @ white)
+        slopes = 1 - np.square(squashed).mean(axis=1, keepdims=True)
+        rotation = squashed @ white.T / white.shape[1] - slopes * rotation
+        left, _, right = np.linalg.svd(rotation)
+        rotation = left @ right
+    return rotation

@@ -10,7 +10,7 @@ from eegtune.suite.experiment.starter.facts import StudyFacts
 from eegtune.suite.experiment.starter.portfolio import PortfolioEntry, Section
 
 OF_A_TRIAL = 0.15  # handing it out, storing it and recording it
-FOR_UNMIXING = 1.0
+FOR_UNMIXING = 0.3
 FOR_STORING_TREES = 4.0  # importing what does that, in each process
 # Microseconds for each sample of a window.
 FOR_A_SAMPLE = {
