@@ -1,6 +1,6 @@
 """`init` and `run` on SIMULATED studies of each kind of signal, against a method that is told the kind.
 
-The told method knows the frequency too and, for a locked response, its very shape. Ten more people are tested.
+The told method knows the frequency too and, for a locked response, its very shape. Ten others are tested.
 Trials run in this process, without Ray. By default each kind meets each frequency and each number of people
 once; --all crosses them.
 """

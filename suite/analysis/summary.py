@@ -23,7 +23,7 @@ OPTIMISTIC = ("unknown-people", "mixed-windows")  # the kinds of finding that th
 OF_THE_SEARCH = ("no-early-stopping", "unused-setting")  # kinds that cast no doubt on a model or its scores
 ADAPTED = (
     "A model with data.align, features.recenter or features.standardize uses the test person's own signal, "
-    "though not their labels. New people need such a recording too."
+    "though not their labels. New people need such a recording too, with their classes in like proportions."
 )
 
 

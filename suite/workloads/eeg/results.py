@@ -14,7 +14,7 @@ from eegtune.models.maps import MapClassifier
 from eegtune.models.registry import parameters_in
 from eegtune.suite.analysis.blend_claims import skew_warnings, smoothing_caveats
 from eegtune.suite.analysis.evaluation import Evaluation, linear_model
-from eegtune.suite.analysis.summary import caveats, data_warnings, flags
+from eegtune.suite.analysis.summary import ADAPTED, caveats, data_warnings, flags
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
@@ -209,7 +209,7 @@ class Scorer:
             "test": test,
             **flags(header),
             "caveats": [
-                *caveats(header),
+                *(text for text in caveats(header) if model.adapts or text != ADAPTED),
                 *smoothing_caveats(model.blend.record["smoothing"] if model.blend else []),
             ],
             "warnings": [*data_warnings(header), *warnings],
