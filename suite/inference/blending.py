@@ -17,6 +17,7 @@ from eegtune.suite.store.contents import BlendRecord, Scores, SpanShare
 MOST_BLENDED = 10  # trials
 SPANS = (0, 1, 2, 4, 8, 16, 32, 64)  # windows to each side
 LEANINGS = (0.0, 0.25, 0.5, 0.75, 1.0)  # from the classes' own shares to equal ones
+EVEN = 0.1  # the logarithm of the largest class over the smallest, up to which they count as equal
 MOST_CROSS_FITS = 5
 DRAWN_ROWS = 20_000  # labels that are drawn to find the usual threshold
 
@@ -85,7 +86,9 @@ class Blender:
 
     @cached_property
     def _log_shares(self) -> np.ndarray:
-        return logits_of(self.known.target.counts(self.known.truth) + 0.5)
+        """Zeros for classes of nearly one size, so that a slight excess does not outweigh faint evidence."""
+        shares = logits_of(self.known.target.counts(self.known.truth) + 0.5)
+        return shares if np.ptp(shares) >= EVEN else np.zeros_like(shares)
 
     @cached_property
     def _leanings(self) -> np.ndarray:
@@ -98,7 +101,14 @@ class Blender:
     def _logits(self) -> np.ndarray:
         return np.array([logits_of(each.outputs) for each in self.candidates]) - self._leanings[:, None]
 
+    @cached_property
+    def _is_learnable(self) -> np.ndarray:
+        """Not a window whose class its fold's models never saw, which would make all of them look useless."""
+        of_truth = [each.outputs[self.positions, self.known.truth] for each in self.candidates]
+        return np.asarray(np.median(of_truth, axis=0) > 0)
+
     def _stack(self, rows: np.ndarray) -> Stack:
+        rows = rows[self._is_learnable[rows]] if self._is_learnable[rows].any() else rows
         return Stack.of(
             self.positions[rows], self.known.truth[rows], self.unit[rows], self.known.target.n_outputs
         )
@@ -141,7 +151,7 @@ class Blender:
 
         The prior is what would be best if the probabilities were true, which takes no labels to find.
         """
-        if np.ptp(self._log_shares) < 0.1:
+        if not self._log_shares.any():
             return 0
         known, unit = self.known.take(rows), np.unique(self.unit[rows], return_inverse=True)[1]
         options = [_softmax(logits - leaning * self._log_shares) for leaning in LEANINGS]

@@ -62,6 +62,28 @@ def test_the_default_stands_if_all_are_noise():
     assert weights(blender(y, *against).blend()) == {0: 1}
 
 
+def test_a_class_that_one_person_alone_has_does_not_spoil_the_others():
+    y = labels()
+    y[:30] = 2
+    windows = study(
+        *({"subject": f"s{at}", "y": own} for at, own in enumerate(y.reshape(PEOPLE, -1))), classes="abc"
+    )
+    rows, candidates = np.arange(len(y)), []
+    for number, strength in enumerate([0.2, 2.5]):
+        second = expit(evidence(y == 1, strength, number))
+        outputs = np.column_stack([1 - second, second, 1e-3 * (windows.subject > 0)]).astype(np.float32)
+        candidates.append(Candidate(number, outputs, True))
+    near, known = (
+        Neighbours(windows.track, 0 * rows, rows, Neighbourhood()),
+        windows.predictions(rows, outputs),
+    )
+    chooser = Blender(
+        candidates, known, rows, windows.subject, windows.subject % 4, near, known.target.metrics["kappa"]
+    )
+    record = chooser.blend()
+    assert record["trials"][0]["number"] == 1 and record["val"]["kappa"] > 0.7
+
+
 def test_the_cross_fitted_score_of_pure_noise_is_chance_though_the_fitted_one_is_not():
     fitted, crossed = [], []
     for seed in range(6):
