@@ -80,14 +80,19 @@ def _within_people(windows: Windows, given: Values) -> str | None:
 
 
 def _folds(windows: Windows, split: Values, most: int) -> int:
-    """The most that can be drawn. If possible, each is to hold several classes."""
-    possible = []
+    """The most that can be drawn. If possible, they cut no file apart, and each holds several classes."""
+    faults = {}
     for folds in range(most, 1, -1):
         if splits := _drawn(windows, split | {"folds": folds}):
-            possible.append(folds)
-            if not any(each.pooled for each in splits):
-                return folds
-    return max(possible, default=1)
+            cuts = split.get("by") in ("session", "recording") and _cuts_a_file(windows, splits[0])
+            faults[folds] = cuts, any(each.pooled for each in splits)
+            if not any(faults[folds]):
+                break
+    return min(faults, key=faults.__getitem__, default=1)
+
+
+def _cuts_a_file(windows: Windows, split: Split) -> bool:
+    return len(np.unique(np.column_stack([windows.file, split.parts]), axis=0)) > len(np.unique(windows.file))
 
 
 def _drawn(windows: Windows, split: Values) -> list[Split]:

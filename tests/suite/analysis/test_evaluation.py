@@ -34,7 +34,7 @@ def assessed(windows, winner, default=None, metric="kappa"):
     for number, name in enumerate(("default", "winner")):
         if found[name]:
             found[name]["number"] = number
-    return found | {"ensemble": False}
+    return found | {"ensemble": False, "finalists": []}
 
 
 def said(result, metric="kappa", positive="b"):
@@ -73,6 +73,7 @@ def test_a_claim_tests_the_metric_that_it_quotes():
 def test_a_gain_is_credited_to_what_sets_the_winner_apart(number, ensemble, cause, remark):
     windows = mixed(12)
     result = assessed(windows, right(windows, 0.9), right(windows, 0.6, seed=1)) | {"ensemble": ensemble}
+    result["finalists"] = [{"number": number}] * ensemble
     result["winner"]["number"] = number
     headline, _, third, *_ = said(result)
     assert headline.startswith(f"{cause} helped")

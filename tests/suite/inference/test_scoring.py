@@ -106,7 +106,7 @@ def test_the_default_model_is_the_one_whose_test_score_the_run_gives(inline, man
     for source in ([run.path, "--trial", "default"], [tmp_path / "m.safetensors"]):
         scores = json.loads(cli("predict", *source, test, "--json")[1])["scores"]
         assert scores == pytest.approx(status["default"]["test"])
-    assert "must be `default` or a trial's number" in cli("predict", run.path, test, "--trial", "worst")[2]
+    assert "or a trial's number, not 'worst'" in cli("predict", run.path, test, "--trial", "worst")[2]
 
     expected = run.predictor(trial="default").predict_proba(X)
     next((run.path / "models").glob("*default*")).unlink()

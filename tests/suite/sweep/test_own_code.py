@@ -148,13 +148,14 @@ def test_estimators_share_a_sweep_with_networks_and_are_not_ranked_at_their_rung
     pipelines = [
         {"name": "net", "model": {"name": "mlp", "hidden": 8}, "train": {"lr": RATE}},
         {"name": "linear", "model": {"name": "own_code:logistic", "logisticregression__C": RATE}},
-        {"name": "trees", "model": {"name": "trees", "trees": 5, "rate": RATE}},
+        {"name": "trees", "model": {"name": "trees", "trees": 5, "rate": RATE}, "train": {"clip": 1}},
     ]
     settings = tiny(trials=12) | {"pipelines": [each | {"features": "bandpower"} for each in pipelines]}
     settings |= {"train": {"epochs": 9}}
     del settings["model"], settings["features"]
     done, said = run(settings, tmp_path / "run")
-    assert "trees/trees is fitted in one go, so train.epochs has no effect" in said
+    assert "trees/trees is fitted in one go, so train.clip has no effect" in said
+    assert "train.epochs" not in said  # the network uses that
     fits = [each for each in trials(done) if each.config["pipeline"] != "net"]
     assert {each.config["pipeline"] for each in fits} == {"linear", "trees"}
     assert {(each.state, each.epoch) for each in fits} == {("completed", 1)}
