@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
-from torch.nn import functional as F
 
 from eegtune.models.layers import as_sequence
+from eegtune.models.losses import loss_of
 from eegtune.models.optimizers import make_optimizer
 from eegtune.models.settings import ModelSettings
 from eegtune.models.shape import Shape
@@ -23,6 +23,8 @@ S = TypeVar("S", bound=ModelSettings)
 
 class Classifier(LightningModule, Generic[S]):
     """The base of all models. It maps (batch, n_chans, n_rows, n_times) to logits (batch, n_outputs).
+
+    For a value, its one output is that value, scaled to a mean of 0 and a deviation of 1.
 
     A subclass names its `Settings`, keeps all that it learns in `state_dict`, and draws random numbers from
     torch's global generator only. It may run inside another LightningModule, so it never uses `self.trainer`.
@@ -85,7 +87,7 @@ class Classifier(LightningModule, Generic[S]):
 
     def loss(self, logits: Tensor, y: Tensor) -> Tensor:
         weight = None if self.class_weight is None else self.class_weight.to(logits.device, torch.float32)
-        return F.cross_entropy(logits.float(), y, weight, label_smoothing=self.label_smoothing)
+        return loss_of(self.shape.target, logits, y, weight, self.label_smoothing)
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor | None:
         """The loss, or None from a model that has updated itself."""

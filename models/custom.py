@@ -45,12 +45,19 @@ class UserNetwork(Classifier[ModelSettings]):
             raise ModelError(f"fails on an input of shape {tuple(x.shape)}: {_explain(error)}") from error
         self.network.train()
         found = tuple(y.shape) if isinstance(y, Tensor) else f"a {type(y).__name__}"
-        if found != expected:
+        if found != expected and not (self.shape.target == "value" and found == expected[:1]):
             raise ModelError(f"must return logits of shape (batch, n_outputs) = {expected}, not {found}")
-        self.gives_probabilities = bool((y >= 0).all() and ((y.sum(1) - 1).abs() < 1e-4).all())
+        self.gives_probabilities = bool(
+            (y >= 0).all() and ((y.reshape(len(x), -1).sum(1) - 1).abs() < 1e-4).all()
+        )
+        if self.shape.target == "value" and self.gives_probabilities:
+            raise ModelError(
+                "ends in a softmax, which makes its one output constant. Leave that out for a value"
+            )
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.network(as_sequence(x, self.shape))
+        y = self.network(as_sequence(x, self.shape))
+        return y[:, None] if y.ndim == 1 else y
 
 
 class UserModel:
@@ -79,12 +86,21 @@ class UserModel:
             return UserNetwork(settings, shape, made)
         if not _is_estimator(made):
             raise ModelError(
-                f"gives a {type(made).__name__}, which is neither a torch module nor a classifier"
+                f"gives a {type(made).__name__}, which is neither a torch module nor an estimator"
             )
-        from eegtune.models.estimators import EstimatorModel, predicts_numbers  # imports scikit-learn
+        from eegtune.models.estimators import (  # imports scikit-learn
+            EstimatorModel,
+            predicts_classes,
+            predicts_numbers,
+        )
 
-        if predicts_numbers(made):
-            raise ModelError("is a regressor, which predicts numbers and not classes. Name a classifier")
+        if shape.target == "classes" and predicts_numbers(made):
+            raise ModelError(
+                "is a regressor, which predicts numbers and not classes. Name a classifier, or set "
+                "data.target: value"
+            )
+        if shape.target == "value" and predicts_classes(made):
+            raise ModelError("is a classifier, and data.target is value. Name a regressor")
         return EstimatorModel(settings, shape, made)
 
     @classmethod

@@ -21,9 +21,9 @@ def discriminant(
     ridge = max(ridge or _mean_variance(values, index, priors), 1e-30)
     gram[np.diag_indices_from(gram)] += ridge
     if is_wide:
-        weights = (means - _solved(gram, residuals @ means.T).T @ residuals) / ridge
+        weights = (means - solved(gram, residuals @ means.T).T @ residuals) / ridge
     else:
-        weights = _solved(gram, means.T).T
+        weights = solved(gram, means.T).T
     return weights, np.log(priors) - np.einsum("kf,kf->k", means, weights) / 2
 
 
@@ -45,7 +45,7 @@ def _mean_variance(values: np.ndarray, index: np.ndarray, priors: np.ndarray) ->
     return float(sum(prior * values[index == each].var(axis=0).mean() for each, prior in enumerate(priors)))
 
 
-def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     try:
         return np.asarray(scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix), right.astype(float)))
     except np.linalg.LinAlgError:  # so little shrinkage that rounding outweighs it

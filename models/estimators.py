@@ -1,29 +1,38 @@
-"""scikit-learn's classifiers as models, so that they can share a sweep with networks."""
+"""scikit-learn's classifiers and regressors as models, so that they can share a sweep with networks."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator, clone, is_regressor
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
 from eegtune.models.errors import ModelError
+from eegtune.models.regression import rank_logits
 from eegtune.models.settings import ModelSettings, TreesSettings
 from eegtune.models.shape import Shape
 
 
+def _last_step(estimator: Any) -> Any:
+    return _last_step(estimator.steps[-1][1]) if isinstance(estimator, Pipeline) else estimator
+
+
 def predicts_numbers(estimator: Any) -> bool:
-    """A pipeline is judged by its last step."""
-    while isinstance(estimator, Pipeline):
-        estimator = estimator.steps[-1][1]
-    return isinstance(estimator, BaseEstimator) and is_regressor(estimator)
+    return isinstance(last := _last_step(estimator), BaseEstimator) and is_regressor(last)
+
+
+def predicts_classes(estimator: Any) -> bool:
+    return isinstance(last := _last_step(estimator), BaseEstimator) and is_classifier(last)
 
 
 class EstimatorModel:
-    """An estimator that takes the same input as a network, and gives logits when it is called."""
+    """An estimator that takes the same input as a network, and gives the same output when it is called.
+
+    For ranks it may be a regressor. `errors` then holds the size of its errors on the training windows.
+    """
 
     Settings: ClassVar[type[ModelSettings]]
     learner = "estimator"
@@ -31,6 +40,7 @@ class EstimatorModel:
     def __init__(self, settings: ModelSettings, shape: Shape, estimator: Any) -> None:
         self.settings, self.shape, self.estimator = settings, shape, estimator
         self.class_weight: Tensor | None = None
+        self.errors: np.ndarray | None = None
 
     def _input(self, x: Tensor) -> np.ndarray:
         """A signal stays windows × channels × times, and anything else becomes windows × features."""
@@ -53,6 +63,9 @@ class EstimatorModel:
             {} if self.class_weight is None else {self.weight_argument(): self.class_weight[y].cpu().numpy()}
         )
         estimator.fit(self._input(x), y.cpu().numpy(), **weights)
+        if self.shape.target == "ordinal" and predicts_numbers(estimator):
+            errors = np.ravel(estimator.predict(self._input(x))) - y.cpu().numpy()
+            self.errors = np.sqrt([np.square(errors).mean()])
 
     def weight_argument(self) -> str:
         """What `fit` calls the windows' weights."""
@@ -66,6 +79,12 @@ class EstimatorModel:
     def __call__(self, x: Tensor) -> Tensor:
         """An estimator without probabilities gives its decision values as logits, or else certainty."""
         estimator, values = self.estimator, self._input(x)
+        if self.shape.target == "value" or self.errors is not None:
+            found = np.reshape(estimator.predict(values), (len(x), 1))
+            if self.errors is not None:
+                factors, offsets = rank_logits(self.shape.n_outputs, self.errors)
+                found = found * factors + offsets
+            return torch.tensor(found, dtype=torch.float32, device=x.device)
         known = np.asarray(getattr(estimator, "classes_", range(self.shape.n_outputs)))
         if hasattr(estimator, "predict_proba"):
             scores = np.log(np.maximum(estimator.predict_proba(values), 1e-30))
@@ -84,7 +103,8 @@ class Trees(EstimatorModel):
 
     @classmethod
     def build(cls, settings: TreesSettings, shape: Shape) -> "Trees":
-        estimator = HistGradientBoostingClassifier(
+        kind = HistGradientBoostingClassifier if shape.target == "classes" else HistGradientBoostingRegressor
+        estimator = kind(
             max_iter=settings.trees,
             learning_rate=settings.rate,
             max_leaf_nodes=settings.leaves,

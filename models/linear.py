@@ -1,4 +1,4 @@
-"""A regularised linear classifier, for data of a few hundred windows."""
+"""A regularised linear model, for data of a few hundred windows."""
 
 import warnings
 
@@ -9,11 +9,13 @@ from torch import Tensor, nn
 from eegtune.models.base import Classifier
 from eegtune.models.discriminant import discriminant, most_telling
 from eegtune.models.errors import ModelError
+from eegtune.models.regression import most_correlated, rank_logits, ridge
 from eegtune.models.settings import LinearSettings
 from eegtune.models.shape import Shape
 
 MOST_FOR_LDA = 5000  # features, whose covariance Ledoit and Wolf's shrinkage needs
 LEAST_FOR_FLOAT32 = 0.01  # shrinkage; less would not outweigh the rounding
+PENALTIES = np.logspace(-5, 3, 17)  # of a feature's sum of squares, among which leave-one-out chooses
 
 
 class Linear(Classifier[LinearSettings]):
@@ -25,7 +27,14 @@ class Linear(Classifier[LinearSettings]):
     def __init__(self, settings: LinearSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
         used = min(shape.n_features, settings.keep or shape.n_features)
-        if settings.method == "lda" and not settings.shrinkage and used > MOST_FOR_LDA:
+        if settings.method == "ridge" and shape.target == "classes":
+            raise ModelError("ridge is for data.target: value or ordinal. For classes, use lda or logistic")
+        if (
+            settings.method == "lda"
+            and shape.target == "classes"
+            and not settings.shrinkage
+            and used > MOST_FOR_LDA
+        ):
             raise ModelError(f"lda needs a `shrinkage` or at most {MOST_FOR_LDA:,} features, not {used:,}")
         self.output = nn.Linear(shape.n_features, shape.n_outputs)
 
@@ -40,7 +49,42 @@ class Linear(Classifier[LinearSettings]):
     def fit(self, x: Tensor, y: Tensor, seed: int) -> None:
         precision = np.float32 if self.settings.shrinkage >= LEAST_FOR_FLOAT32 else float
         values = self._input(x).cpu().numpy().astype(precision)
-        known, index = np.unique(y.cpu().numpy(), return_inverse=True)
+        fit = self._classifier if self.shape.target == "classes" else self._regression
+        weight, bias = fit(values, y.cpu().numpy())
+        self.output.weight.copy_(torch.from_numpy(weight))
+        self.output.bias.copy_(torch.from_numpy(bias))
+
+    def _regression(self, values: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For ranks too. Their logits are then a linear function of the predicted rank."""
+        shares = np.ones(len(y)) if self.class_weight is None else self.class_weight.cpu().numpy()[y]
+        columns = most_correlated(values, y, self.settings.keep) if self.settings.keep else slice(None)
+        centre, mean = np.average(values[:, columns], 0, shares), np.average(y, 0, shares)
+        roots, slopes = np.sqrt(shares / shares.mean()), np.zeros(values.shape[1])
+        scaled = (values[:, columns] - centre.astype(values.dtype)) * roots.astype(values.dtype)[:, None]
+        slopes[columns] = self._slopes(scaled, (y - mean) * roots)
+        intercept = mean - slopes[columns] @ centre
+        if self.shape.target == "value":
+            return slopes[None], np.array([intercept])
+        factors, offsets = rank_logits(self.shape.n_outputs, values @ slopes + intercept - y)
+        return np.outer(factors, slopes), factors * intercept + offsets
+
+    def _slopes(self, values: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """As in LDA, shrinkage changes their direction only: their size is fitted afterwards."""
+        settings, size = self.settings, float(np.square(values).sum(dtype=float))
+        if settings.method == "logistic":
+            return ridge(values, y, settings.penalty * size / len(y))
+        if not settings.shrinkage:
+            from sklearn.linear_model import RidgeCV  # slow to import
+
+            return np.asarray(RidgeCV(max(size / values.shape[1], 1e-30) * PENALTIES).fit(values, y).coef_)
+        slopes = ridge(
+            values, y, settings.shrinkage / max(1 - settings.shrinkage, 1e-6) * size / values.shape[1]
+        )
+        fitted = values @ slopes
+        return np.asarray(slopes * (fitted @ y) / (fitted @ fitted or 1))
+
+    def _classifier(self, values: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        known, index = np.unique(y, return_inverse=True)
         weights = None if self.class_weight is None else self.class_weight.cpu().numpy().astype(float)[known]
         columns = np.arange(values.shape[1])
         if self.settings.keep:
@@ -52,8 +96,7 @@ class Linear(Classifier[LinearSettings]):
         weight, bias = np.zeros(self.output.weight.shape), np.full(self.shape.n_outputs, -1e4)
         bias[known] = 0
         weight[np.ix_(rows, columns)], bias[rows] = slopes, intercepts - slopes @ centre
-        self.output.weight.copy_(torch.from_numpy(weight))
-        self.output.bias.copy_(torch.from_numpy(bias))
+        return weight, bias
 
     def _solve(
         self, values: np.ndarray, index: np.ndarray, weights: np.ndarray | None

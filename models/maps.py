@@ -14,11 +14,17 @@ from eegtune.models.shape import Shape
 MIN_LOGIT = -50.0
 """The logit, against the winner's 0, of a class that has no unit or only very distant ones."""
 
+NEAR = 0.75
+"""For LVQ, a unit's label is right if it is the class itself, or within so many deviations of the value."""
+
 S = TypeVar("S", bound=SomSettings)
 
 
 class MapClassifier(Classifier[S]):
-    """A grid of labelled prototypes, numbered row by row. A window gets the label of the nearest one."""
+    """A grid of labelled prototypes, numbered row by row. A window gets the label of the nearest one.
+
+    For a value, each unit's label is the mean value of its windows.
+    """
 
     unit_labels: Tensor
     temperature: Tensor
@@ -30,7 +36,8 @@ class MapClassifier(Classifier[S]):
         if units < shape.n_outputs:
             raise ModelError(f"a map of {units} units cannot hold {shape.n_outputs} classes; enlarge it")
         self.prototypes = nn.Parameter(torch.randn(units, shape.n_features), requires_grad=False)
-        self.register_buffer("unit_labels", torch.arange(units) % shape.n_outputs)
+        labels = torch.zeros(units) if shape.target == "value" else torch.arange(units) % shape.n_outputs
+        self.register_buffer("unit_labels", labels)
         self.register_buffer("temperature", torch.ones(()))
         self._set_schedule(0, 1)
 
@@ -48,6 +55,8 @@ class MapClassifier(Classifier[S]):
 
     def forward(self, x: Tensor) -> Tensor:
         """Minus the distance to each class's nearest unit, so the winning unit's class scores highest."""
+        if self.shape.target == "value":
+            return self.unit_labels[self.best_units(x), None]
         distances = self.distances(x)
         excess = (distances - distances.amin(1, keepdim=True)) / self.temperature
         owned = self.unit_labels == torch.arange(self.shape.n_outputs, device=x.device)[:, None]
@@ -87,10 +96,17 @@ class MapClassifier(Classifier[S]):
     def _label_units(self, batches: Batches) -> None:
         """Labels each unit by the majority of its windows, and an empty one like the nearest that has any."""
         votes = self.prototypes.new_zeros(len(self.prototypes), self.shape.n_outputs)
-        error = votes.new_zeros(())
+        error, sums, is_value = (
+            votes.new_zeros(()),
+            torch.zeros_like(votes[:, 0]),
+            self.shape.target == "value",
+        )
         for x, y in batches():
             distance, unit = self.distances(x).min(1)
-            votes.index_put_((unit, y), votes.new_ones(()), accumulate=True)
+            votes.index_put_(
+                (unit, torch.zeros_like(unit) if is_value else y), votes.new_ones(()), accumulate=True
+            )
+            sums.index_put_((unit,), y.to(sums), accumulate=True)
             error += distance.sum()
         # The mean quantisation error sets the scale on which distances become probabilities.
         self.temperature.copy_((error / votes.sum()).clamp(min=1e-12))
@@ -98,7 +114,7 @@ class MapClassifier(Classifier[S]):
             votes *= self.class_weight.to(votes)
         voted = votes.sum(1) > 0
         nearest = self.distances(self.prototypes).masked_fill(~voted, torch.inf).argmin(1)
-        majority = votes.argmax(1)
+        majority = sums / votes[:, 0].clamp(min=1) if is_value else votes.argmax(1)
         self.unit_labels.copy_(torch.where(voted, majority, majority[nearest]))
 
 
@@ -141,7 +157,8 @@ class Lvq(MapClassifier[LvqSettings]):
     def training_step(self, batch: Batch, batch_idx: int = 0) -> None:
         x, y = batch
         unit = self.best_units(x)
-        rates = torch.where(self.unit_labels[unit] == y, self._lvq_rate, -self._lvq_rate)
+        is_right = (self.unit_labels[unit] - y).abs() < NEAR
+        rates = torch.where(is_right, self._lvq_rate, -self._lvq_rate)
         if self.class_weight is not None:
             rates = rates * self.class_weight.to(rates)[y]
         self._move(x, F.one_hot(unit, len(self.prototypes)) * rates[:, None])

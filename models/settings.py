@@ -44,7 +44,7 @@ class MlpSettings(ModelSettings):
 
 
 class TreesSettings(ModelSettings):
-    """Gradient-boosted trees (scikit-learn's HistGradientBoostingClassifier)."""
+    """Gradient-boosted trees (scikit-learn's histogram boosting)."""
 
     fits_once = True
 
@@ -57,17 +57,22 @@ class TreesSettings(ModelSettings):
 
 
 class LinearSettings(ModelSettings):
-    """Regularised logistic regression or shrinkage LDA, for few windows."""
+    """Regularised logistic regression, shrinkage LDA or ridge regression, for few windows."""
 
     fits_once = True
 
-    method: Literal["logistic", "lda"] = Field("logistic", description="lda is linear discriminant analysis")
+    method: Literal["logistic", "lda", "ridge"] = Field(
+        "logistic",
+        description="lda is linear discriminant analysis. For a value or a rank, each is ridge regression",
+    )
     penalty: float = Field(
         1.0, gt=0, description="logistic: the L2 penalty, over the features' total variance"
     )
-    shrinkage: float = Field(0.0, ge=0, le=1, description="lda: of the covariance; 0 is Ledoit and Wolf's")
+    shrinkage: float = Field(
+        0.0, ge=0, le=1, description="lda, ridge: of the covariance; 0 estimates it from the data"
+    )
     keep: Size | None = Field(
-        None, description="Use only so many features: those whose class means differ most"
+        None, description="Use only so many features: those that tell most of the label"
     )
     clip: float | None = Field(
         None, gt=0, description="Limit each scaled feature to this size, against artefacts"
@@ -75,7 +80,7 @@ class LinearSettings(ModelSettings):
 
     @model_validator(mode="after")
     def _no_idle_setting(self) -> Self:
-        idle = "penalty" if self.method == "lda" else "shrinkage"
+        idle = "shrinkage" if self.method == "logistic" else "penalty"
         if getattr(self, idle) != type(self).model_fields[idle].default:
             raise ValueError(f"`{idle}` has no effect with method: {self.method}")
         return self

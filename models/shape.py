@@ -13,8 +13,9 @@ class Shape:
         n_chans: Channels.
         n_rows: Rows for each channel: one for a raw signal, and one for each band of a spectrum.
         n_times: Steps in time: samples, frames, or one for a spectrum.
-        n_outputs: Classes.
+        n_outputs: Classes, or 1 for a value.
         sfreq: The windows' rate in Hz.
+        target: `classes`, `ordinal` if those are in order, or `value`. It decides the loss.
 
     Raises:
         ModelError: A size is not positive.
@@ -28,10 +29,11 @@ class Shape:
     n_times: int
     n_outputs: int
     sfreq: float
+    target: str = "classes"
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if not value > 0:
+            if name != "target" and not value > 0:
                 raise ModelError(f"{name} must be positive, not {value}")
 
     @property

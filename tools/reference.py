@@ -21,6 +21,7 @@ from eegtune import suite
 from eegtune.datasets.features import FEATURES
 from eegtune.datasets.features.context import ContextSettings
 from eegtune.datasets.splits.settings import SplitSettings
+from eegtune.datasets.targets.detection import DetectionSettings
 from eegtune.datasets.windows.settings import DataSettings, SimulatorSettings
 from eegtune.models.registry import MODELS
 from eegtune.searchers.registry import SEARCHERS
@@ -33,6 +34,7 @@ SECTIONS: dict[str, tuple[type[BaseModel], str]] = {
     "data": (DataSettings, "data.md"),
     "data.simulated": (SimulatorSettings, "data.md"),
     "split": (SplitSettings, "splits.md"),
+    "detection": (DetectionSettings, "events.md#from-windows-to-events"),
     "context": (ContextSettings, "sleep.md#use-the-neighbouring-windows"),
     "train": (TrainSettings, "experiment.md"),
     "search": (SearchSettings, "experiment.md"),

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from eegtune.datasets.features import FEATURES
 from eegtune.datasets.features.context import ContextSettings
 from eegtune.datasets.splits.settings import SplitSettings
+from eegtune.datasets.targets.detection import DetectionSettings
 from eegtune.datasets.windows.settings import SEARCHABLE, DataSettings
 from eegtune.models.registry import MODELS
 from eegtune.searchers.registry import SEARCHERS
@@ -144,6 +145,7 @@ def experiment_schema() -> Schema:
         "extends": {"type": "string", "description": "A file or a preset that this one is laid over"},
         "data": _section(DataSettings, **preprocessing),
         "split": _section(SplitSettings),
+        "detection": _section(DetectionSettings),
         **parts,
         "pipelines": {
             "description": "Features and models that are searched in pairs; the first is the default",

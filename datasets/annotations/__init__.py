@@ -47,6 +47,8 @@ class LabelHints:
     subject: str = ""
     session: str = ""
     sharers: Sequence[Owner] = ()  # all the recordings that have this label file
+    of_numbers: str | None = None  # the target, if it needs every label to be a number
+    sole_label: str | None = None  # of every row of a table that has only times
 
     @property
     def own(self) -> Owner:

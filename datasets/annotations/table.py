@@ -23,7 +23,7 @@ from eegtune.datasets.errors import DataError, listing, suggestion
 from eegtune.datasets.files.tables import Table, column_key, parse_table
 from eegtune.datasets.files.text import parse_number, tidy
 from eegtune.datasets.files.times import parse_moment, squash, time_heading
-from eegtune.datasets.signals.labels import normalise_label
+from eegtune.datasets.signals.labels import is_word, normalise_label, not_a_number
 
 LABELS = (
     *("label", "labels", "trial_type", "stage", "stages", "sleep_stage", "class", "description"),
@@ -97,8 +97,10 @@ def from_table(written: Table, hints: LabelHints) -> LabelFile:
     epoch = next(filter(counts_epochs, table.columns), None)
     if epoch and not found["duration"] and holds_lengths(table, epoch):
         found["duration"] = epoch
+    if hints.sole_label and set(table.columns) <= {*found.values(), ""}:
+        table = _with_column(table, LABELS[0], hints.sole_label)
     label, others = _label_columns(table, hints.column, {*found.values(), epoch})
-    labels = ["" if row[label] == "n/a" else normalise_label(row[label]) for row in table.rows]
+    labels = _labels_in(table, label, hints)
     onset = found["onset"] if found["onset"] != label else None
     notes = []
     numbered = epoch if epoch and epoch != found["duration"] and numbers_rows(table, epoch) else None
@@ -161,6 +163,19 @@ def from_table(written: Table, hints: LabelHints) -> LabelFile:
         origin_unsaid=True,
         fallback=fallback,
     )
+
+
+def _with_column(table: Table, key: str, cell: str) -> Table:
+    rows = [{**row, key: cell} for row in table.rows]
+    return replace(table, header=[*table.header, key], columns=[*table.columns, key], rows=rows)
+
+
+def _labels_in(table: Table, key: str, hints: LabelHints) -> list[str]:
+    labels = ["" if row[key] == "n/a" else normalise_label(row[key]) for row in table.rows]
+    for line, label in zip(table.lines, labels, strict=True):
+        if hints.of_numbers and is_word(label):
+            raise not_a_number(f"{table.path}, line {line}", label, hints.of_numbers)
+    return labels
 
 
 def _as_times_of_day(column: TimeColumn, first_hour: int = 6) -> TimeColumn | None:

@@ -1,5 +1,6 @@
 """Letting a window's neighbours count: their mean features, or a Markov chain over their predictions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from eegtune.datasets.features.base import FeatureShape
+from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.windows.track import Track
 
 SPANS = (1, 4, 12)  # windows to each side over which means are taken, besides all that `context` allows
@@ -94,20 +96,25 @@ class Neighbours:
 
     def means(self, values: np.ndarray, spans: Sequence[tuple[int, int]]) -> list[np.ndarray]:
         """For each span of so many windows before and after: every window's mean over it."""
-        blocks = [values.copy() for _ in spans]
+        flat = values.reshape(len(values), math.prod(values.shape[1:]))
+        blocks = [flat.copy() for _ in spans]
         for positions, places in self._segments:
-            own = values[positions].reshape(len(positions), -1)
-            own = np.column_stack([own, np.ones(len(own))])  # the last column counts
-            is_on = places % 1 == 0
-            sums = np.concatenate([0 * own[:1], np.cumsum(own * is_on[:, None], axis=0)])
-            for block, (before, after) in zip(blocks, spans, strict=True):
-                first, last = (
-                    np.searchsorted(places, places - before),
-                    np.searchsorted(places, places + after, "right"),
-                )
-                total = sums[last] - sums[first] + own * ~is_on[:, None]
-                block[positions] = (total[:, :-1] / total[:, -1:]).reshape(-1, *values.shape[1:])
-        return blocks
+            is_on = (places % 1 == 0)[:, None]
+            bounds = [
+                (np.searchsorted(places, places - before), np.searchsorted(places, places + after, "right"))
+                for before, after in spans
+            ]
+            for columns in chunks(
+                flat.shape[1], 64 * len(positions)
+            ):  # so that a long recording takes little memory
+                own = np.column_stack(
+                    [flat[positions, columns], np.ones(len(positions))]
+                )  # the last column counts
+                sums = np.concatenate([0 * own[:1], np.cumsum(own * is_on, axis=0)])
+                for block, (first, last) in zip(blocks, bounds, strict=True):
+                    total = sums[last] - sums[first] + own * ~is_on
+                    block[positions, columns] = total[:, :-1] / total[:, -1:]
+        return [block.reshape(values.shape) for block in blocks]
 
     def around(self, positions: np.ndarray) -> dict[int, np.ndarray]:
         """For each step of the Markov model, the positions of these windows' neighbours."""
@@ -129,7 +136,10 @@ class Neighbours:
 
 @dataclass(frozen=True)
 class MarkovModel:
-    """A hidden Markov model of how classes follow each other, learned from training windows."""
+    """A hidden Markov model of how classes follow each other, learned from training windows.
+
+    For a value it has one state, and `steps` is how well a window's value correlates with the next one's.
+    """
 
     steps: np.ndarray  # from × to: the chance of the next window's class
     prior: np.ndarray  # each class's share of the training windows
@@ -138,16 +148,24 @@ class MarkovModel:
     def fit(
         cls, track: Track, parts_of_all: np.ndarray, rows: np.ndarray, y: np.ndarray, classes: int
     ) -> "MarkovModel":
-        """`y` has the class of each of `rows`."""
-        label = np.full(len(track.file), -1)
-        label[rows] = y
-        counts = np.ones((classes, classes))
+        """`y` has the truth of each of `rows`."""
+        position, pairs = np.full(len(track.file), -1), [np.empty((2, 0), int)]
+        position[rows] = np.arange(len(rows))
         for segment in track.segments(parts_of_all):
-            known = segment[label[segment] >= 0]
-            follows = np.diff(track.place[known]) < 2
-            np.add.at(counts, (label[known[:-1]][follows], label[known[1:]][follows]), 1)
+            known = segment[position[segment] >= 0]
+            pairs.append(position[np.array([known[:-1], known[1:]])][:, np.diff(track.place[known]) < 2])
+        earlier, later = y[np.hstack(pairs)]
+        if classes == 1:
+            likeness = 1 - np.square(later - earlier).mean() / (2 * y.var()) if len(later) else 0
+            return cls(np.full((1, 1), max(likeness, 0)), np.ones(1))
+        counts = np.ones((classes, classes))
+        np.add.at(counts, (earlier, later), 1)
         shares = np.bincount(y, minlength=classes) + 1.0
         return cls(counts / counts.sum(axis=1, keepdims=True), shares / shares.sum())
+
+    def weight_at(self, step: int) -> float:
+        """Of the neighbour so many windows away, in the mean that smooths a value."""
+        return float((WEIGHT * self.steps[0, 0]) ** abs(step))
 
     def smooth(
         self, p: np.ndarray, around: dict[int, np.ndarray], neighbourhood: Neighbourhood, balanced: bool
@@ -156,6 +174,11 @@ class MarkovModel:
 
         `balanced` says that the model took all classes to be equally common.
         """
+        if len(self.prior) == 1:
+            weights = np.array([self.weight_at(step) * (at >= 0) for step, at in around.items()])
+            return np.asarray(
+                np.average(p[np.array(list(around.values())), 0], 0, weights)[:, None], np.float32
+            )
         evidence = np.vstack([((p + FLOOR) / (1 if balanced else self.prior)) ** TEMPER, np.ones(p.shape[1])])
         past, blind = self.prior[None], self.prior
         for step in range(-neighbourhood.depth[0], 0):

@@ -25,6 +25,9 @@ class Scaler:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return (values - self.mean) / self.std
 
+    def undone(self, scaled: np.ndarray) -> np.ndarray:
+        return scaled * self.std + self.mean
+
 
 def fit_scaler(features: FeatureArray, positions: np.ndarray) -> Scaler:
     """Find the mean and deviation of each channel's rows, over the frames of some windows.

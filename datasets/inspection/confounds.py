@@ -15,9 +15,10 @@ from eegtune.datasets.inspection.linear import Discriminant, plain_features
 from eegtune.datasets.inspection.spectra import Band, affordable, bands_within, decibels, thinned
 from eegtune.datasets.signals.channels import kind_of
 from eegtune.datasets.splits.dealing import deal, even_sizes
-from eegtune.datasets.splits.groups import people, shuffled_labels
+from eegtune.datasets.splits.groups import people
 from eegtune.datasets.splits.leaks import is_within_people
 from eegtune.datasets.splits.parts import TRAIN, Split
+from eegtune.datasets.splits.shuffling import shuffled_labels
 from eegtune.datasets.splits.within import stretches
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.track import runs
@@ -83,11 +84,12 @@ class Sample:
         if not (self.by_block and size >= BEYOND_DOUBT):
             allowed = int((P_IF_NEARLY_PERFECT if size >= NEARLY_PERFECT else P) * (SHUFFLES + 1)) - 1
             for y in shuffled_labels(self.windows, self.rows, SHUFFLES):
-                allowed -= self._cross_validated(features, y) >= score - 1e-9
+                allowed -= self._cross_validated(features, self.windows.target.strata(y)) >= score - 1e-9
                 if allowed < 0:
                     return {}
         whose = "held-out training windows" if self.by_block else "the windows of unseen people"
-        return {"score": score, "chance": chance, "tested_on": whose}
+        ranges = " into the ranges of their values" * self.windows.target.is_numeric
+        return {"score": score, "chance": chance, "tested_on": whose + ranges}
 
     def _cross_validated(self, features: np.ndarray, y: np.ndarray) -> float:
         """The balanced accuracy."""
@@ -145,7 +147,7 @@ def _hum(sample: Sample, mains: int) -> np.ndarray | None:
     bands = bands_within([(mains - half, mains + half), *sides], windows.recipe.n_times, windows.sfreq)
     if len(bands) < 2 or bands[0][0] != mains - half:
         return None
-    power = decibels(windows.x, sample.rows, windows.sfreq, bands)
+    power = decibels(windows.signals, sample.rows, windows.sfreq, bands)
     hum = np.maximum(power[..., 0] - power[..., 1:].mean(axis=2), FLOOR_DB)
     # Typical values are taken over 20 windows of a class at a time, which smooths out the noise of one.
     order = np.lexsort((windows.file_rank[sample.rows], sample.y))

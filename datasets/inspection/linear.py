@@ -1,4 +1,4 @@
-"""A linear classifier that fits in an instant, for the checks for confounds and as a baseline."""
+"""Linear models that fit in an instant, for the checks for confounds and as a baseline."""
 
 import math
 from dataclasses import dataclass
@@ -49,9 +49,19 @@ class Discriminant:
         return odds / odds.sum(axis=1, keepdims=True)
 
 
+def ridge_predictions(known: np.ndarray, values: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The counterpart of `Discriminant` for numbers. It answers within the range of those that it knows."""
+    centre, scale = known.mean(axis=0), known.std(axis=0)
+    scale = np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)
+    scaled = (known - centre) / scale
+    covariance = scaled.T @ scaled / len(values) + SHRINKAGE * np.eye(len(centre))
+    weights = np.linalg.solve(covariance, scaled.T @ values / len(values))
+    return np.asarray(np.clip((new - centre) / scale @ weights + values.mean(), values.min(), values.max()))
+
+
 def plain_features(windows: Windows, rows: np.ndarray) -> np.ndarray:
     """Rows × channels × features: the power in the usual five bands and, in short windows, the waveform."""
-    x, n_times = windows.x, windows.recipe.n_times
+    x, n_times = windows.signals, windows.recipe.n_times
     bands = bands_within(USUAL_BANDS, n_times, windows.sfreq) or [(0, windows.sfreq)]
     power = decibels(x, rows, windows.sfreq, bands)
     if windows.recipe.window > SHORT_WINDOW:

@@ -34,12 +34,12 @@ def profile_of(windows: Windows, rows: np.ndarray) -> Profile:
     wanted = [*pairwise([*map(float, octaves), windows.sfreq / 2]), (49.0, 51.0), (59.0, 61.0)]
     bands = bands_within(wanted, windows.recipe.n_times, windows.sfreq) or [(0, windows.sfreq / 2)]
     return {
-        "amplitude": np.quantile(amplitudes(windows.x, rows), QUANTILES, axis=0).tolist(),
+        "amplitude": np.quantile(amplitudes(windows.signals, rows), QUANTILES, axis=0).tolist(),
         "bands": bands,
-        "spectrum": np.quantile(_shape(windows.x, rows, windows.sfreq, bands), QUANTILES, axis=0)
+        "spectrum": np.quantile(_shape(windows.signals, rows, windows.sfreq, bands), QUANTILES, axis=0)
         .round(2)
         .tolist(),
-        "digests": sorted(_digests(windows.x, rows)),
+        "digests": sorted(_digests(windows.signals, rows)),
     }
 
 

@@ -70,6 +70,8 @@ class Manifest:
     notes: list[str] = field(default_factory=list)
     people_unknown: bool = False  # files stand as subjects, though several may be of one person
     by_folders: bool = False  # its classes are the names of folders
+    table: Table | None = None  # with a row for each entry, if it was read from one
+    label_column: str | None = None  # where its entries' labels are from, if `data.label_column` chose that
 
     def label_hints(self, entry: ManifestRow, encoding: str | None, column: str | None) -> LabelHints:
         """What the reader of an entry's label file must know, given those two settings."""
@@ -112,12 +114,13 @@ def read_manifest(path: Path, encoding: str | None = None, *, need_subjects: boo
 
 def _read(path: Path, encoding: str | None, need_subjects: bool) -> Manifest:
     table = read_table(path, _HEADINGS, encoding)
-    return Manifest(path, _entries(table, need_subjects), encoding=encoding, notes=_unread_columns(table))
+    entries = _entries(table, need_subjects)
+    return Manifest(path, entries, encoding=encoding, notes=unread_columns(table), table=table)
 
 
-def _unread_columns(table: Table) -> list[str]:
+def unread_columns(table: Table, *also_read: str) -> list[str]:
     """A note, if any column holds values that nothing reads."""
-    read = {table.find(names) for names in _COLUMNS.values()}
+    read = {table.find(names) for names in _COLUMNS.values()} | set(also_read)
     unread = {
         key: heading
         for key, heading in zip(table.columns, table.header, strict=True)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from eegtune.datasets.errors import listing
+from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.files.text import parse_number, tidy
 
 SLEEP_STAGES = ("W", "1", "2", "3", "4", "R")
@@ -16,6 +16,7 @@ _STAGE_NAMES = {"w": "W", "wake": "W", "awake": "W", "r": "R", "rem": "R"} | {
 }
 _MOST_MEASURED_CLASSES, _MOST_NUMBERED_CLASSES = 12, 120
 _FEWEST_SUSPECT_NUMBERS = 5
+_LARGEST_VALUE = 1e18  # float32 must hold its square
 _NOT_A_STAGE = {"mt", "m", "movement", "unscored"}
 _SAME_TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
 _MISSING = re.compile(r"#?n/a|nan?|null|#[a-z/0]+[!?]", re.IGNORECASE)
@@ -94,6 +95,29 @@ class ClassMap:
         )
 
 
+def is_blank(label: str) -> bool:
+    """Whether it stands for no value, as `n/a` does."""
+    return label in ("", "?", "-", ".") or bool(_MISSING.fullmatch(label))
+
+
+def is_word(label: str) -> bool:
+    """Whether it has no place among numbers: it is none, and no blank or mark of bad signal either."""
+    if (number := parse_number(label)) is not None:
+        return not abs(number) < _LARGEST_VALUE
+    return not (is_blank(label) or marks_bad(label) or is_seam(label))
+
+
+def not_a_number(place: object, label: str, target: str) -> DataError:
+    remedy = (
+        "Leave it blank if there is no value"
+        if target == "value"
+        else "List the steps in their order in data.classes"
+    )
+    return DataError(
+        f"{place}: the label {label[:60]!r} is not a number, and data.target is {target}. {remedy}"
+    )
+
+
 def is_continuous(labels: Collection[str]) -> bool:
     """Whether distinct labels look like values of a measurement, such as an age or a reaction time.
 
@@ -128,8 +152,8 @@ def class_notes(classes: Collection[str]) -> list[str]:
     if len(numbers) >= _FEWEST_SUSPECT_NUMBERS and not _are_serial(numbers):
         notes.append(
             f"the labels are {len(numbers)} numbers from {numbers[0]:g} to {numbers[-1]:g}, and each is a "
-            "class of its own, in no order. If they measure something, such as age, group them in "
-            "data.classes; if they are codes, list them there"
+            "class of its own, in no order. If they measure something, such as age, set data.target: value "
+            "or ordinal; if they are codes, list them in data.classes"
         )
     return notes
 

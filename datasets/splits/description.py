@@ -18,6 +18,7 @@ class PartFacts(TypedDict):
     sessions: NotRequired[list[str]]  # where the data name any, like `sites`
     sites: NotRequired[list[str]]
     classes: dict[str, int]  # windows of each
+    events: NotRequired[dict[str, int]]  # by kind
 
 
 class Parts(TypedDict, total=False):
@@ -60,6 +61,11 @@ class Inspection(Sentences):
     samples: int  # in a window
     classes: dict[str, int]
     positive: str | None
+    target: NotRequired[
+        str
+    ]  # unless it is `classes`. For a value, `classes` are the ranges that splits balance
+    values: NotRequired[dict[str, float]]  # their `least`, `mean`, `deviation` and `most`
+    events: NotRequired[dict[str, int]]  # by kind
     dropped: dict[str, int]  # by reason
     simulated: bool
     fingerprint: str
@@ -94,7 +100,7 @@ def findings_of(windows: Windows, splits: Sequence[Split]) -> list[Finding]:
 
 
 def description_with(findings: Sequence[Finding], windows: Windows, splits: Sequence[Split]) -> Inspection:
-    return {
+    described: Inspection = {
         "windows": len(windows),
         "subjects": len(windows.subjects),
         "files": len(windows.files),
@@ -123,6 +129,24 @@ def description_with(findings: Sequence[Finding], windows: Windows, splits: Sequ
         "within_people": any(is_within_people(windows, split) for split in splits),
         **sentences(findings),
     }
+    if (target := windows.recipe.settings.target) != "classes":
+        described["target"] = target
+    if windows.target.is_numeric:
+        y = windows.y
+        described["values"] = {
+            "least": y.min().item(),
+            "mean": y.mean().item(),
+            "deviation": y.std().item(),
+            "most": y.max().item(),
+        }
+    if windows.events is not None:
+        described["events"] = _event_counts(windows, windows.events)
+    return described
+
+
+def _event_counts(windows: Windows, events: np.ndarray) -> dict[str, int]:
+    counts = np.bincount(events["kind"], minlength=len(windows.classes))
+    return dict(zip(windows.classes[1:], counts[1:].tolist(), strict=True))
 
 
 def _parts(windows: Windows, split: Split) -> Parts:
@@ -136,6 +160,8 @@ def _part(windows: Windows, members: np.ndarray) -> PartFacts:
         "subjects": [windows.subjects[index] for index in np.unique(windows.subject[members])],
         "classes": windows.class_counts(members),
     }
+    if (events := windows.events) is not None:
+        facts["events"] = _event_counts(windows, events[np.isin(events["row"], members)])
     setups = [windows.setups[file] for file in np.unique(windows.file[members])]
     if sessions := sorted({setup.session for setup in setups if setup.session}, key=natural_order):
         facts["sessions"] = sessions

@@ -47,6 +47,11 @@ def make_splits(windows: Windows, settings: SplitSettings) -> list[Split]:
     """
     windows.recipe.refuse_measurements()
     by = _method(windows, settings)
+    if by == "window" and windows.target.has_background:
+        raise DataError(
+            "events are scored in unbroken recordings, so their windows cannot be dealt one by one. "
+            "Set split.by: subject, session, recording or block"
+        )
     splits = []
     for repeat in range(settings.repeats):
         seed, name = (settings.seed, repeat), f"repeat-{repeat + 1}" if settings.repeats > 1 else ""
@@ -68,7 +73,10 @@ def make_splits(windows: Windows, settings: SplitSettings) -> list[Split]:
         replace(
             split,
             pooled=settings.folds > 1
-            and any(len(np.unique(windows.strata[val])) < 2 for _, val in split.folds),
+            and (
+                windows.target.pools_folds
+                or any(len(np.unique(windows.strata[val])) < 2 for _, val in split.folds)
+            ),
             people_unknown=windows.people_unknown,
             notes=notes,
         )
@@ -81,7 +89,8 @@ def _method(windows: Windows, settings: SplitSettings) -> str:
     if settings.by == "manifest" and not has_column:
         raise DataError("split.by is manifest, but the data have no `split` column")
     if settings.per_subject:
-        return settings.by if settings.by in WITHIN_PEOPLE else files_to_hold_out(windows) or "window"
+        finest = "block" if windows.target.has_background else "window"
+        return settings.by if settings.by in WITHIN_PEOPLE else files_to_hold_out(windows) or finest
     if settings.by and not (settings.by == "manifest" and settings.outer):
         return settings.by
     is_listed = isinstance(settings.val, list) or isinstance(settings.test, list)
@@ -158,11 +167,13 @@ def _checked(windows: Windows, split: Split, settings: SplitSettings) -> Split:
         raise DataError(f"{where} leaves a part empty: {cause}")
     for train, _ in split.folds:
         counts = zip(windows.target.stratum_names, windows.target.counts(windows.y[train]), strict=True)
-        if absent := [name for name, count in counts if not count]:
+        if windows.target.needs_every_stratum and (absent := [name for name, count in counts if not count]):
             raise DataError(
                 f"{where} leaves no training window of class {listing(absent)}; "
                 "change split.seed or the parts, or leave the class out of data.classes"
             )
+        if not np.ptp(windows.y[train]):
+            raise DataError(f"{where} leaves only one label to train on; change split.seed or the parts")
     return split
 
 

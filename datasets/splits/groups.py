@@ -5,7 +5,7 @@ windows are alike in more than their label, so a model that was trained on some 
 right by recognising the owner. Splits therefore hold out whole owners, and tests shuffle whole owners.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,7 +77,8 @@ def in_time_order(windows: Windows, rows: np.ndarray) -> np.ndarray:
 
 def one_label_each(windows: Windows) -> bool:
     """Whether the label is a property of the person, as a diagnosis is."""
-    return bool(_has_one_label(windows, windows.subject).all())
+    _, first, person = np.unique(windows.subject, return_index=True, return_inverse=True)
+    return bool((windows.y == windows.y[first][person]).all())
 
 
 @dataclass(frozen=True)
@@ -133,15 +134,19 @@ class Owners:
         return bool(self.trained_on([split]).sum() > len(split.test) / 2)
 
 
-def _levels(windows: Windows) -> dict[str, np.ndarray]:
-    """Each window's group at each level, from the largest. The last level's groups all have one label."""
+def nested_groups(windows: Windows) -> dict[str, np.ndarray]:
+    """Each window's subject, its session if it has one, and its recording."""
     levels = {"subject": windows.subject.astype(int)}
     if has_sessions(windows):
         levels["session"] = stated(windows, "session").index * len(windows.subjects) + windows.subject
-    levels["recording"] = windows.file_rank
+    return levels | {"recording": windows.file_rank}
+
+
+def _levels(windows: Windows) -> dict[str, np.ndarray]:
+    """Each window's group at each level, from the largest. The last level's groups all have one label."""
     order = in_time_order(windows, np.arange(len(windows)))
     run = _runs(windows.strata[order], windows.file_rank[order], WINDOWS_SHORTFALL)
-    return levels | {"span" if run[-1] < len(run) - 1 else "event": run[np.argsort(order)]}
+    return nested_groups(windows) | {"span" if run[-1] < len(run) - 1 else "event": run[np.argsort(order)]}
 
 
 def _runs(y: np.ndarray, group: np.ndarray, shortfall: float) -> np.ndarray:
@@ -193,25 +198,6 @@ def independent_units(windows: Windows, rows: np.ndarray, of_one_person: bool) -
         count = int(np.clip(len(rows) // SHORTEST_BLOCK, 1, BLOCKS))
         noun, unit = "block", np.unique(first[owner] * count // len(rows), return_inverse=True)[1]
     return noun, unit[np.argsort(order)]
-
-
-def shuffled_labels(
-    windows: Windows, rows: np.ndarray, count: int, splits: Iterable[Split] = ()
-) -> Iterator[np.ndarray]:
-    """So many shuffles of these rows' labels, in which each owner swaps its label with its peers.
-
-    An owner that the `splits` train on keeps its label, since a model may know that label by heart.
-    """
-    owners = Owners.of(windows).joined_in_time(windows)
-    _, first, owner = np.unique(owners.index[rows], return_index=True, return_inverse=True)
-    is_known = np.bincount(owner, owners.trained_on(splits)[rows]) > 0
-    labels = windows.y[rows][first]
-    peers = np.where(is_known, -1 - np.arange(len(first)), owners.peers[rows][first])
-    places, rng = np.argsort(peers, kind="stable"), np.random.default_rng(0)
-    for _ in range(count):
-        drawn = np.empty_like(labels)
-        drawn[places] = labels[np.argsort(peers + rng.random(len(peers)))]
-        yield drawn[owner]
 
 
 def labels_last(windows: Windows, rows: np.ndarray) -> bool:

@@ -55,13 +55,22 @@ def leaks_in(windows: Windows, split: Split) -> Iterator[Finding]:
         yield from _identical(
             windows, split.parts == fold, split.parts > fold, f"fold {fold} and a later fold"
         )
-    if split.by in WITHIN_PEOPLE and (owners := Owners.of(windows)).are_files and owners.leak_in(split):
+    if (
+        _may_recognise(windows, split.by)
+        and (owners := Owners.of(windows)).are_files
+        and owners.leak_in(split)
+    ):
         wording = (
             "leakage: labels belong to whole {noun}s, and the tested ones are also trained on, so a model "
             "need only recognise the {noun}. Set {remedy}: {noun}, which takes at least two {noun}s of each "
             "class from a person"
         )
         yield Finding("recognisable", wording, {"noun": owners.noun}, "split.by", "leak")
+
+
+def _may_recognise(windows: Windows, by: str) -> bool:
+    """Whether knowing whose a window is could give its label away. Knowing a background finds no event."""
+    return by in WITHIN_PEOPLE and not windows.target.has_background
 
 
 def is_within_people(windows: Windows, split: Split) -> bool:
@@ -117,7 +126,7 @@ def _flattering(windows: Windows, splits: Sequence[Split]) -> Iterator[Finding]:
     if by == "window":
         wording = "the split mixes each subject's windows, so scores are optimistic"
         yield Finding("mixed-windows", wording, remedy="split.by")
-    if by in WITHIN_PEOPLE:
+    if _may_recognise(windows, by):
         owners = Owners.of(windows)
         is_said = by == "window" and owners.noun == "span"
         if owners.noun in _RECOGNISED and not is_said and any(map(owners.leak_in, splits)):
@@ -148,12 +157,12 @@ def _lacking(windows: Windows, splits: Sequence[Split]) -> Iterator[Finding]:
             parts["test"] = split.parts == TEST
         for part, members in parts.items():
             counts = zip(target.stratum_names, target.counts(windows.y[members]), strict=True)
-            if absent := [name for name, count in counts if not count]:
+            if target.needs_every_stratum and (absent := [name for name, count in counts if not count]):
                 facts = {"split": split.name, "part": part, "names": absent}
                 yield Finding("absent-class", prefix + "{part} has no window of class {names}", facts)
         if not is_within_people(windows, split) and (unused := int((split.parts == UNUSED).sum())):
             wording = prefix + "{count} windows are unused: they are other records of held-out subjects"
             yield Finding("unused-windows", wording, {"split": split.name, "count": unused})
-    if any(split.pooled for split in splits):
+    if any(split.pooled for split in splits) and not target.pools_folds:
         wording = "a validation fold holds a single class, so the folds are scored together, not one by one"
         yield Finding("pooled-folds", wording)

@@ -88,13 +88,17 @@ def stretches(
     """Cut each recording's `free` windows into stretches of these shares, in a random order.
 
     Returns the index of each such window's stretch. With `stratify`, each stratum's windows are cut by
-    themselves, for recordings whose classes come one after another.
+    themselves, for recordings whose classes come one after another. Events must keep the background around
+    them, so there it is the events that are shared out, and no cut goes through one.
     """
     rows = np.flatnonzero(free)
     order = in_time_order(windows, rows)
     file, strata = windows.file[rows][order], windows.strata[rows][order]
+    has_events = windows.target.has_background
     _, line, lengths = np.unique(
-        file * len(windows.target.stratum_names) + strata * stratify, return_inverse=True, return_counts=True
+        file * len(windows.target.stratum_names) + strata * (stratify and not has_events),
+        return_inverse=True,
+        return_counts=True,
     )
     rank = np.argsort(np.argsort(line, kind="stable")) - (np.cumsum(lengths) - lengths)[line]
     position = (rank + 0.5) / lengths[line]
@@ -102,10 +106,26 @@ def stretches(
     rng = np.random.default_rng(seed)
     starts = np.flatnonzero(np.r_[True, np.diff(file) != 0, True])
     for start, stop in pairwise(starts):
+        if has_events:
+            position[start:stop] = _among_events(strata[start:stop] > 0, position[start:stop], stratify)
         turn = rng.permutation(len(shares))
         ends = np.cumsum(np.array(shares)[turn])
         found[order[start:stop]] = turn[np.searchsorted(ends, position[start:stop] * ends[-1], side="right")]
     return found
+
+
+def _among_events(is_event: np.ndarray, position: np.ndarray, evenly: bool) -> np.ndarray:
+    """Places from 0 to 1. An event and the time around it share one, and `evenly` spaces those out."""
+    starts, stops = np.flatnonzero(np.diff(is_event, prepend=False, append=False)).reshape(-1, 2).T
+    middles, position = (starts + stops) // 2, position.copy()
+    if evenly and len(middles):
+        places = (np.arange(len(middles)) + 0.5) / len(middles)
+        position = np.interp(np.arange(len(position)), [-1, *middles, len(position)], [0, *places, 1])
+    of_events = position[middles]
+    for margin in (stops - starts, 0):
+        for first, last, place in zip(np.maximum(starts - margin, 0), stops + margin, of_events, strict=True):
+            position[first:last] = place
+    return position
 
 
 def _with_gaps(windows: Windows, parts: np.ndarray, gap: float) -> np.ndarray:

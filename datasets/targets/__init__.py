@@ -2,5 +2,6 @@
 
 Three ideas live here. A `Target` (base.py) is the kind of answer that a study wants, such as one of several
 classes. `Predictions` (predictions.py) are a model's answers for some rows, beside the truth. A `Metric`
-(metric.py) turns those into a score. Start at base.py; classes.py is the target of every classification.
+(metric.py) turns those into a score. Start at base.py. The four targets are in classes.py, ordinal.py,
+value.py and events.py.
 """

@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 
     from eegtune.datasets.targets.metric import Metric
     from eegtune.datasets.targets.predictions import Predictions
+    from eegtune.datasets.windows.recipe import Recipe
+
+Rule = dict[str, Any]  # plain values, as `Target.choose_rule` gives them
 
 
 class Target(ABC):
     """What is predicted. Splits, training, scoring and `predict` ask it, and assume nothing themselves.
 
     It speaks of two kinds of array, each with one row for each window. The *truth* is what the labels say,
-    as `encode` gives it. The *outputs* are what a model says, in `n_outputs` columns.
+    as `encode` gives it. The *outputs* are what a model says, in `n_outputs` columns. Where an answer
+    takes more than that, such as an interval or a threshold, a *rule* is chosen on validation, and adds
+    columns to the outputs. So an answer can always be read from the outputs alone.
 
     A subclass is a frozen dataclass of plain values, and has one line in `registry.TARGETS`.
 
@@ -36,7 +41,26 @@ class Target(ABC):
     """
 
     default_metric: ClassVar[str]
+    plain_metric: ClassVar[str]  # one that is defined for any one person
     unknown: ClassVar[float]  # the truth of a row that has none
+    trivial_title: ClassVar[str]  # what a table calls the model of `trivial`
+    trivial_words: ClassVar[str]  # and what a sentence says that it does
+    loss_name: ClassVar[str]
+    is_numeric: ClassVar[bool] = False  # the truth is a measurement, and a model gives one number
+    has_background: ClassVar[bool] = False  # stratum 0 is all the time in which nothing happens
+    has_rule: ClassVar[bool] = False
+    needs_every_stratum: ClassVar[bool] = True  # to train on
+    pools_folds: ClassVar[bool] = True  # they are scored together, since one person's score says little
+
+    @classmethod
+    @abstractmethod
+    def of(cls, recipe: Recipe) -> Target:
+        """That of the windows which this recipe cuts."""
+
+    @property
+    def scores_classes(self) -> bool:
+        """Whether each window's class is what is scored, so that a confusion matrix shows the errors."""
+        return not (self.is_numeric or self.has_background)
 
     @cached_property
     def metrics(self) -> dict[str, Metric]:
@@ -66,6 +90,10 @@ class Target(ABC):
         """How many of these rows each stratum has."""
         return np.bincount(self.strata(truth), minlength=len(self.stratum_names))
 
+    def to_train_on(self, truth: np.ndarray) -> np.ndarray:
+        """The positions of those training rows that are worth their time."""
+        return np.arange(len(truth))
+
     # The outputs
 
     @property
@@ -80,6 +108,14 @@ class Target(ABC):
     @abstractmethod
     def loss(self, predictions: Predictions) -> float:
         """The mean loss, with no weights or smoothing, so that it means the same in every trial."""
+
+    def choose_rule(self, validation: Predictions) -> Rule:
+        """From predictions for rows that the model was not trained on."""
+        return {}
+
+    def apply_rule(self, predictions: Predictions, rule: Rule) -> np.ndarray:
+        """Their outputs, with the columns that the rule adds."""
+        return predictions.outputs
 
     @abstractmethod
     def decide(self, outputs: np.ndarray) -> np.ndarray:

@@ -73,7 +73,7 @@ class CountMetric(_ClassMetric):
 
     @classmethod
     def of(cls, target: Target) -> Iterable[Metric]:
-        if not isinstance(target, Classes):
+        if not (isinstance(target, Classes) and target.scores_classes):
             return []
         per_class = (f"{ratio}/{name}" for ratio in RATIOS for name in target.names)
         names = ("kappa", "accuracy", "balanced_accuracy", *RATIOS, *SIDES, *per_class)
@@ -107,7 +107,7 @@ class AreaMetric(_ClassMetric):
 
     @classmethod
     def of(cls, target: Target) -> Iterable[Metric]:
-        if not isinstance(target, Classes):
+        if not (isinstance(target, Classes) and target.scores_classes):
             return []
         suffixes = ("", *(f"/{name}" for name in target.names))
         return [cls(area + suffix, target) for area in AREAS for suffix in suffixes]

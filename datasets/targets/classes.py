@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
     from eegtune.datasets.targets.predictions import Predictions
+    from eegtune.datasets.windows.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,19 @@ class Classes(Target):
     names: tuple[str, ...]
     positive: str | None = None  # the class that sensitivity and specificity are about
 
-    default_metric = "kappa"
+    default_metric, plain_metric = "kappa", "accuracy"
     unknown = -1
+    trivial_title, trivial_words = "commonest class", "always answering the commonest class"
+    loss_name = "cross-entropy"
+    pools_folds = False
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> Target:
+        return cls(tuple(recipe.classes), recipe.positive)
 
     def encode(self, labels: Iterable[Any]) -> np.ndarray:
         spellings = ClassMap({name: [name] for name in self.names})
-        found = (spellings.get(normalise_label(label)) for label in labels)
+        found = (label if label in self.names else spellings.get(normalise_label(label)) for label in labels)
         return np.array(
             [self.unknown if name is None else self.names.index(name) for name in found], np.int64
         )

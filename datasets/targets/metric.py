@@ -40,6 +40,7 @@ class Metric(ABC):
     # Whose number limits how sure it can be: all rows', each stratum's, or that of a single stratum.
     rests_on: Literal["rows", "strata", "stratum"] = "rows"
     is_bounded = False  # whether both of its `bounds` are finite
+    can_rank = True  # or else it only describes a model, and `search.metric` may not name it
     needs_decisions = True  # or else it judges the outputs themselves, and no threshold changes it
     long_name = ""  # for a paper's methods, where `title` is too terse
     reference = ""  # the key of its source in the paper's references.bib

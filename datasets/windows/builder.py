@@ -2,18 +2,19 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from eegtune.datasets.annotations import LabelFile
-from eegtune.datasets.errors import DataError, OnlyMarkers, listing
+from eegtune.datasets.errors import DataError, NoLabels, OnlyMarkers, listing
 from eegtune.datasets.layouts.manifest import PARTS, ManifestRow
 from eegtune.datasets.signals.channels import match_channels
-from eegtune.datasets.signals.labels import class_notes, class_order, natural_order
+from eegtune.datasets.signals.labels import Span, natural_order
 from eegtune.datasets.signals.recording import Recording, Signal
+from eegtune.datasets.targets.events import BACKGROUND
 from eegtune.datasets.windows.cutting import Cut, cut_windows, set_rates, start_recipe
 from eegtune.datasets.windows.decisions import (
     FAULTS,
@@ -35,13 +36,23 @@ from eegtune.datasets.windows.labelling import (
 )
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.ordering import recording_ranks
+from eegtune.datasets.windows.rare_events import (
+    event_table,
+    events_in,
+    kinds_among,
+    look_like_events,
+    plan_events,
+    window_and_stride,
+)
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.room import Room
-from eegtune.datasets.windows.settings import WindowSettings
+from eegtune.datasets.windows.settings import IF_EVENTS, WindowSettings
+from eegtune.datasets.windows.settling import Unsuited, settle
 from eegtune.datasets.windows.spans import Timeline, usual_interval
 from eegtune.datasets.windows.stored import SAMPLES, SPARES, Setup, append_samples, write_index
 from eegtune.datasets.windows.track import Track, grid_anchors, lay_track
 from eegtune.datasets.windows.unused import UnusedSettings
+from eegtune.datasets.windows.values import channel_values, plan_numbers
 
 _MOST_NOTES = 40
 MARKERS = (
@@ -64,6 +75,7 @@ class Builder:
         recipe: Recipe | None,
         decisions: Decisions,
         needs: Needs,
+        has_label_column: bool = False,
     ) -> None:
         self.recipe = recipe
         self._is_training = recipe is None
@@ -72,7 +84,9 @@ class Builder:
         self._entries: list[ManifestRow] = []
         self._setups: list[Setup] = []
         self._montages: list[object] = []  # what each recording would set, if it led; None if it cannot
-        self._classes: list[str] = []
+        self._classes: list[str] = []  # of each window; a value is kept as its text
+        self._events: list[list[Span]] = []  # in each recording, if they are to be detected
+        self._is_sparse = True  # the labels so far look like rare events
         self._tracks: list[Track] = []
         self._spares: list[Track] = []
         self._checksums = bytearray()
@@ -82,8 +96,10 @@ class Builder:
         self._dropped: Counter[str] = Counter()
         self._faulty: dict[str, None] = {}  # the notes on channels for which windows were dropped
         self._noted: dict[str, list[str]] = {}
+        self._unlabelled = 0  # recordings with no label, and no file of them either
         self._has_volts = self._has_microvolts = False
         self._unused = UnusedSettings(settings)
+        self._unused.strike(label_column=has_label_column)
         for name in (SAMPLES, SPARES):
             (folder / name).unlink(missing_ok=True)
 
@@ -109,7 +125,7 @@ class Builder:
         chosen = self._signals(entry, recording, recipe)
         signals = self._with_units(recording, chosen)
         labelled = self._labels(recording, timeline, labels)
-        onsets, classes = plan_windows(recording, timeline, labelled, recipe, self._dropped)
+        onsets, classes = self._plan(recording, timeline, labelled, recipe)
         if recording.may_be_epochs and len(onsets) == 1 and len(signals) > 7 and self._is_training:
             recording.notes.append(
                 f"is just one window of {len(signals)} channels; if they are epochs, set data.axes: et or te"
@@ -122,12 +138,43 @@ class Builder:
             self._store(recording, signals, timeline, track, classes, recipe)
         if len(self._classes) == before:
             recording.notes.append("gave no windows")
+            self._dropped["events in a recording that gave no windows"] += len(self._events[-1])
         rate = max(signal.sfreq or 0 for signal in chosen)
         setup = Setup(entry.session, entry.site, rate, entry.source.suffix, chosen[0].unit, recording.start)
         self._setups.append(setup._replace(row_gap=labelled.row_gap))
         self._entries.append(entry)
         for text in dict.fromkeys(recording.notes):
             self._noted.setdefault(text, []).append(entry.name)
+
+    def _plan(
+        self, recording: Recording, timeline: Timeline, labelled: PlacedLabels, recipe: Recipe
+    ) -> tuple[np.ndarray, list[str]]:
+        """The anchor and the label of each window."""
+        target, events = self._settings.target, list[Span]()
+        if target == "events":
+            onsets, labels, events = plan_events(recording, timeline, labelled, recipe, self._dropped)
+        else:
+            plan = plan_windows if target == "classes" else plan_numbers
+            onsets, labels = plan(recording, timeline, labelled, recipe, self._dropped)
+        self._events.append(events)
+        self._is_sparse &= look_like_events(labelled, timeline)
+        return onsets, labels
+
+    def size_to_events(self, read: Iterable[tuple[Recording, str | LabelFile | None, float | None]]) -> None:
+        """Start again with the window and the stride that these recordings' events call for."""
+        settings, lengths, rates = self._settings, dict[str, list[float]](), []
+        for recording, labels, sfreq in read:
+            timeline = Timeline.of(recording, set_rates(recording, sfreq or settings.sfreq))
+            rates.append(settings.resample or max(signal.sfreq or 0 for signal in recording.signals))
+            for span in events_in(
+                recording, timeline, self._labels(recording, timeline, labels), settings, ()
+            ):
+                lengths.setdefault(span.label, []).append(span.duration)
+        if not lengths:
+            raise DataError(f"{self._origin}: no recording to train on has an event. {self._account()}")
+        sizes = window_and_stride(lengths, min(rates), settings.window)
+        note = "going by the events' lengths, data.window is {window:g} s and data.stride is {stride:g} s"
+        raise StartAgain(note.format_map(sizes), settings={**self._decisions.settings, **sizes})
 
     def _signals(self, entry: ManifestRow, recording: Recording, recipe: Recipe) -> list[Signal]:
         """The recipe's channels in this recording, then its references."""
@@ -156,6 +203,10 @@ class Builder:
             recording.notes.append(f"its labels come from the manifest, not from {settings.events!r}")
         if isinstance(labels, LabelFile):
             self._unused.see_labels(labels)
+            if settings.target == "events" and labels.labels and isinstance(labels.labels[0], str):
+                labels = replace(
+                    labels, labels=[str(each) or BACKGROUND for each in labels.labels]
+                )  # a column's blanks
             self._other_columns = self._other_columns or list(labels.other_columns)
         labelled = labelled_spans(recording, timeline, labels, settings)
         self._labels_seen.update(span.label for span in labelled.spans)
@@ -207,11 +258,20 @@ class Builder:
 
     def _own_labels(self, recording: Recording, timeline: Timeline) -> LabelFile:
         settings = self._settings
+        if values := channel_values(recording, timeline, settings):
+            return values
         if settings.label_column and not (recording.label_column or settings.events or recording.timed):
             raise DataError(
                 f"{recording.name}: has no column {settings.label_column!r} for data.label_column"
             )
-        return own_labels(recording, timeline, settings)
+        try:
+            return own_labels(recording, timeline, settings)
+        except NoLabels:
+            if settings.target != "events":
+                raise
+            recording.notes.append("holds no labels, so all of it counts as background")
+            self._unlabelled += 1
+            return LabelFile([])
 
     def rank(self, digests: Sequence[Sequence[str]]) -> None:
         """Order the recordings, given their files' digests. Start again if another should have led."""
@@ -229,7 +289,12 @@ class Builder:
         if self._has_volts and self._has_microvolts and not self._decisions.has_microvolts:
             raise StartAgain(has_microvolts=True)
         likely = [column for column in self._other_columns[:1] if column.lower() in ("value", "condition")]
-        if len(self._labels_seen - {""}) == 1 and likely and not settings.label_column:
+        if (
+            len(self._labels_seen - {""}) == 1
+            and likely
+            and not settings.label_column
+            and settings.target != "events"
+        ):
             only = listing(self._labels_seen - {""})
             note = f"every label is {only}, so column {likely[0]!r} was read; data.label_column picks another"
             raise StartAgain(note, settings={**found, "label_column": likely[0]})
@@ -254,32 +319,35 @@ class Builder:
         people_unknown: bool = False,
     ) -> None:
         assert self.recipe is not None, "a manifest has at least one entry"
+        if self._unlabelled == len(self._entries):
+            raise NoLabels(
+                f"{self._origin}: no recording holds labels, and the manifest gives no annotations"
+            )
         if not self._classes:
             message = f"{self._origin}: no window is left. {self._account()}"
             if self._dropped[NO_DURATION] and self._intervals:
                 raise OnlyMarkers(message, float(np.median(self._intervals)))
             raise DataError(message)
-        if self._is_training:
-            self._settle_classes(self.recipe)
-            self.recipe.source_microvolts = self._has_microvolts
-            notes = (
-                notes
-                + self._unused.notes
-                + ([] if self._settings.classes else class_notes(self.recipe.classes))
-            )
         track = Track.joined(self._tracks + self._spares)
         file, anchor, *_ = track.take(slice(len(self._classes)))
+        part = np.array([PARTS.index(e.split) if e.split else -1 for e in self._entries], np.int8)[file]
+        if self._is_training:
+            self.recipe.source_microvolts = self._has_microvolts
+            notes = [*notes, *self._unused.notes, *self._settle(self.recipe, part == PARTS.index("test"))]
         subjects = sorted({self._entries[index].subject for index in np.unique(file)}, key=natural_order)
         subject_index = {name: index for index, name in enumerate(subjects)}
-        class_index = {name: index for index, name in enumerate(self.recipe.classes)}
         index = {
-            "y": np.array([class_index[name] for name in self._classes], dtype=np.int64),
+            "y": self.recipe.target.encode(self._classes),
             "subject": np.array([subject_index.get(entry.subject, -1) for entry in self._entries])[file],
-            "part": np.array([PARTS.index(e.split) if e.split else -1 for e in self._entries], np.int8)[file],
+            "part": part,
             "recording": file,
             "onset": anchor + self.recipe.first_sample / self.recipe.sfreq,
             "checksum": np.frombuffer(self._checksums, dtype="<u8"),
         }
+        if self._settings.target == "events":
+            index["events"] = event_table(
+                self._events, file, anchor + self.recipe.window / 2, self.recipe.classes
+            )
         about = {
             "key": key,
             "fingerprint": fingerprint,
@@ -289,6 +357,7 @@ class Builder:
             "in_no_class": sum(self._dropped[no_class(label)] for label in self._labels_seen),
             "notes": [*notes, *self._decisions.notes, *_by_file(self._noted), *self._room.notes],
             "simulated": simulated,
+            "like_events": self._may_be_events,
             "people_unknown": people_unknown,
             "decisions": asdict(self._decisions),
         }
@@ -310,19 +379,19 @@ class Builder:
                 recording.notes.append(note)
                 self._faulty[note] = None
 
-    def _settle_classes(self, recipe: Recipe) -> None:
-        found = set(self._classes)
-        recipe.classes = list(self._settings.classes or class_order(found))
-        if empty := [name for name in recipe.classes if name not in found]:
-            raise DataError(f"{self._origin}: class {listing(empty)} has no windows. {self._account()}")
-        if len(found) < 2:
-            raise DataError(f"{self._origin}: every window is of class {listing(found)}. {self._account()}")
-        recipe.positive = self._settings.positive or (recipe.classes[-1] if len(found) == 2 else None)
-        if recipe.positive and recipe.positive not in found:
-            raise DataError(
-                f"{self._origin}: data.positive is {recipe.positive!r}, "
-                f"but the classes are {listing(recipe.classes)}"
-            )
+    def _settle(self, recipe: Recipe, is_test: np.ndarray) -> list[str]:
+        try:
+            return settle(recipe, self._classes, kinds_among(self._events), is_test)
+        except Unsuited as error:
+            raise DataError(f"{self._origin}: {error}. {self._account()}") from None
+
+    @property
+    def _may_be_events(self) -> bool:
+        return self._is_sparse and self._settings.target == "classes" and not self._settings.epoch
+
+    @property
+    def _has_one_label(self) -> bool:
+        return self._settings.target == "classes" and len(self._labels_seen) == 1
 
     def _account(self) -> str:
         """Where the windows went, for an error."""
@@ -338,7 +407,10 @@ class Builder:
                 0, f"data.label_column picks another column of labels: {listing(self._other_columns)}."
             )
         faults += [f"{note[0].upper()}{note[1:]}." for note in self._noted if "data.axes: et" in note]
-        return " ".join([f"The labels are {seen}.", f"Dropped: {dropped or 'nothing'}.", *faults[:3]])
+        advice = [f"{IF_EVENTS}."] * (self._may_be_events or self._has_one_label)
+        return " ".join(
+            [f"The labels are {seen}.", f"Dropped: {dropped or 'nothing'}.", *faults[:3], *advice]
+        )
 
 
 def _by_file(found: Mapping[str, list[str]]) -> list[str]:

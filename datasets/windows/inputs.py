@@ -48,6 +48,8 @@ def screen(recording: Recording, settings: WindowSettings, unusable: Mapping[str
     roles = {index: role for index, role in roles.items() if recording.signals[index].role == "signal"}
     if settings.events:
         roles |= dict.fromkeys(all_matches(recording, settings.events), "trigger")
+    if settings.target == "value" and settings.label_column:
+        roles |= dict.fromkeys(all_matches(recording, settings.label_column), "trigger")
     for selector in settings.exclude or ():
         roles |= dict.fromkeys(all_matches(recording, selector), "excluded")
     for index, role in roles.items():

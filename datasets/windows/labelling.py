@@ -16,9 +16,10 @@ from eegtune.datasets.signals.recording import Recording
 from eegtune.datasets.windows.cutting import slack
 from eegtune.datasets.windows.placing import place
 from eegtune.datasets.windows.recipe import Recipe
-from eegtune.datasets.windows.settings import WindowSettings
+from eegtune.datasets.windows.settings import IF_EVENTS, WindowSettings
 from eegtune.datasets.windows.spans import (
     Timeline,
+    as_samples,
     fill_durations,
     merge_touching,
     overlap,
@@ -49,6 +50,8 @@ class PlacedLabels:
     bad: list[tuple[float, float]] = field(default_factory=list)  # onset and duration; a seam has none
     n_untimed: int = 0  # labels that have no onset
     row_gap: float = 0.0  # as in `Setup`
+    open_ended: frozenset[str] = frozenset()  # the labels that state no duration, and so last until the next
+    background: str | None = None  # the label of all time that has no other
 
 
 def labelled_spans(
@@ -61,6 +64,8 @@ def labelled_spans(
         )
     recording.notes += labels.notes
     placed = place(recording, timeline, labels, settings)
+    if settings.target == "value" and not (settings.label_duration or settings.epoch):
+        placed = as_samples(placed, settings.window)
     spans = _filled(placed, labels, timeline, settings.label_duration)
     row_gap = _widest_gap(spans) if labels.fits_epochs and len(timeline.starts) == 1 else 0.0
     instants = {
@@ -79,7 +84,16 @@ def labelled_spans(
         spans = sorted(spans + uncovered(spans, timeline, labels.background), key=lambda span: span.onset)
     events = _overlapping_events(spans)
     markers = [span for span in spans if (span.onset, span.label) in instants or span.label in events]
-    return PlacedLabels(spans, markers, bad + bad_spans(recording, settings), labels.n_untimed, row_gap)
+    is_closed = settings.label_duration or _scoring_epoch(placed, labels)
+    return PlacedLabels(
+        spans,
+        markers,
+        bad + bad_spans(recording, settings),
+        labels.n_untimed,
+        row_gap,
+        frozenset(span.label for span in placed if span.duration == np.inf and not is_closed) - labels.states,
+        labels.background,
+    )
 
 
 def _widest_gap(spans: list[Span]) -> float:
@@ -170,26 +184,25 @@ def plan_windows(
         recording.notes.append(f"label {listing(named)} was taken for the model's class of that name")
     onsets, owner = _anchors(recording, timeline, spans, refused, recipe, dropped)
     labels = np.array([span.label for span in spans], dtype=object)[owner]
-    keep = np.ones(len(onsets), bool)
-
-    def drop(reason: str, mask: np.ndarray) -> None:
-        dropped[reason] += int((keep & mask).sum())
-        keep[mask] = False
-
-    for label in sorted(refused):
-        drop(refused[label], labels == label)
-    for reason, mask in misplaced(recording, timeline, onsets, labelled.bad, recipe).items():
-        drop(reason, mask)
+    faults: dict[str, np.ndarray] = {}
+    for label, reason in sorted(refused.items()):
+        faults[reason] = faults.get(reason, False) | (labels == label)
+    faults |= misplaced(recording, timeline, onsets, labelled.bad, recipe)
     ends = onsets + recipe.window
     if settings.trim_wake is not None:
         first, last = sleep_period(spans, 60 * settings.trim_wake)
         awake = np.array([sleep_stage(label) == "W" for label in labels], dtype=bool)
-        drop("wake trimmed", awake & ((onsets < first - slack(recipe)) | (ends > last + slack(recipe))))
+        faults["wake trimmed"] = awake & ((onsets < first - slack(recipe)) | (ends > last + slack(recipe)))
 
-    kept = np.flatnonzero(keep)[np.argsort(onsets[keep], kind="stable")]
-    onsets, names = onsets[kept], [classes[label] for label in labels[kept]]
+    keep = kept(faults, dropped)
+    chosen = np.flatnonzero(keep)[np.argsort(onsets[keep], kind="stable")]
+    onsets, names = onsets[chosen], [classes[label] for label in labels[chosen]]
     overlapping = np.flatnonzero(np.diff(onsets) < recipe.window - 2 * slack(recipe))
-    if not settings.epoch and any(names[index] != names[index + 1] for index in overlapping):
+    if (
+        not settings.epoch
+        and settings.target != "value"
+        and any(names[index] != names[index + 1] for index in overlapping)
+    ):
         recording.notes.append(
             "windows of different classes overlap in time. If its labels' durations are not seconds, "
             "give their unit in the heading, as in duration_ms or duration_samples"
@@ -271,6 +284,15 @@ def misplaced(
     }
 
 
+def kept(faults: dict[str, np.ndarray], dropped: Counter[str]) -> np.ndarray:
+    """Which windows have none of these faults. Each of the others is counted under its first."""
+    keep = np.ones(len(next(iter(faults.values()))), bool)
+    for reason, mask in faults.items():
+        dropped[reason] += int((keep & mask).sum())
+        keep &= ~mask
+    return keep
+
+
 def classify(
     labels: set[str], settings: WindowSettings, names: Sequence[str] = ()
 ) -> tuple[dict[str, str], dict[str, str]]:
@@ -301,5 +323,6 @@ def _check_lengths(recording: Recording, spans: list[Span], recipe: Recipe) -> N
         if abs(length - recipe.n_times) >= 0.999:
             raise DataError(
                 f"{recording.name}: the span {span.label!r} at {span.onset:g} s lasts {span.duration:g} s, "
-                f"and others {recipe.window:g} s. Set data.window to cut spans into windows of one length"
+                f"and others {recipe.window:g} s. Set data.window to cut spans into windows of one length. "
+                f"{IF_EVENTS}"
             )

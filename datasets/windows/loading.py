@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
 from eegtune.datasets.annotations import LabelFile, read_labels
-from eegtune.datasets.errors import DataError, listing
+from eegtune.datasets.errors import DataError, NoLabels, listing
 from eegtune.datasets.files.cache import cached_folder, make_key
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.formats import files_of
 from eegtune.datasets.layouts import open_data
 from eegtune.datasets.layouts.channel_table import channel_table
+from eegtune.datasets.layouts.file_labels import with_file_labels
 from eegtune.datasets.layouts.manifest import Manifest, ManifestRow
 from eegtune.datasets.signals.recording import Recording, Role
 from eegtune.datasets.windows.builder import Builder
@@ -25,7 +26,7 @@ from eegtune.datasets.windows.recipe import READER, Recipe
 from eegtune.datasets.windows.recutting import Recutter
 from eegtune.datasets.windows.room import Room
 from eegtune.datasets.windows.settings import DataSettings, SimulatorSettings, WindowSettings
-from eegtune.datasets.windows.simulator import SimulatedPeople
+from eegtune.datasets.windows.simulator import SimulatedPeople, event_windows
 from eegtune.datasets.windows.stored import VERSION, Setup, Windows
 
 OnProgress = Callable[[int, int], object]
@@ -55,7 +56,15 @@ def load_for_search(settings: DataSettings, needs: Needs, progress: OnProgress |
     """As `load_windows`, for the default of a search that needs more than the windows themselves."""
     cutting = WindowSettings(**settings.model_dump(include=set(WindowSettings.model_fields)))
     if settings.simulator:
-        return _simulate(cutting, settings.simulator, needs, progress)
+        windows = _simulate(cutting, settings.simulator, needs, progress)
+    else:
+        windows = _load(settings, cutting, needs, progress)
+    return windows.with_recipe(windows.recipe.model_copy(update={"detection": needs.detection}))
+
+
+def _load(
+    settings: DataSettings, cutting: WindowSettings, needs: Needs, progress: OnProgress | None
+) -> Windows:
     if settings.path is None:
         raise DataError("data.path is not set: give a manifest or a data set's folder, or use simulated data")
     manifest = open_data(settings.path, settings.encoding, folders=settings.folders, classes=settings.classes)
@@ -88,7 +97,8 @@ def labelled_windows(
 def labelled_like(
     manifest: str | os.PathLike[str], recipe: Recipe, needs: Needs, progress: OnProgress | None = None
 ) -> Windows:
-    classes = recipe.settings.classes or {name: [name] for name in recipe.classes}
+    names = recipe.classes[recipe.target.has_background :]
+    classes = recipe.settings.classes or {name: [name] for name in names} or None
     recipe = recipe.model_copy(update={"settings": recipe.settings.model_copy(update={"classes": classes})})
     data = open_data(
         Path(manifest),
@@ -107,6 +117,7 @@ def _read(
     needs: Needs,
     progress: OnProgress | None,
 ) -> Windows:
+    manifest = with_file_labels(manifest, settings.label_column, settings.target, settings.of_numbers)
     files = _Files(manifest, settings, recipe)
     entries = manifest.entries
     rows = make_key([(entry.subject, entry.label, entry.split, entry.sfreq) for entry in entries])
@@ -127,7 +138,7 @@ def _read(
     # Sessions and sites change no window, so they are in the cache's key but not in the fingerprint.
     places = [Setup._fields, *((entry.name, entry.session, entry.site) for entry in entries)]
     key = make_key(
-        method, READER, manifest.notes, manifest.people_unknown, places, files.stamps, asdict(needs)
+        method, READER, manifest.notes, manifest.people_unknown, places, files.stamps, needs.of_windows
     )
     folder = cached_folder("windows", key, build)
     return Windows(folder, Recutter(folder, files))
@@ -169,8 +180,7 @@ class _Files:
         self, entry: ManifestRow, decisions: Decisions, guide: Recipe | None = None
     ) -> tuple[Recording, LabelFile | None]:
         settings = self.settings.model_copy(update=decisions.settings)
-        label_hints = self.manifest.label_hints(entry, settings.encoding, settings.label_column)
-        labels = read_labels(entry.annotations, label_hints) if entry.annotations else None
+        labels = self._labels(entry, settings)
         hints = hints_for(settings, guide, labels.n_rows if labels else None)
         hints = replace(
             hints,
@@ -183,6 +193,21 @@ class _Files:
         recording.tmin = recording.tmin if entry.tmin is None else entry.tmin
         return recording, labels
 
+    def _labels(self, entry: ManifestRow, settings: WindowSettings) -> LabelFile | None:
+        """Where events are detected, a label file may be empty, or give only their times."""
+        if not entry.annotations:
+            return None
+        hints = self.manifest.label_hints(entry, settings.encoding, settings.label_column)
+        if settings.target != "events":
+            return read_labels(entry.annotations, replace(hints, of_numbers=settings.of_numbers))
+        kinds = list((settings.classes or {"event": ["event"]}).values())
+        try:
+            return read_labels(
+                entry.annotations, replace(hints, sole_label=None if kinds[1:] else kinds[0][0])
+            )
+        except NoLabels:
+            return LabelFile([], notes=["its label file is empty, so all of it counts as background"])
+
     def reopen(self, file: int, windows: Windows) -> tuple[Recording, float | None]:
         entry = self.manifest.entries[file]
         recording, _ = self.read(entry, Decisions(**windows.decisions), windows.recipe)
@@ -194,7 +219,13 @@ def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | Non
     entries, settings, recipe = files.manifest.entries, files.settings, files.recipe
     decisions = Decisions(unusable={}, has_microvolts=recipe.source_microvolts) if recipe else Decisions()
 
+    def labelled(entry: ManifestRow) -> tuple[Recording, str | LabelFile | None, float | None]:
+        recording, labels = files.read(entry, decisions)
+        return recording, entry.label or labels, entry.sfreq
+
     def read_all(builder: Builder) -> None:
+        if settings.target == "events" and not settings.stride:
+            builder.size_to_events(map(labelled, (entry for entry in entries if entry.split != "test")))
         if decisions.lead:
             builder.lead_with(entries[decisions.lead], files.read(entries[decisions.lead], decisions)[0])
         for done, entry in enumerate(entries, 1):
@@ -214,7 +245,8 @@ def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | Non
 
     sizes = [sum(file.path.stat().st_size for file in group) or 1 for group in files.groups]
     while True:
-        builder = Builder(folder, Room(str(files.manifest.path), sizes), settings, recipe, decisions, needs)
+        room = Room(str(files.manifest.path), sizes)
+        builder = Builder(folder, room, settings, recipe, decisions, needs, bool(files.manifest.label_column))
         try:
             read_all(builder)
         except StartAgain as again:
@@ -265,12 +297,14 @@ def _simulate(
     fingerprint = make_key(VERSION, _stated(settings), simulator.model_dump(mode="json"))
     if needs.channels or needs.references or needs.widest_epoch:  # they decide what is simulated
         fingerprint = make_key(fingerprint, needs.channels, needs.references, needs.widest_epoch)
-    key = make_key(fingerprint, READER, Setup._fields, asdict(needs))
+    key = make_key(fingerprint, READER, Setup._fields, needs.of_windows)
     people = SimulatedPeople(settings, simulator, needs)
 
     def build(folder: Path) -> None:
         of_files = dict.fromkeys(("trim_wake", "events", "label_column", "label_times"))
         own = settings.model_copy(update=of_files | ({"ordered": True} if needs.track else {}))
+        if settings.target == "events":
+            own = own.model_copy(update=event_windows(settings))
         room = Room("the simulated data", [1] * simulator.subjects)
         builder = Builder(folder, room, own, None, Decisions(unusable={}), needs)
         for index in range(simulator.subjects):

@@ -1,9 +1,10 @@
 """What a search needs of the stored windows, beyond those of its default preprocessing."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
+from eegtune.datasets.targets.detection import Detection
 from eegtune.datasets.windows.settings import WindowSettings
 
 
@@ -15,6 +16,12 @@ class Needs:
     track: bool = False  # the windows without a class too, as neighbours or for a mean covariance
     variants: bool = False  # other preprocessing will be asked for
     as_listed: bool = False  # recordings rank as the manifest lists them, for a run that began so
+    detection: Detection | None = None  # it changes no window, and only goes into the recipe
+
+    @property
+    def of_windows(self) -> dict[str, Any]:
+        """All that the stored windows depend on."""
+        return {name: need for name, need in asdict(self).items() if name != "detection"}
 
     @classmethod
     def of(cls, default: WindowSettings, options: Iterable[Mapping[str, Any]], context: bool) -> "Needs":

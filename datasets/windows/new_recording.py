@@ -131,7 +131,7 @@ class NewRecording:
                     recording.name,
                 )
             return None, None
-        names = settings.classes or {name: [name] for name in self.recipe.classes}
+        names = settings.classes or {name: [name] for name in self.recipe.classes} or None
         settings = settings.model_copy(update={"classes": names})
         classes, _ = classify({span.label for span in every}, settings, self.recipe.classes)
         return [span for span in every if span.label in classes] or every, every

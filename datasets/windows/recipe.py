@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from operator import not_
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -11,7 +12,8 @@ from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.signals.channels import Channel, kind_of
 from eegtune.datasets.signals.labels import is_continuous
 from eegtune.datasets.targets.base import Target
-from eegtune.datasets.targets.classes import Classes
+from eegtune.datasets.targets.detection import Detection
+from eegtune.datasets.targets.registry import target_class
 from eegtune.datasets.windows.settings import WindowSettings
 
 # Raise it when some files are read otherwise than before. Unlike the store's VERSION, it renews the cache and
@@ -30,7 +32,8 @@ class Recipe(BaseModel):
 
     Attributes:
         settings: The `data` section, without its path.
-        classes, positive: The classes' names, and the one that sensitivity is about.
+        classes, positive: The classes' names, and the one that sensitivity is about. With `data.target:
+            value` there are none, and with `events` the first is the background.
         channels: Each with its name and its rate in the files.
         sfreq, n_times: The windows' rate in Hz, and their length in samples.
 
@@ -60,10 +63,14 @@ class Recipe(BaseModel):
     # The seconds around an event that any option of a search reads, so that all keep the same events.
     widest_epoch: tuple[float, float] | None = Field(default=None, alias="reach")
     source_tmin: float | None = None  # where the first training file's epochs start, from their events
+    edges: list[float] = Field(
+        default=[], exclude_if=not_
+    )  # between the ranges of a value that splits balance
+    detection: Detection | None = Field(default=None, exclude_if=not_)  # with `data.target: events`
 
     @property
     def target(self) -> Target:
-        return Classes(tuple(self.classes), self.positive)
+        return target_class(self.settings.target).of(self)
 
     @property
     def reach(self) -> tuple[float, float] | None:
@@ -207,9 +214,8 @@ class Recipe(BaseModel):
         if self.settings.classes is None and is_continuous(self.classes):
             raise DataError(
                 f"the labels are {len(self.classes)} different numbers ({listing(self.classes, 4)}), which "
-                "look like a measurement. eegtune classifies, and does no regression. Group the values into "
-                "a few classes, in the files or in data.classes; if each really is a class, list them all "
-                "there"
+                "look like a measurement. To predict the number, set data.target: value. Otherwise group the "
+                "values into a few classes in data.classes; if each really is a class, list them all there"
             )
 
     def with_widest_epoch(self, seconds: tuple[float, float] | None) -> "Recipe":

@@ -4,12 +4,22 @@ import codecs
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from eegtune.datasets.errors import listing
 from eegtune.datasets.files.text import tidy
 from eegtune.datasets.signals.labels import normalise_label
 from eegtune.datasets.signals.units import microvolts_per
+from eegtune.datasets.targets.events import BACKGROUND
 
 
 def _as_name(value: Any) -> Any:
@@ -28,10 +38,19 @@ Name = Annotated[str, BeforeValidator(_as_name), Field(min_length=1)]
 Label = Annotated[str, BeforeValidator(_as_label), Field(min_length=1)]
 Labels = Annotated[list[Label], BeforeValidator(_as_list), Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
+TargetName = Literal["classes", "ordinal", "value", "events"]
 Axes = Literal["ct", "tc", "et", "te", "ect", "etc", "cte", "tce", "cet", "tec"]
 
 # The keys that a search may vary. They change a window's samples, but not which windows there are.
 SEARCHABLE = ("filter", "epoch", "baseline", "reference", "align", "channels", "resample")
+IF_EVENTS = "If the labels mark events that are to be found in the whole recording, set data.target: events"
+# The keys that each target has no use for, and why.
+NEEDLESS = {
+    "ordinal": {"positive": "its steps are in order"},
+    "value": dict.fromkeys(("classes", "positive", "trim_wake"), "its labels are numbers"),
+    "events": {"positive": "the events are what is positive"}
+    | dict.fromkeys(("epoch", "trim_wake"), "the whole recording is scored"),
+}
 
 
 class StrictSettings(BaseModel):
@@ -64,6 +83,11 @@ class SimulatorSettings(StrictSettings):
 class WindowSettings(StrictSettings):
     """How recordings become windows, wherever they are."""
 
+    target: TargetName = Field(
+        default="classes",
+        description="What is predicted: a class, a step on a scale, a number, or events in time",
+        exclude_if=lambda target: target == "classes",  # so that what is stored for classes stays the same
+    )
     channels: Annotated[list[Name], Field(min_length=1)] | None = Field(
         default=None,
         description="Names, patterns (EEG*), aliases (C4-A1|C3-A2) or kinds (first:eeg); default: all",
@@ -104,7 +128,7 @@ class WindowSettings(StrictSettings):
     )
     stride: Positive | None = Field(default=None, description="Seconds between windows; default: the window")
     classes: dict[Label, Labels] | None = Field(
-        default=None, description="Labels of each class; default: one each"
+        default=None, description="Labels of each class, step or kind of event; default: one each"
     )
     positive: Label | None = Field(
         default=None, description="For sensitivity; default: the last of two classes"
@@ -122,6 +146,11 @@ class WindowSettings(StrictSettings):
     encoding: str | None = Field(
         default=None, description="Code page of text that is not Unicode; default: cp1252"
     )
+
+    @property
+    def of_numbers(self) -> str | None:
+        """The target, if it needs every label to be a number."""
+        return self.target if self.target in ("value", "ordinal") and not self.classes else None
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -158,9 +187,11 @@ class WindowSettings(StrictSettings):
 
     @field_validator("classes")
     @classmethod
-    def _check_classes(cls, classes: dict[str, list[str]] | None) -> dict[str, list[str]] | None:
-        if classes is not None and len(classes) < 2:
-            raise ValueError("at least two classes are needed")
+    def _check_classes(
+        cls, classes: dict[str, list[str]] | None, info: ValidationInfo
+    ) -> dict[str, list[str]] | None:
+        if classes is not None and len(classes) < (1 if info.data.get("target") == "events" else 2):
+            raise ValueError(f"at least two classes are needed. {IF_EVENTS}")
         owners: dict[str, str] = {}
         for name, labels in (classes or {}).items():
             for label in labels:
@@ -198,6 +229,17 @@ class WindowSettings(StrictSettings):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        for key, reason in NEEDLESS.get(self.target, {}).items():
+            if getattr(self, key) is not None:
+                raise ValueError(f"`{key}` does not go with `target: {self.target}`, since {reason}")
+        if self.target == "events" and (self.stride or 0) > (self.window or np.inf):
+            raise ValueError(
+                "`stride` is longer than `window`, so events between two windows would be missed"
+            )
+        if self.target == "events" and BACKGROUND in (self.classes or ()):
+            raise ValueError(
+                f"`classes` lists the kinds of event, and all the rest is {BACKGROUND}: leave that out"
+            )
         if self.epoch and (self.window or self.stride):
             raise ValueError("`epoch` cuts one window around each event, so it takes no `window` or `stride`")
         if self.baseline and not self.epoch:

@@ -3,6 +3,8 @@
 A window is 1/f background, a weak rhythm at its class's frequency and weaker ones at the other classes'.
 Subjects differ in gain, slope, rhythm frequency and alpha. Some windows have blinks or muscle noise, and a
 few show another class than their label says, so that no classifier is perfect.
+
+For a value or a rank, one rhythm grows with the label. Events are stretches in which a rhythm is strong.
 """
 
 import re
@@ -12,6 +14,7 @@ import numpy as np
 
 from eegtune.datasets.formats.arrays import from_array
 from eegtune.datasets.signals.channels import kind_of
+from eegtune.datasets.signals.labels import Span
 from eegtune.datasets.signals.recording import Hints, Recording
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.settings import SimulatorSettings, WindowSettings
@@ -20,6 +23,8 @@ _SFREQ, _SECONDS = 128.0, 4.0
 _WINDOWS, _MOST_SAMPLES = 2000, 6_000_000
 _MISLABELLED, _BLINKS, _MUSCLE = 0.06, 0.1, 0.08  # shares of the windows
 _RUN = 5  # windows in a row with one label
+_EVENT_WINDOW = 1.0  # seconds; an event lasts two windows
+_EVENT_EVERY = 10  # of its lengths
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,8 @@ def simulate_subject(index: int, settings: WindowSettings, simulator: SimulatorS
     n_times = max(int(np.ceil((settings.window or _SECONDS) * sfreq - 1e-6)), 2)
     names = _channel_names(settings.channels or ["EEG Cz"])
     labels = [labels[0] for labels in settings.classes.values()] if settings.classes else ["alert", "drowsy"]
+    if settings.target != "classes":
+        return _graded(index, rng, settings, simulator, sfreq, n_times, names)
     if settings.positive and not settings.classes and settings.positive not in labels:
         labels[-1] = settings.positive
 
@@ -82,12 +89,72 @@ def simulate_subject(index: int, settings: WindowSettings, simulator: SimulatorS
     channels = [
         _ecg(rng, times, shown / len(labels) * simulator.separation)
         if kind_of(name) == "ecg"
-        else _eeg(rng, times, shown, rhythms, simulator.separation)
+        else _eeg(rng, times, np.eye(len(labels))[shown], rhythms, simulator.separation)
         for name in names
     ]
     x = np.stack(channels, axis=1).astype(np.float32)
     recording = from_array(f"sim{index + 1:02}", x, Hints(axes="ect"), sfreq=sfreq, names=names, units=["µV"])
     recording.annotations = lambda: [labels[value] for value in y]
+    return recording
+
+
+def event_windows(settings: WindowSettings) -> dict[str, object]:
+    window = settings.window or _EVENT_WINDOW
+    return {"window": window, "stride": settings.stride or window / 4, "ordered": False}
+
+
+def _graded(
+    index: int,
+    rng: np.random.Generator,
+    settings: WindowSettings,
+    simulator: SimulatorSettings,
+    sfreq: float,
+    n_times: int,
+    names: list[str],
+) -> Recording:
+    """Epochs whose label drifts or, for events, one unbroken recording that is made of such pieces."""
+    is_unbroken = settings.target == "events"
+    n_times = round(2 * (settings.window or _EVENT_WINDOW) * sfreq) if is_unbroken else n_times
+    count = max(
+        (simulator.windows or min(_WINDOWS, _MOST_SAMPLES // (n_times * len(names)))) // simulator.subjects,
+        12,
+    )
+    top = min(18.0, 0.35 * min(sfreq, settings.resample or sfreq))
+    listed = [labels[0] for labels in (settings.classes or {}).values()]
+    if is_unbroken:
+        listed = listed or ["burst"]
+        kind = np.where(
+            np.arange(count) % _EVENT_EVERY == 0, np.arange(count) // _EVENT_EVERY % len(listed), -1
+        )
+        kind = np.roll(kind, rng.integers(1, _EVENT_EVERY))[
+            np.argsort(np.arange(count) + 3 * rng.random(count))
+        ]
+        rhythms, levels = (
+            np.linspace(top, top / 3, len(listed)),
+            8.0 * (kind[:, None] == np.arange(len(listed))),
+        )
+    else:
+        drift = np.sin(np.cumsum(rng.uniform(0, 0.4, count)) + rng.uniform(0, 2 * np.pi))
+        level = (0.5 + 0.35 * drift + rng.normal(0, 0.08) + rng.normal(0, 0.05, count)).clip(0, 0.999)
+        rhythms, levels = np.array([top]), np.expm1(3 * level)[:, None] / 2
+    times = np.arange(n_times) / sfreq
+    x = np.stack([_eeg(rng, times, levels, rhythms, simulator.separation) for _ in names], 1).astype(
+        np.float32
+    )
+    name, axes = f"sim{index + 1:02}", Hints(axes="ct" if is_unbroken else "ect")
+    recording = from_array(
+        name, np.hstack(list(x)) if is_unbroken else x, axes, sfreq=sfreq, names=names, units=["µV"]
+    )
+    if is_unbroken:
+        seconds = n_times / sfreq
+        recording.annotations = lambda: [
+            Span(at * seconds, seconds, listed[kind[at]]) for at in np.flatnonzero(kind >= 0).tolist()
+        ]
+    elif settings.target == "value":
+        recording.annotations = lambda: [f"{100 * each:.1f}" for each in level]
+    else:
+        steps = listed or list("12345")
+        recording.annotations = lambda: [steps[int(each * len(steps))] for each in level]
     return recording
 
 
@@ -110,9 +177,10 @@ def _label_runs(rng: np.random.Generator, count: int, n_classes: int) -> np.ndar
 
 
 def _eeg(
-    rng: np.random.Generator, times: np.ndarray, shown: np.ndarray, rhythms: np.ndarray, separation: float
+    rng: np.random.Generator, times: np.ndarray, levels: np.ndarray, rhythms: np.ndarray, separation: float
 ) -> np.ndarray:
-    count, seconds = len(shown), len(times) * times[1]
+    """`levels` is windows × rhythms, with 1 for a class's own rhythm."""
+    count, seconds = len(levels), len(times) * times[1]
     frequencies = np.fft.rfftfreq(len(times), times[1])
 
     def bump(centre: np.ndarray | float, width: float) -> np.ndarray:
@@ -124,7 +192,7 @@ def _eeg(
     background = np.maximum(frequencies, 0.5) ** -rng.normal(1.3, 0.15, (count, 1)).clip(0.5) * varying(0.3)
     peaks = rng.lognormal(0.7, 0.5) * varying(0.6) * bump(rng.normal(10, 0.7), 0.8)  # alpha, in every class
     for value, rhythm in enumerate(rhythms):
-        strength = 0.4 + 2.2 * separation * (shown == value)[:, np.newaxis]
+        strength = 0.4 + 2.2 * separation * levels[:, [value]]
         peaks += strength * varying(0.6) * bump(rhythm + rng.normal(0, 0.3, (count, 1)), 0.7)
     muscle = (
         (rng.random((count, 1)) < _MUSCLE) * 0.05 * varying(0.5) * (frequencies > 20) * (frequencies < 200)

@@ -126,6 +126,20 @@ def fill_durations(spans: Sequence[Span], end: float, stated: float | None) -> l
     return filled
 
 
+def as_samples(spans: list[Span], window: float | None) -> list[Span]:
+    """Where values come at a steady rate with no durations, each lasts one step, and so none fills a gap."""
+    if len(spans) < 4 or any(0 < span.duration < math.inf for span in spans):
+        return spans
+    spans = sorted(spans)
+    steps = np.diff([span.onset for span in spans])
+    usual = float(np.median(steps))
+    are_markers = not spans[0].duration and usual > (window or 0)
+    if not usual or are_markers or np.mean(np.abs(steps - usual) < 0.2 * usual) < 0.6:
+        return spans
+    durations = np.append(np.where(steps < 1.5 * usual, steps, usual), usual).tolist()
+    return [span._replace(duration=duration) for span, duration in zip(spans, durations, strict=True)]
+
+
 def merge_touching(spans: Sequence[Span], slack: float, apart: Collection[Span] = ()) -> list[Span]:
     """Join spans, sorted by onset, that have one label and touch or overlap. Those in `apart` join none."""
     merged: list[Span] = []

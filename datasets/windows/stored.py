@@ -12,9 +12,10 @@ import numpy as np
 
 from eegtune.datasets.errors import reading
 from eegtune.datasets.files.cache import make_key
+from eegtune.datasets.files.mapped import Mapped
 from eegtune.datasets.signals.channels import Channel
 from eegtune.datasets.targets.base import Target
-from eegtune.datasets.targets.predictions import Predictions
+from eegtune.datasets.targets.predictions import Predictions, events_of_rows
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.track import Track
 
@@ -47,15 +48,15 @@ class Rows(Protocol):
 class _Stacked:
     """Two arrays of windows as one."""
 
-    def __init__(self, first: np.ndarray, second: np.ndarray) -> None:
+    def __init__(self, first: Rows, second: Rows) -> None:
         self._first, self._second = first, second
-        self.shape = (len(first) + len(second), *first.shape[1:])
+        self.shape = (first.shape[0] + second.shape[0], *first.shape[1:])
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        x, is_first = np.empty((len(rows), *self.shape[1:]), np.float32), rows < len(self._first)
+        x, is_first = np.empty((len(rows), *self.shape[1:]), np.float32), rows < self._first.shape[0]
         x[is_first], x[~is_first] = (
             self._first[rows[is_first]],
-            self._second[rows[~is_first] - len(self._first)],
+            self._second[rows[~is_first] - self._first.shape[0]],
         )
         return x
 
@@ -69,7 +70,8 @@ class Windows:
 
     Attributes:
         x: The signals, as windows × channels × times in µV. They are not aligned, which needs a split.
-        y, subject, file: Each window's index into `classes`, `subjects` and `files`.
+        y, subject, file: Each window's index into `classes`, `subjects` and `files`. With `data.target:
+            value`, `y` is the number itself.
         onset: Each window's start, in seconds from that of its file.
         dropped: How many windows were dropped, by reason.
 
@@ -90,6 +92,7 @@ class Windows:
                 self.onset: np.ndarray = index["onset"]  # seconds from the start of the file
                 self.checksum: np.ndarray = index["checksum"]  # equal for windows with the same samples
                 self.manifest_part: np.ndarray = index["part"]  # into train, val, test; -1 without the column
+                self.events: np.ndarray | None = index.get("events")  # as `Predictions` has them
             self._map_samples(folder)
         self.recut = recut
         self.decisions: dict[str, Any] = about.get("decisions", {})  # the fields of `Decisions`
@@ -99,15 +102,18 @@ class Windows:
         self.dropped: dict[str, int] = about["dropped"]
         self.in_no_class: int = about.get("in_no_class", 0)  # of the dropped, those whose label has no class
         self.notes: list[str] = about["notes"]
+        self.like_events: bool = about.get("like_events", False)  # its classes come from rare spans
         self.simulated: bool = about["simulated"]
         self.people_unknown: bool = about.get("people_unknown", False)  # so files stand as subjects
 
     def _map_samples(self, folder: Path) -> None:
         shape = (self.recipe.n_chans, self.recipe.n_times)
         self.x: np.ndarray = np.memmap(folder / SAMPLES, "<f4", "r", shape=(len(self.y), *shape))  # µV
-        self.signals: Rows = self.x  # with the spares, whose rows follow the windows'
+        self.signals: Rows = Mapped(
+            folder / SAMPLES, shape
+        )  # with the spares, whose rows follow the windows'
         if (folder / SPARES).exists():
-            self.signals = _Stacked(self.x, np.memmap(folder / SPARES, "<f4", "r").reshape(-1, *shape))
+            self.signals = _Stacked(self.signals, Mapped(folder / SPARES, shape))
 
     def variant(self, recipe: Recipe) -> "Windows":
         """The same windows, as a variant of their recipe preprocesses them. They are cut on first use."""
@@ -117,6 +123,12 @@ class Windows:
         other = copy.copy(self)
         other.recipe, other.key, other.recut = recipe, make_key(self.key, recipe.cutting), None
         other._map_samples(self.recut(recipe))
+        return other
+
+    def with_recipe(self, recipe: Recipe) -> "Windows":
+        """For a recipe that cuts the same windows, and differs in what is done with the predictions."""
+        other = copy.copy(self)
+        other.recipe, other.target = recipe, recipe.target
         return other
 
     def __copy__(self) -> "Windows":
@@ -135,7 +147,7 @@ class Windows:
         return f"<Windows {self.x.shape} at {self.sfreq:g} Hz, {len(self.subjects)} subjects, {self.classes}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Windows, (self.folder, self.recut)
+        return Windows, (self.folder, self.recut), {"recipe": self.recipe} if self.recipe.detection else None
 
     @property
     def classes(self) -> list[str]:
@@ -177,6 +189,7 @@ class Windows:
             people[self.subject[rows]],
             files[self.file[rows]],
             self.onset[rows],
+            events_of_rows(self.events, rows, len(self)),
         )
 
     def class_counts(self, members: np.ndarray | slice = slice(None)) -> dict[str, int]:

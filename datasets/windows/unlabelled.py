@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eegtune.datasets.files.mapped import Mapped
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.cutting import scratch_file
 from eegtune.datasets.windows.new_recording import NewRecording
@@ -102,7 +103,7 @@ def _batches(new: NewRecording) -> Iterator[WindowBatch]:
 class _Picked:
     """Some rows of an array, in another order."""
 
-    def __init__(self, x: np.ndarray, rows: np.ndarray) -> None:
+    def __init__(self, x: Rows, rows: np.ndarray) -> None:
         self._x, self._rows, self.shape = x, rows, (len(rows), *x.shape[1:])
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
@@ -164,7 +165,7 @@ class NewWindows:
         other.recipe, other.signals = recipe, _Picked(self._cut(recipe)[0], self._rows)
         return other
 
-    def _cut(self, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    def _cut(self, recipe: Recipe) -> tuple[Rows, np.ndarray]:
         """The samples in order of time, and which windows are sound. Many wait on disk."""
         shape = (sum(map(len, self._anchors)), recipe.n_chans, recipe.n_times)
         sound = []
@@ -175,7 +176,7 @@ class NewWindows:
                     sound.append(cut.sound & ~new.is_bad(anchors[cut.which]))
             scratch.flush()
             if isinstance(scratch, io.BytesIO):
-                x = np.frombuffer(scratch.getvalue(), np.float32).reshape(shape)
+                x: Rows = np.frombuffer(scratch.getvalue(), np.float32).reshape(shape)
             else:
-                x = np.memmap(scratch, np.float32, "r", shape=shape)
+                x = Mapped(scratch, shape[1:])
         return x, np.concatenate(sound)

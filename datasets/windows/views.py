@@ -117,7 +117,9 @@ def has_unordered_epochs(recipe: Recipe) -> bool:
 
 
 def has_one_label(windows: Windows, unit: str, rows: np.ndarray) -> bool:
-    """Whether most recordings, sessions or subjects do."""
+    """Whether most recordings, sessions or subjects do. A background is no label."""
+    if windows.target.has_background:
+        return False
     pairs = np.unique(np.column_stack([aligned_units(windows, unit)[rows], windows.y[rows]]), axis=0)
     return bool(np.mean(np.unique(pairs[:, 0], return_counts=True)[1] == 1) > 0.5)
 

@@ -69,7 +69,12 @@ class _Whole:
 
     def backward(self, x: Tensor, y: Tensor) -> Tensor:
         with using(self._library):
-            return self._steps(x, y)
+            if self._model.shape.target == "classes":
+                return self._steps(x, y)
+            self._model.zero_grad()  # only the cross-entropy is in C, so autograd carries any other loss back
+            loss = self._model.loss(run(x, self._operations())[:, 0], y)
+            loss.backward()
+        return loss.detach()
 
     def close(self) -> None:
         self._steps.forget()

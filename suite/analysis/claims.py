@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from eegtune.suite.analysis.blend_claims import blend_findings
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.summary import counted, mean_of, p_value
+from eegtune.suite.analysis.target_claims import target_findings
 from eegtune.suite.store.contents import ArmResult, Chance, TestScores
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ def findings(result: ArmResult, metric: Metric, target: Target, is_search: bool,
     ]
     if has_learnt_nothing(result["winner"], metric):
         headline, rest = (
-            f"The {who} is no better than always answering the commonest class: test {name} {value:z.3f}",
+            f"The {who} is no better than {target.trivial_words}: test {name} {value:z.3f}",
             [],
         )
     elif is_search and result["default"] is None:
@@ -126,11 +127,11 @@ def interval_sentence(winner: TestScores, title: str) -> str:
     return f"Over the {units}, the 95% interval for {title} is {low:z.3f} to {high:z.3f}{doubt}."
 
 
-def baseline_sentence(commonest: float | None, linear: float | None) -> list[str]:
+def baseline_sentence(target: Target, trivial: float | None, linear: float | None) -> list[str]:
     known = [
         f"{who} scores {value:z.3f}"
         for who, value in (
-            ("always answering the commonest class", commonest),
+            (target.trivial_words, trivial),
             ("an untuned linear model", linear),
         )
         if value is not None
@@ -138,15 +139,18 @@ def baseline_sentence(commonest: float | None, linear: float | None) -> list[str
     return [f"On the same split, {', and '.join(known)}."] if known else []
 
 
-def over_winners(winners: Sequence[TestScores], metric: Metric, whose: str = "the") -> list[str]:
+def over_winners(
+    winners: Sequence[TestScores], metric: Metric, target: Target, whose: str = "the"
+) -> list[str]:
     """The baselines' mean scores on the splits of several winners, and how those winners stand to them."""
     compared = [winner["baselines"] for winner in winners if "baselines" in winner]
     sentences = baseline_sentence(
-        *(mean_of(each[name].get(metric.name) for each in compared) for name in ("commonest", "linear"))
+        target,
+        *(mean_of(each[name].get(metric.name) for each in compared) for name in ("commonest", "linear")),
     )
     of_all = f"of {whose} {counted(len(winners), 'winner')}"
     if trivial := sum(has_learnt_nothing(winner, metric) for winner in winners):
-        sentences.append(f"No better than always answering the commonest class: {trivial} {of_all}.")
+        sentences.append(f"No better than {target.trivial_words}: {trivial} {of_all}.")
     if tests := [chance["p"] for winner in winners if (chance := winner.get("chance"))]:
         sentences.append(f"Above chance by a permutation test: {sum(p <= ALPHA for p in tests)} {of_all}.")
     return sentences
@@ -161,13 +165,13 @@ def evidence(result: ArmResult, metric: Metric, target: Target) -> list[str]:
     sentences = [*_nesting(result), interval_sentence(winner, metric.title)]
     if baselines := winner.get("baselines"):
         sentences += baseline_sentence(
-            baselines["commonest"].get(metric.name), baselines["linear"].get(metric.name)
+            target, baselines["commonest"].get(metric.name), baselines["linear"].get(metric.name)
         )
     if chance := winner.get("chance"):
         sentences.append(_against_chance(chance, NESTED_ALPHA if "outer" in result else ALPHA))
-    if "by_person" in winner:
+    if winner.get("verdicts"):
         sentences.append(_people(winner, target))
-    return sentences
+    return [*sentences, *target_findings(result)]
 
 
 def too_few_arrangements(chance: Chance, alpha: float) -> int | None:

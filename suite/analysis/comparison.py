@@ -112,7 +112,7 @@ def _of_winners(folder: RunFolder, sweep: Sweep, label: str, target: Target) -> 
     """What the test scores of one searcher's winners allow to be said."""
     own = (arm for arm in sweep.arms.values() if arm.searcher == label and not folder.is_outer_fold(arm))
     winners = [result["winner"] for result in map(folder.result, own) if result]
-    return over_winners(winners, target.metrics[folder.metric], f"{label}'s")
+    return over_winners(winners, target.metrics[folder.metric], target, f"{label}'s")
 
 
 def unequal_stopping(

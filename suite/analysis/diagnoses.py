@@ -14,6 +14,8 @@ from eegtune.suite.store.contents import Evidence
 
 def by_person(people: Predictions) -> Evidence:
     """From one row for each person, as `Predictions.pooled` gives them."""
+    if people.target.is_numeric:
+        return {"by_person": people.reported()[0], "by_person_intervals": {}, "verdicts": {}}
     target = cast(Classes, people.target)
     classes, positive, truth, called = target.names, target.positive, people.truth, people.decisions
     scores, _ = people.reported()

@@ -7,34 +7,23 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from eegtune.datasets.inspection.linear import Discriminant, plain_features
-from eegtune.datasets.inspection.spectra import affordable, thinned
-from eegtune.datasets.splits.groups import independent_units, one_label_each, shuffled_labels
+from eegtune.datasets.splits.groups import independent_units, one_label_each
 from eegtune.datasets.splits.parts import Split
+from eegtune.datasets.splits.shuffling import by_chance
 from eegtune.datasets.targets.class_metrics import confusion
+from eegtune.datasets.targets.events import Events
 from eegtune.datasets.targets.metric import Metric
+from eegtune.datasets.targets.number_metrics import share_between_people
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.analysis import uncertainty
 from eegtune.suite.analysis.diagnoses import by_person
-from eegtune.suite.store.contents import Assessment, McNemar, Reported, TestScores
+from eegtune.suite.store.contents import Assessment, EventCounts, McNemar, Reported, TestScores
 from eegtune.suite.store.predictions import TestPredictions
 
-BASELINES = ("commonest", "linear")
-BASELINE_WINDOWS = 20_000
+BASELINES = ("commonest", "linear")  # the first is `Target.trivial`, whatever the target
 MOST_SHUFFLES, FEWEST_SHUFFLES = 999, 199
 SHUFFLED_WINDOWS = 5_000_000  # over all shuffles
-
-
-def linear_model(windows: Windows, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """The probabilities of a linear discriminant on band power, which takes no tuning."""
-    train = thinned(windows.in_order(train), affordable(windows.x, BASELINE_WINDOWS))
-    known, new = (plain_features(windows, rows).reshape(len(rows), -1) for rows in (train, test))
-    return (
-        Discriminant.fit(known, windows.y[train], windows.target.n_outputs)
-        .probabilities(new)
-        .astype(np.float32)
-    )
 
 
 @dataclass(frozen=True)
@@ -58,7 +47,7 @@ class Evaluation:
             }
         winner, tuned = self._describe("winner", is_outer_fold), self._of("winner")
         count = int(np.clip(SHUFFLED_WINDOWS // len(rows), FEWEST_SHUFFLES, MOST_SHUFFLES))
-        shuffles = shuffled_labels(self.windows, rows, count, self.splits)
+        shuffles = by_chance(self.windows, rows, tuned, count, self.splits)
         winner["baselines"] = {name: self.scores(name) for name in BASELINES}
         winner["chance"] = None if is_outer_fold else uncertainty.chance(tuned, self._metric, shuffles)
         if not has_default:
@@ -67,7 +56,9 @@ class Evaluation:
         return {
             "winner": winner | {"gain": uncertainty.gain(tuned, untuned, self._units[1], self._metric)},
             "default": self._describe("default", is_outer_fold),
-            "mcnemar": mcnemar(tuned.decisions == tuned.truth, untuned.decisions == tuned.truth),
+            "mcnemar": mcnemar(tuned.decisions == tuned.truth, untuned.decisions == tuned.truth)
+            if self.windows.target.scores_classes
+            else None,
         }
 
     def scores(self, model: str) -> Reported:
@@ -89,7 +80,10 @@ class Evaluation:
         return independent_units(self.windows, self.predictions.rows, self.of_one_person)
 
     def _untested(self) -> TestScores:
-        size, names = self.windows.target.n_outputs, [*self._overall, self.metric]
+        size, names = (
+            self.windows.target.n_outputs * self.windows.target.scores_classes,
+            [*self._overall, self.metric],
+        )
         return {
             "test": dict.fromkeys(names),
             "undefined": dict.fromkeys(names, "split.test is 0, so nothing was tested"),
@@ -115,17 +109,32 @@ class Evaluation:
             "interval": uncertainty.interval(predictions, unit, self._metric),
             "unit": noun,
             "units": int(unit.max()) + 1,
-            "confusion": confusion(predictions).tolist(),
+            "confusion": confusion(predictions).tolist() if predictions.target.scores_classes else [],
             "subjects": {
                 name: self._own(people.take(rows)) for name, rows in people.groups("person").items()
             },
         }
+        if isinstance(predictions.target, Events):
+            found["events"] = _event_counts(predictions, predictions.target)
+        if predictions.target.is_numeric and np.ptp(predictions.truth):
+            found["between_people"] = share_between_people(predictions)
         return {**found, **by_person(people.pooled("person"))} if one_label_each(self.windows) else found
 
     def _own(self, person: Predictions) -> Reported:
         scores, _ = person.reported()
         shown = {name: scores.get(name) for name in (*self._overall, self.metric)}
         return {"windows": len(person), "score": shown[self.metric], **shown}
+
+
+def _event_counts(predictions: Predictions, target: Events) -> EventCounts:
+    course = target.detector(predictions).course
+    outcomes = target.outcomes(predictions, course).values()
+    return {
+        "true": sum(len(each.truth) for each in outcomes),
+        "found": sum(int(each.is_hit.sum()) for each in outcomes),
+        "false_alarms": sum(int(each.is_false.sum()) for each in outcomes),
+        "hours": course.hours,
+    }
 
 
 def mcnemar(winner: np.ndarray, default: np.ndarray) -> McNemar:

@@ -109,6 +109,7 @@ def subject_scores(study: Study) -> list[dict[str, Any]]:
     def found(which: Which, name: str, key: str) -> list[Any]:
         return [each["subjects"][name][key] for each in _tested(study, which) if name in each["subjects"]]
 
+    plain = study.target.plain_metric if study.target else ""
     names = dict.fromkeys(name for winner in _tested(study, "winner") for name in winner["subjects"])
     return [
         {
@@ -116,7 +117,7 @@ def subject_scores(study: Study) -> list[dict[str, Any]]:
             "windows": sum(found("winner", name, "windows")),
             "default_score": mean_of(found("default", name, "score")),
             "winner_score": mean_of(found("winner", name, "score")),
-            "winner_accuracy": mean_of(found("winner", name, "accuracy")),
+            f"winner_{plain}": mean_of(found("winner", name, plain)),
         }
         for name in names
     ]

@@ -203,7 +203,7 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
         "best": best,
         "default": _default(result, metric),
     }
-    found["warnings"] += [*refit_warnings(sweep), *skew_warnings(result or {})]
+    found["warnings"] += [*refit_warnings(sweep), *(skew_warnings(result) if result else ())]
     if folder.header["experiment"]["search"].get("also"):
         found["front"] = front_points(folder, sweep.arms[best["arm"]]) if best else []
     if best and result and "everyone" in result:
@@ -225,7 +225,9 @@ def _findings(folder: RunFolder, result: ArmResult, arms: list[Arm]) -> list[str
     assert folder.target
     metric = folder.target.metrics[folder.metric]
     if len(arms) > 1 and "everyone" not in result:
-        return over_winners([each["winner"] for each in map(folder.result, arms) if each], metric)
+        return over_winners(
+            [each["winner"] for each in map(folder.result, arms) if each], metric, folder.target
+        )
     return findings(result, metric, folder.target, folder.header["kind"] != "train", qualifier(folder.header))
 
 

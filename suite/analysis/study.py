@@ -41,6 +41,14 @@ class Study:
         self.focus = self.best_of(self.contenders)
 
     @property
+    def scores_classes(self) -> bool:
+        return bool(self.target and self.target.scores_classes)
+
+    @property
+    def trivial_title(self) -> str:
+        return self.target.trivial_title.capitalize() if self.target else ""
+
+    @property
     def has_winner(self) -> bool:
         """Whether the focus's choice is made. With no target there is no test to wait for."""
         return self.focus in self.results if self.target else self.state == "finished"

@@ -88,16 +88,16 @@ def gain(winner: Predictions, default: Predictions, unit: np.ndarray, metric: Me
     return found
 
 
-def chance(predictions: Predictions, metric: Metric, shuffles: Iterable[np.ndarray]) -> Chance | None:
-    """How often the same predictions score as well against shuffled labels."""
+def chance(predictions: Predictions, metric: Metric, shuffles: Iterable[Predictions]) -> Chance | None:
+    """How often the same predictions score as well once they are shuffled against the labels."""
     value = metric.value(predictions)
     if value is None:
         return None
     scores, arrangements = [], set()
-    for y in shuffles:
-        if (found := metric.value(predictions.with_truth(y))) is not None:
+    for each in shuffles:
+        if (found := metric.value(each)) is not None:
             scores.append(metric.sign * found)
-            arrangements.add(hash(y.tobytes()))
+            arrangements.add(hash((each.truth if each.events is None else each.decisions).tobytes()))
     return {
         "p": (1 + sum(found >= metric.sign * value - 1e-12 for found in scores)) / (1 + len(scores)),
         "shuffles": len(scores),

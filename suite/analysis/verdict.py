@@ -88,7 +88,8 @@ def _over_splits(study: Study) -> list[str]:
     if study.is_search:
         sentences += _gains([row for row in rows if row["gain"] is not None], unit, study.sign)
     winners = [study.results[arm]["winner"] for arm in study.tested]
-    sentences += over_winners(winners, study.metrics[study.metric])
+    assert study.target
+    sentences += over_winners(winners, study.metrics[study.metric], study.target)
     retrained = [row["retrained_test"] for row in rows]
     if mean_of(retrained) is not None:
         sentences.append(f"Retrained on fresh seeds, the winners average {_spread(retrained)} on test.")

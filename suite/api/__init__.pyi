@@ -14,6 +14,7 @@ from .sweeps import resume as resume
 from .sweeps import run as run
 from .sweeps import train as train
 from .tuned import TunedClassifier as TunedClassifier
+from .tuned import TunedRegressor as TunedRegressor
 from .winners import export as export
 from .winners import load_predictor as load_predictor
 from .winners import predict as predict

@@ -9,6 +9,7 @@ import torch
 from eegtune.datasets import from_mne_epochs
 from eegtune.datasets.errors import listing
 from eegtune.datasets.signals.labels import ClassMap, normalise_label
+from eegtune.datasets.targets.events import Events
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
@@ -36,11 +37,12 @@ class Predictor:
 
     def __init__(self, ensemble: Ensemble, order: list[int] | None = None) -> None:
         self._ensemble = ensemble
+        self._target = ensemble.recipe.target
         self._order = order or list(range(len(ensemble.recipe.classes)))
 
     @property
     def classes(self) -> list[str]:
-        """The classes' names, in the order of `predict_proba`'s columns."""
+        """The classes' names, in the order of `predict_proba`'s columns. A model of a value has none."""
         return [self._ensemble.recipe.classes[index] for index in self._order]
 
     @property
@@ -84,22 +86,24 @@ class Predictor:
             An array of windows × classes. The row of a window that is flat or holds NaN is NaN.
 
         Raises:
-            UserError: A channel is missing, or the epochs are shorter than a window.
+            UserError: A channel is missing, the epochs are shorter than a window, or it predicts a value.
 
         Example:
             >>> predictor.predict_proba(x)[:, predictor.classes.index("drowsy")]
         """
+        if self._target.is_numeric:
+            raise UserError("this model predicts a value, so it has no probabilities. Use predict_interval.")
         return self._predictions(x, sfreq, channels).outputs[:, self._order]
 
     @as_user_errors()
     def predict(self, x: Any, sfreq: float | None = None, channels: list[str] | None = None) -> np.ndarray:
-        """Give the likeliest class of each window.
+        """Give each window's class, step on the scale, or value.
 
         Args:
             x, sfreq, channels: As in `predict_proba`.
 
         Returns:
-            An array of class names. A window that is flat or holds NaN gets empty text.
+            An array of class names, or of values. A window that is flat or holds NaN gets empty text, or NaN.
 
         Raises:
             UserError: As in `predict_proba`.
@@ -108,7 +112,47 @@ class Predictor:
             >>> predictor.predict(x[:5])
         """
         found = self._predictions(x, sfreq, channels)
-        return found.target.columns(found.outputs)["label"]
+        return found.target.columns(found.outputs)["value" if found.target.is_numeric else "label"]
+
+    @as_user_errors()
+    def predict_interval(
+        self, x: Any, sfreq: float | None = None, channels: list[str] | None = None
+    ) -> np.ndarray:
+        """Give the interval in which each window's true value lies nine times in ten.
+
+        Args:
+            x, sfreq, channels: As in `predict_proba`.
+
+        Returns:
+            An array of windows × 2, with the low end and the high end.
+
+        Raises:
+            UserError: As in `predict_proba`, or the model was not trained with `data.target: value`.
+        """
+        if not self._target.is_numeric:
+            raise UserError("only a model that was trained with data.target: value gives an interval.")
+        return self._predictions(x, sfreq, channels).outputs[:, 1:].astype(float)
+
+    @as_user_errors()
+    def detect(
+        self, x: Any, sfreq: float | None = None, channels: list[str] | None = None
+    ) -> dict[str, np.ndarray]:
+        """Find the events in one unbroken recording.
+
+        Args:
+            x: An array of channels × times in µV.
+            sfreq, channels: As in `predict_proba`.
+
+        Returns:
+            The arrays `onset` and `duration` in seconds, `label`, and each event's highest `probability`.
+
+        Raises:
+            UserError: As in `predict_proba`, or the model was not trained with `data.target: events`.
+        """
+        if not isinstance(target := self._target, Events):
+            raise UserError("only a model that was trained with data.target: events detects them.")
+        found = target.found(self._predictions(x, sfreq, channels))
+        return {name: column for name, column in found.items() if name != "file"}
 
     def _predictions(self, x: Any, sfreq: float | None, channels: list[str] | None) -> Predictions:
         ensemble, tmin = self._ensemble, getattr(x, "tmin", None)
@@ -147,7 +191,7 @@ class Predictor:
         raise UserError("a Predictor is trained already. To tune and fit on new data, use TunedClassifier.")
 
     def score(self, x: Any, y: Any) -> float:
-        """Give the share of the windows that get these labels.
+        """Give the share of the windows that get these labels or, for a value, R².
 
         Args:
             x: As in `predict_proba`.
@@ -155,7 +199,7 @@ class Predictor:
                 and `True` are one label.
 
         Returns:
-            The accuracy. A window that is flat or holds NaN counts as wrong.
+            The accuracy, where a window that is flat or holds NaN counts as wrong. R² leaves those out.
 
         Raises:
             UserError: A label is in no class, or there is not one for each window.
@@ -163,9 +207,12 @@ class Predictor:
         Example:
             >>> predictor.score(x, y)
         """
-        truth, found = self._classes_of(np.ravel(y).tolist()), self.predict(x)
+        read = self._target.encode if self._target.is_numeric else self._classes_of
+        truth, found = read(np.ravel(y).tolist()), self.predict(x)
         if len(truth) != len(found):
             raise UserError(f"y has {len(truth):,} labels, but x gives {len(found):,} windows.")
+        if self._target.is_numeric:
+            return Predictions.of(self._target, found[:, None], truth).labelled().scores().get("r2", np.nan)
         return float(np.mean(found == truth))
 
     def _classes_of(self, y: list[Any]) -> np.ndarray:
@@ -190,8 +237,10 @@ class Predictor:
         return True
 
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import ClassifierTags, Tags, TargetTags  # slow, and loaded already by whoever asks
+        from sklearn.utils import ClassifierTags, RegressorTags, Tags, TargetTags  # slow to import
 
+        if self._target.is_numeric:
+            return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
         return Tags("classifier", TargetTags(required=True), classifier_tags=ClassifierTags())
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,14 +1,15 @@
 """The commands that come before a sweep: `list`, `init` and `inspect`. None starts Ray."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 from eegtune.datasets import inspection
-from eegtune.datasets.errors import OnlyMarkers
+from eegtune.datasets.errors import DataError, OnlyMarkers
 from eegtune.datasets.features import FEATURES
 from eegtune.datasets.layouts import LAYOUTS
 from eegtune.datasets.splits import make_splits
@@ -32,7 +33,7 @@ from eegtune.suite.experiment.preprocessing import default_data
 from eegtune.suite.experiment.reading import ExperimentLike, read_layers
 from eegtune.suite.experiment.rewriting import with_changes
 from eegtune.suite.experiment.starter.effort import EFFORTS
-from eegtune.suite.experiment.starter.kinds import epoch_between
+from eegtune.suite.experiment.starter.kinds import epoch_between, other_target
 from eegtune.suite.experiment.starter.writing import starter_experiment
 from eegtune.suite.experiment.validation import data_sections
 
@@ -125,9 +126,10 @@ def init(
                 sections["data"]["epoch"] = epoch = epoch_between(markers.interval)
                 remarks.append(PROPOSED.format(markers.interval, epoch))
                 windows = _read(sections["data"], progress, for_search=True)
+            remarks += (hints := other_target(windows))
             if in_memory(data):
                 del sections["data"]["path"]
-            with console.showing_progress(progress) as display:
+            with console.showing_progress(progress) as display, _hinting(hints):
                 for remark in remarks:
                     display.note(remark)
                 text = starter_experiment(
@@ -184,7 +186,7 @@ def inspect(
         layers = read_layers(cast(ExperimentLike, experiment), objects)
     with TemporaryDirectory() as scratch:
         document = merge(layers, Overrides(settings or {}, as_path(data, Path(scratch)), simulated, objects))
-        only_data = document.values.keys() <= {"data", "split"}
+        only_data = document.values.keys() <= {"data", "split", "detection"}
         sections = (
             data_sections(document)
             if only_data
@@ -194,9 +196,19 @@ def inspect(
     description = inspection.examine(
         windows, make_splits(windows, SplitSettings.model_validate(sections["split"]))
     )
+    description["notes"] += other_target(windows)
     if plot is not None:
         inspection.plot_windows(windows, Path(plot))
     return description
+
+
+@contextmanager
+def _hinting(hints: list[str]) -> Iterator[None]:
+    """Labels that are taken for the wrong target often cannot be split."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(". ".join([str(error).rstrip("."), *hints])) if hints else error from None
 
 
 def _is_preset(source: object) -> bool:

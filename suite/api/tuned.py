@@ -1,4 +1,4 @@
-"""A scikit-learn estimator whose `fit` runs a sweep."""
+"""scikit-learn estimators whose `fit` runs a sweep."""
 
 import os
 import warnings
@@ -10,10 +10,12 @@ from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from eegtune.datasets.signals.labels import normalise_label
+from eegtune.datasets.targets.ordinal import Ordinal
+from eegtune.datasets.targets.value import Value
 from eegtune.searchers.config import flatten
 from eegtune.suite.api.epochs import Epochs
 from eegtune.suite.api.preparing import init
@@ -25,28 +27,8 @@ from eegtune.suite.experiment.merging import merge
 from eegtune.suite.experiment.reading import ExperimentLike, read_layers
 
 
-class TunedClassifier(ClassifierMixin, BaseEstimator):
-    """A scikit-learn classifier for epochs of EEG. Fitting it runs a sweep, and keeps the winner.
-
-    All that `fit` is given goes to training and validation. Testing is left to the caller, so inside
-    `cross_val_score` or a MOABB evaluation this is nested cross-validation. Its fits share one Ray.
-
-    Args:
-        experiment: As in `run`. By default it is the one that `init` writes for the data of each fit.
-        sfreq: The rate of arrays in Hz, unless the experiment has `data.sfreq`. MNE Epochs have their own.
-        settings, searcher, trials, budget, seed, address, progress: As in `run`.
-        out: A folder in which each fit keeps its run. By default runs are deleted.
-
-    Attributes:
-        classes_: The labels, in the order of `predict_proba`'s columns.
-        best_params_, best_score_: The winner's configuration, and its validation score.
-        trials_: The trials, as `Run.trials` gives them.
-        predictor_: The winner, as a `Predictor`.
-
-    Example:
-        >>> model = suite.TunedClassifier("first.yaml", sfreq=128, trials=20)
-        >>> model.fit(X, y, groups=people).predict(X_new)
-    """
+class _Tuned(BaseEstimator):
+    """What the classifier and the regressor share."""
 
     def __init__(
         self,
@@ -73,31 +55,19 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
         self.address = address
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> "TunedClassifier":
-        """Search for the best settings, and keep the winner.
-
-        Args:
-            X: An array of epochs × channels × times in µV, or MNE Epochs.
-            y: A label for each epoch, as text or as a number.
-            groups: Whose each epoch is. Validation is then on other people than training, and without it on
-                epochs that are drawn at random.
-
-        Returns:
-            Itself.
-
-        Raises:
-            UserError, SweepFailed: As in `run`.
-
-        Example:
-            >>> cross_val_score(model, X, y, groups=people, cv=GroupKFold(), params={"groups": people})
-        """
-        self.classes_, counts = np.unique(y, return_counts=True)
-        self._prior = counts / counts.sum()
+    def _search(self, X: Any, y: Any, groups: Any, fixed: dict[str, Any]) -> None:
+        """`fixed` are settings that the kind of estimator implies."""
         written = {} if self.experiment is None else merge(read_layers(self.experiment)).values
         stated = flatten(written) | dict(self.settings or {})
+        self._is_ordinal = (target := stated.get("data.target")) == "ordinal"
+        if target not in (None, *([fixed["data.target"]] if fixed else ["classes", "ordinal"])):
+            raise UserError(
+                f"{type(self).__name__} does not go with data.target: {target}. TunedClassifier is for "
+                "classes and ranks, TunedRegressor for a value, and `run` for events."
+            )
         data = _epochs(X, y, groups, self.sfreq or stated.get("data.sfreq"))
         self._sfreq = data.sfreq
-        settings = _split_without_test(data, stated.get("split.by")) | dict(self.settings or {})
+        settings = _split_without_test(data, stated.get("split.by")) | dict(self.settings or {}) | fixed
         experiment = self._starter(data, settings) if self.experiment is None else self.experiment
         keep_ray(self.address)
         with self._run_folder() as out, warnings.catch_warnings():
@@ -118,14 +88,6 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
         assert status["best"]
         self.best_params_ = status["best"]["config"]
         self.best_score_ = status["best"]["val"][status["metric"]]
-        names = [normalise_label(label) for label in self.classes_]
-        if set(names) != set(self.predictor_.classes) or len(set(names)) < len(names):
-            raise UserError(
-                f"the labels are {names}, but the winner's classes are {self.predictor_.classes}. "
-                "Merge or drop labels in y, not with data.classes."
-            )
-        self._columns = [self.predictor_.classes.index(name) for name in names]
-        return self
 
     def _starter(self, data: Epochs, settings: dict[str, Any]) -> dict[str, Any]:
         """The experiment that `init` writes for these data."""
@@ -137,6 +99,70 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
             return TemporaryDirectory()
         Path(self.out).mkdir(parents=True, exist_ok=True)
         return nullcontext(mkdtemp(prefix="fit-", dir=self.out))
+
+    def _by_epoch(self, by_window: np.ndarray, epochs: int, prior: np.ndarray) -> np.ndarray:
+        """The mean over each epoch's usable windows, or `prior` if it has none."""
+        means = np.ma.masked_invalid(by_window.reshape(epochs, -1, len(prior))).mean(axis=1)
+        return np.where(np.ma.getmaskarray(means), prior, means.data)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+class TunedClassifier(ClassifierMixin, BaseEstimator):
+    """A scikit-learn classifier for epochs of EEG. Fitting it runs a sweep, and keeps the winner.
+
+    All that `fit` is given goes to training and validation. Testing is left to the caller, so inside
+    `cross_val_score` or a MOABB evaluation this is nested cross-validation. Its fits share one Ray.
+
+    Args:
+        experiment: As in `run`. By default it is the one that `init` writes for the data of each fit.
+        sfreq: The rate of arrays in Hz, unless the experiment has `data.sfreq`. MNE Epochs have their own.
+        settings, searcher, trials, budget, seed, address, progress: As in `run`.
+        out: A folder in which each fit keeps its run. By default runs are deleted.
+
+    Attributes:
+        classes_: The labels, in the order of `predict_proba`'s columns.
+        best_params_, best_score_: The winner's configuration, and its validation score.
+        trials_: The trials, as `Run.trials` gives them.
+        predictor_: The winner, as a `Predictor`.
+
+    Example:
+        >>> model = suite.TunedClassifier("first.yaml", sfreq=128, trials=20)
+        >>> model.fit(X, y, groups=people).predict(X_new)
+    """
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> "TunedClassifier":
+        """Search for the best settings, and keep the winner.
+
+        Args:
+            X: An array of epochs × channels × times in µV, or MNE Epochs.
+            y: A label for each epoch, as text or as a number.
+            groups: Whose each epoch is. Validation is then on other people than training, and without it on
+                epochs that are drawn at random.
+
+        Returns:
+            Itself.
+
+        Raises:
+            UserError, SweepFailed: As in `run`.
+
+        Example:
+            >>> cross_val_score(model, X, y, groups=people, cv=GroupKFold(), params={"groups": people})
+        """
+        self.classes_, counts = np.unique(y, return_counts=True)
+        self._prior = counts / counts.sum()
+        self._search(X, y, groups, {})
+        names = [normalise_label(label) for label in self.classes_]
+        if set(names) != set(self.predictor_.classes) or len(set(names)) < len(names):
+            raise UserError(
+                f"the labels are {names}, but the winner's classes are {self.predictor_.classes}. "
+                "Merge or drop labels in y, not with data.classes."
+            )
+        self._columns = [self.predictor_.classes.index(name) for name in names]
+        return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give each class's probability for each epoch.
@@ -153,12 +179,11 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self, "predictor_")
         by_window = self.predictor_.predict_proba(X, self._sfreq)[:, self._columns]
-        by_epoch = np.ma.masked_invalid(by_window.reshape(len(X), -1, len(self.classes_))).mean(axis=1)
-        found = np.where(np.ma.getmaskarray(by_epoch), self._prior, by_epoch.data)
+        found = self._by_epoch(by_window, len(X), self._prior)
         return found / found.sum(axis=1, keepdims=True)
 
     def predict(self, X: Any) -> np.ndarray:
-        """Give the likeliest label of each epoch.
+        """Give the likeliest label of each epoch or, with `data.target: ordinal`, the median one.
 
         Args:
             X: As in `fit`.
@@ -169,20 +194,64 @@ class TunedClassifier(ClassifierMixin, BaseEstimator):
         Example:
             >>> model.predict(X_new)
         """
-        probabilities = self.predict_proba(X)
+        probabilities, order = self.predict_proba(X), np.argsort(self._columns)
+        if self._is_ordinal:
+            return self.classes_[
+                order[Ordinal(tuple(self.predictor_.classes)).decide(probabilities[:, order])]
+            ]
         return self.classes_[probabilities.argmax(axis=1)]
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
+
+class TunedRegressor(RegressorMixin, _Tuned):
+    """A scikit-learn regressor for epochs of EEG. It is `TunedClassifier` with `data.target: value`.
+
+    Args:
+        experiment, sfreq, settings, searcher, trials, budget, seed, out, address, progress: As in
+            `TunedClassifier`.
+
+    Attributes:
+        best_params_, best_score_, trials_, predictor_: As in `TunedClassifier`.
+
+    Example:
+        >>> model = suite.TunedRegressor(sfreq=128, trials=20)
+    """
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> "TunedRegressor":
+        """Search for the best settings, and keep the winner.
+
+        Args:
+            X, groups: As in `TunedClassifier.fit`.
+            y: A number for each epoch. An epoch with NaN is unlabelled.
+
+        Returns:
+            Itself.
+
+        Raises:
+            UserError, SweepFailed: As in `run`.
+        """
+        self._search(X, y, groups, {"data.target": "value"})
+        self._mean = np.nanmean(Value().encode(np.ravel(y).tolist()), keepdims=True)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Give each epoch's value.
+
+        Args:
+            X: As in `fit`.
+
+        Returns:
+            An array of numbers. An epoch that holds several windows gets their mean, and one that is flat or
+            holds NaN gets the mean of the training data.
+        """
+        check_is_fitted(self, "predictor_")
+        return self._by_epoch(self.predictor_.predict(X, self._sfreq), len(X), self._mean)[:, 0]
 
 
 def _epochs(x: Any, y: Any, groups: Any, sfreq: float | None) -> Epochs:
     if hasattr(x, "get_data"):
         return replace(Epochs.from_mne(x, groups), y=y)
     if sfreq is None:
-        raise UserError("TunedClassifier needs the rate of arrays: give it sfreq.")
+        raise UserError("the rate of arrays is needed: give it sfreq.")
     return Epochs(x, y, sfreq, groups)
 
 

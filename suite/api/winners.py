@@ -11,6 +11,7 @@ import numpy as np
 
 from eegtune.suite.api.predictors import Predictor
 from eegtune.suite.errors import UserError, as_user_errors
+from eegtune.suite.inference import event_files
 from eegtune.suite.inference.exporting import Exported, write_model
 from eegtune.suite.inference.files import PredictedFiles
 from eegtune.suite.inference.opening import open_ensemble
@@ -60,7 +61,7 @@ def predict(
     channels: str | Sequence[str] = (),
     sfreq: float | None = None,
     plot: str | os.PathLike[str] | None = None,
-    per: str = "window",
+    per: str | None = None,
     trust_code: bool = False,
 ) -> PredictionTable:
     """Label recordings with a run's winner. For arrays, use `load_predictor`.
@@ -68,12 +69,14 @@ def predict(
     Args:
         source, arm, trial, trust_code: As in `load_predictor`.
         files: Recordings or manifests. A manifest's labelled spans are cut as in training, and scored too.
-        out: A CSV file to write, with a row for each window, subject or file.
+        out: A CSV file to write, with a row for each window, event, subject or file. For one recording's
+            events, a name that ends in .tsv gives a BIDS events.tsv, and .fif or .txt MNE's annotations.
         channels: What the files call the model's channels, in the model's order, if they differ.
         sfreq: The rate of files that state none, by default that of the training files.
         plot: A picture file in which to draw the labels over time.
-        per: "subject" or "file" for one verdict on each, from the mean of its windows' probabilities.
-            A recording that is given by itself counts as one subject.
+        per: "subject" or "file" for one verdict on each, from the mean of its windows' outputs. A recording
+            that is given by itself counts as one subject. The default is "window" or, for a model that
+            detects events, "event".
 
     Returns:
         The `columns` of the CSV as arrays, and the `scores`. A window that is flat or holds NaN has no label.
@@ -86,24 +89,36 @@ def predict(
     """
     if sfreq is not None and not 0 < sfreq < np.inf:
         raise UserError(f"--sfreq {sfreq:g} is not a sampling rate.")
-    if per not in ("window", "subject", "file"):
-        raise UserError(f"per must be window, subject or file, not {per!r}.")
+    if per not in (None, "window", "event", "subject", "file"):
+        raise UserError(f"per must be window, subject or file, or else event, not {per!r}.")
     paths = _input_paths(files, [out, plot])
     ensemble = open_ensemble(source, arm, trust_code, trial)
     recipe = ensemble.recipe.for_files([channels] if isinstance(channels, str) else channels, sfreq)
+    per = _entry(per, recipe.target.has_background)
     predicted = PredictedFiles(ensemble, recipe, paths)
     found = table_of(predicted, per)
     for text in found.warnings:
         warnings.warn(text, stacklevel=3)
     if out is not None:
         with _writing(out):
-            write_csv(Path(out), list(found.columns), found.rows())
+            if per == "event" and Path(out).suffix.lower() in event_files.ENDINGS:
+                event_files.write_events(Path(out), found.columns, len(set(predicted.predictions.recording)))
+            else:
+                write_csv(Path(out), list(found.columns), found.rows())
     if plot is not None:
         from eegtune.suite.inference.plot import plot_labels  # imports Matplotlib
 
         with _writing(plot):
             plot_labels(predicted.predictions, recipe.window, Path(plot))
     return found
+
+
+def _entry(per: str | None, detects: bool) -> str:
+    if per == "event" and not detects:
+        raise UserError("--per event is for a model that was trained with data.target: events.")
+    if per in ("subject", "file") and detects:
+        raise UserError(f"this model detects events, so it has no verdict for a {per}. Leave out --per.")
+    return per or ("event" if detects else "window")
 
 
 def _input_paths(files: Any, outputs: Sequence[str | os.PathLike[str] | None]) -> list[Path]:

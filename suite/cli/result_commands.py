@@ -67,7 +67,13 @@ def predict(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="Recordings, or manifests to score as well.")
     ],
-    out: Annotated[Path | None, Option(metavar="CSV", help="Default: standard output.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="CSV",
+            help="Default: standard output. For events also .tsv (BIDS), or .fif or .txt (MNE).",
+        ),
+    ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the labels over time.")] = None,
     channel: Annotated[
         list[str] | None,
@@ -75,8 +81,9 @@ def predict(
     ] = None,
     sfreq: Annotated[float | None, Option(metavar="HZ", help="The rate of files that state none.")] = None,
     per: Annotated[
-        Literal["window", "subject", "file"], Option(help="What gets a row and a label.")
-    ] = "window",
+        Literal["window", "event", "subject", "file"] | None,
+        Option(help="What gets a row. Default: a window or, if the model detects them, an event."),
+    ] = None,
     arm: flags.ArmName = None,
     trial: flags.Trial = None,
     trust_code: flags.TrustCode = False,

@@ -22,8 +22,6 @@ from eegtune.suite.store.csv_writer import write_csv
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import FAULTS, Sweep
 
-BASELINES = {"commonest": "commonest class", "linear": "linear model"}
-
 
 def print_status(run: Path, as_json: bool) -> None:
     folder = RunFolder(run)
@@ -106,7 +104,7 @@ def _best_trial(folder: RunFolder, status: Status, label: str) -> None:
 
 def _winner(folder: RunFolder, status: Status, label: str) -> None:
     metric, best, default = status["metric"], status["best"], status["default"]
-    assert best
+    assert best and folder.target
 
     def row(name: str, scored: Brief) -> list[str]:
         interval = " to ".join(map(figure, scored["interval"] or [])) or figure(None)
@@ -124,8 +122,9 @@ def _winner(folder: RunFolder, status: Status, label: str) -> None:
         scores = (figure(part.get(metric)) for part in (unadapted["val"], unadapted["test"]))
         rows.insert(-1, ["not fitted to the person", *scores, ""])
     baselines = best.get("baselines", {})
+    titles = {"commonest": folder.target.trivial_title, "linear": "linear model"}
     rows[:0] = [
-        [title, "", figure(baselines[key].get(metric)), ""] for key, title in BASELINES.items() if baselines
+        [title, "", figure(baselines[key].get(metric)), ""] for key, title in titles.items() if baselines
     ]
     table([label, "validation", "test", f"95% over test {best.get('unit', 'subject')}s"], rows)
     if tests := [again["test"].get(metric) for again in best["retrainings"]]:
@@ -174,7 +173,8 @@ def _files(folder: RunFolder, status: Status) -> None:
     if status["state"] == "interrupted":
         say(f"Go on:   eegtune resume {run}")
     elif status["state"] == "finished" and folder.target:
-        say(f"Predict: eegtune predict {run} RECORDING --out labels.csv")
+        rows = "events" if folder.target.has_background else "labels"
+        say(f"Predict: eegtune predict {run} RECORDING --out {rows}.csv")
 
 
 def print_trials(run: Path, as_json: bool, as_csv: bool) -> None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from eegtune.suite.analysis.summary import counted
+from eegtune.suite.analysis.target_claims import detector_in_words
 from eegtune.suite.console.terminal import say, setting, shell_path, table
 from eegtune.suite.store.csv_writer import write_csv
 
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from eegtune.suite.tabulated.contest import Replay
 
 MOST_NAMES = 12
+VALUES = "Values from {least:.4g} to {most:.4g}, with a mean of {mean:.4g} and a deviation of {deviation:.4g}"
+UNUSABLE = "unusable (flat or NaN)"
 
 
 def _names(names: list[str]) -> str:
@@ -43,6 +47,11 @@ def print_catalogue(found: dict[str, dict[str, str]]) -> None:
         say()
 
 
+def _columns(part: PartFacts | Inspection) -> dict[str, int]:
+    """The windows of each class or, where events are detected, how many there are of each kind."""
+    return {f"{kind} events": count for kind, count in part.get("events", {}).items()} or part["classes"]
+
+
 def print_inspection(found: Inspection) -> None:
     windows = counted(found["windows"], "simulated window" if found["simulated"] else "window")
     say(f"{windows} of {found['window']:g} s at {found['sfreq']:g} Hz")
@@ -52,6 +61,8 @@ def print_inspection(found: Inspection) -> None:
     say("Channels: " + _names([shown.format(**channel) for channel in found["channels"]]))
     if found["positive"]:
         say(f"Positive class, for sensitivity and specificity: {found['positive']}")
+    if values := found.get("values"):
+        say(VALUES.format_map(values))
     first, *others = found["splits"]
     say(
         f"\nSplit by {first['by']}" + (f": {first['name']}, the first of {len(others) + 1}" if others else "")
@@ -64,13 +75,13 @@ def print_inspection(found: Inspection) -> None:
     rows = [
         [
             name,
-            *(f"{count:,}" for count in (part["windows"], *part["classes"].values())),
+            *(f"{count:,}" for count in (part["windows"], *_columns(part).values())),
             _names(part["subjects"]) + (f": {_names(held)}" if (held := _held(part, first["by"])) else ""),
         ]
         for name, part in parts.items()
     ]
-    total = ["all", *(f"{count:,}" for count in (found["windows"], *found["classes"].values())), ""]
-    table(["part", "windows", *found["classes"], "subjects"], [*rows, total])
+    total = ["all", *(f"{count:,}" for count in (found["windows"], *_columns(found).values())), ""]
+    table(["part", "windows", *_columns(found), "subjects"], [*rows, total])
     say()
     if found["dropped"]:
         table(["dropped", "count"], ([reason, f"{count:,}"] for reason, count in found["dropped"].items()))
@@ -164,17 +175,25 @@ def print_replay(found: Replay) -> None:
             )
 
 
+def _answers(found: PredictionTable) -> str:
+    if "value" in found.columns:
+        values = [value for value in found.columns["value"].tolist() if value == value]
+        parts = [f"values from {min(values):.4g} to {max(values):.4g}"] if values else []
+        parts += [f"{lost:,} {UNUSABLE}"] if (lost := len(found.columns["value"]) - len(values)) else []
+    else:
+        counts = Counter(found.columns["label"].tolist()).most_common()
+        parts = [f"{count:,} " + (f"labelled {name}" if name else UNUSABLE) for name, count in counts]
+    return f": {', '.join(parts)}" * bool(parts)
+
+
 def print_predictions(found: PredictionTable, with_rows: bool) -> None:
     """With the rows as CSV on stdout, the summary goes to stderr."""
     file = sys.stderr if with_rows else sys.stdout
     if with_rows:
         write_csv(sys.stdout, list(found.columns), found.rows())
-    counts = Counter(found.columns["label"].tolist())
-    labels = ", ".join(
-        f"{count:,} " + (f"labelled {name}" if name else "unusable (flat or NaN)")
-        for name, count in counts.most_common()
-    )
-    say(f"{counted(counts.total(), found.per)}: {labels}", file)
+    entries = len(next(iter(found.columns.values())))
+    say(counted(entries, found.per) + _answers(found), file)
+    total, noun = (found.windows, "window") if found.per == "event" else (entries, found.per)
     if found.scores:
         say(file=file)
         table(
@@ -189,9 +208,9 @@ def print_predictions(found: PredictionTable, with_rows: bool) -> None:
             ),
             file,
         )
-        share = f"{found.scored:,} of " if found.scored < counts.total() else ""
+        share = f"{found.scored:,} of " if found.scored < total else ""
         lost = f", after dropping {counted(sum(found.dropped.values()), 'window')}" if found.dropped else ""
-        say(f"Scored on {share}{counted(counts.total(), found.per)}{lost}.", file)
+        say(f"Scored on {share}{counted(total, noun)}{lost}.", file)
     if found.dropped:
         say(file=file)
         table(
@@ -219,6 +238,7 @@ def _steps(windows: WindowFacts) -> list[str]:
         "baseline": "the mean of {} s subtracted",
         "reject": "windows left out that swing by over {} µV",
         "align": "alignment of each {}",
+        "stride": "a window begins every {} s",
     }
     return [
         f"channels {', '.join(windows['channels'])}, in {windows['unit']}",
@@ -242,11 +262,21 @@ def _print_input(entry: InputFacts, windows: WindowFacts) -> None:
 
 def print_export(found: Exported, out: Path) -> None:
     models = counted(found["networks"], "model") + " trained on simulated data" * found["simulated"]
-    say(f"Wrote {shell_path(out)}: {models}, for the classes {', '.join(found['classes'])}.")
+    is_value = found.get("target") == "value"
+    what = "a value" if is_value else f"the classes {', '.join(found['classes'])}"
+    say(f"Wrote {shell_path(out)}: {models}, for {what}.")
     if found["format"] == "onnx":
         say(f"ONNX Runtime agrees with torch to {found['difference']:.1g}.")
+        output = "value" if is_value else "probabilities"
         does = "scales" if found["inputs"][0]["features"] else "computes and scales"
-        say(f"The graph {does} the features, runs the networks and gives `probabilities`.")
+        say(f"The graph {does} the features, runs the networks and gives `{output}`.")
+        if rule := found.get("rule"):
+            steps = (
+                [f"The 90% interval is ±{rule['margin']:.4g}"]
+                if is_value
+                else starmap(detector_in_words, rule.items())
+            )
+            say(f"What follows lies outside the graph. {'. '.join(steps)}.")
         say("This preprocessing of its inputs lies outside the graph.")
         for entry in found["inputs"]:
             _print_input(entry, found["windows"])

@@ -9,7 +9,6 @@ from eegtune.datasets import Recipe
 from eegtune.datasets.findings import Finding
 from eegtune.datasets.splits import Split, make_splits
 from eegtune.datasets.targets.metric import Metric
-from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.views import aligned_units, has_one_label
 from eegtune.searchers.schedulers.settings import SchedulerSettings
@@ -100,6 +99,20 @@ def metric_warnings(bound: BoundExperiment) -> list[Finding]:
     return [Finding("imbalance", wording, {"share": float(share)}, "search.metric")]
 
 
+def target_warnings(bound: BoundExperiment) -> list[Finding]:
+    """Settings of training that only classes have a use for."""
+    idle = (
+        (("train.balance", "none"), ("train.label_smoothing", 0)) if bound.windows.target.is_numeric else ()
+    )
+    return [
+        Finding(
+            "unused-setting", "{remedy} is for classes, and has no effect with data.target: value", remedy=key
+        )
+        for key, off in idle
+        if any(probe[key] != off for probe in bound.experiment.probes)
+    ]
+
+
 def alignments(experiment: Experiment) -> list[str]:
     """The units to whose own windows any trial is fitted."""
     return list(dict.fromkeys(unit for _, unit in _adaptations(experiment)))
@@ -177,14 +190,23 @@ def _check_metric(bound: BoundExperiment) -> None:
     if asked != metric.name and not may_log(experiment):  # otherwise `check_logged_metric` follows
         hint = spelling_hint(asked, target.metrics)
         raise experiment.document.error(("search", "metric"), f"'{asked}' is not known; {hint}")
+    if not metric.can_rank:
+        instead = (
+            " To hold false alarms to a rate, set detection.false_alarms_per_hour" * target.has_background
+        )
+        reason = f"{asked} describes a model, but cannot rank trials: a useless one would win.{instead}"
+        raise experiment.document.error(("search", "metric"), reason)
     for split in bound.splits:
-        truths = [bound.windows.y[val] for _, val in split.folds]
-        truths = [np.concatenate(truths)] if split.pooled else truths
-        perfect = (Predictions.of(target, target.certain(truth), truth) for truth in truths)
-        if all(metric.score(each) is None for each in perfect) or all(len(set(y)) < 2 for y in truths):
+        parts = [val for _, val in split.folds]
+        parts = [np.concatenate(parts)] if split.pooled else parts
+        perfect = [bound.windows.predictions(rows, target.certain(bound.windows.y[rows])) for rows in parts]
+        if all(metric.score(each) is None for each in perfect) or not any(
+            np.ptp(each.truth) for each in perfect
+        ):
+            lack = "all have the same value" if target.is_numeric else "lack a class that it needs"
             raise UserError(
                 f"{experiment.document.source}: {metric.name} cannot rank trials: the validation windows "
-                "lack a class that it needs. Change split.val or split.seed."
+                f"{lack}. Change split.val or split.seed."
             )
 
 

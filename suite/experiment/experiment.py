@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from eegtune.datasets.splits.settings import SplitSettings
+from eegtune.datasets.targets.detection import Detection
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.settings import DataSettings
 from eegtune.searchers.space import Config, Space, nest
@@ -48,7 +49,13 @@ class Experiment:
             each.get("context", {}).get(side) for each in sections for side in ("before", "after")
         )
         needs_track = looks_around or any(map(self.adapts, self.probes)) or bool(self.search.blend)
-        return Needs.of(self.data, (each.get("data", {}) for each in sections), needs_track)
+        needs = Needs.of(self.data, (each.get("data", {}) for each in sections), needs_track)
+        if "detection" not in self.values:
+            return needs
+        limits = [probe["context.after"] for probe in self.probes if "context.after" in probe]
+        return replace(
+            needs, detection=Detection(**self.values["detection"], causal=max(limits, default=1) == 0)
+        )
 
     def adapts(self, config: Config) -> bool:
         """Whether a trial of it is fitted to a new person's unlabelled signal."""

@@ -8,8 +8,6 @@ if TYPE_CHECKING:
 
 Mode = Literal["min", "max"]
 
-REPORTED_METRIC = "kappa"  # on test, where trials are ranked by something that the model logs
-
 _MEASURES: dict[Mode, str] = {
     "min": "loss|err|error|mse|rmse|mae|nll|cross_?entropy|brier|ce|bce|ece",
     "max": "acc|accuracy|f1|auc|auroc|auprc|kappa|precision|recall|sensitivity|specificity|mcc",

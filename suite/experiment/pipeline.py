@@ -40,11 +40,18 @@ class Pipeline:
         sections = nest(config)
         feature, recipe = make_feature(sections["features"]), recipe.variant(sections.get("data", {}))
         context = ContextSettings(**sections["context"]) if "context" in sections else None
-        n_outputs = recipe.target.n_outputs
+        target = recipe.target
         if sizes is None:
-            sizes = feature.probed_shape(recipe.n_chans, recipe.n_times, recipe.sfreq, n_outputs)
+            sizes = feature.probed_shape(
+                recipe.n_chans, recipe.n_times, recipe.sfreq, len(target.stratum_names)
+            )
             sizes = Neighbourhood.of(context, sizes[2]).widened(sizes)
-        shape = Shape(*sizes, n_outputs, recipe.sfreq)
+        shape = Shape(
+            *sizes,
+            target.n_outputs,
+            recipe.sfreq,
+            "classes" if target.has_background else recipe.settings.target,
+        )
         name = sections["model"].pop("name")
         return cls(
             feature, name, sections["model"], TrainSettings(**sections["train"]), shape, recipe, context

@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from eegtune.datasets.splits.settings import SplitSettings
+from eegtune.datasets.targets.detection import DetectionSettings
+from eegtune.datasets.targets.registry import target_class
 from eegtune.searchers.errors import SpaceError
 from eegtune.searchers.registry import SEARCHERS, searcher_class
 from eegtune.searchers.schedulers.settings import SchedulerSettings
@@ -27,6 +29,7 @@ SECTIONS = (
     "extends",
     "data",
     "split",
+    "detection",
     "context",
     "features",
     "model",
@@ -51,6 +54,8 @@ def validate(document: Document, code: Code, own_sections: Sections) -> Experime
     about = {"about": str(values["about"])} if values.get("about") else {}
     sections: dict[str, Any] = about | own_sections(document)
     search = checked(SearchSettings, values.get("search"), document, ("search",))
+    if "metric" not in search.model_fields_set and (target := sections.get("data", {}).get("target")):
+        search = search.model_copy(update={"metric": target_class(target).default_metric})
     resources = checked(ResourceSettings, values.get("resources"), document, ("resources",))
     sections["search"] = search.model_dump(exclude_none=True)
     sections["search"]["searcher"] = check_searcher(search.searcher, document, ("search", "searcher"))
@@ -80,7 +85,7 @@ def _check_section_names(document: Document) -> None:
 
 
 def data_sections(document: Document) -> dict[str, Any]:
-    """The `data` and `split` sections as written, once they have passed."""
+    """The `data` and `split` sections as written, once they have passed, and for events `detection`."""
     values = document.values
     _check_section_names(document)
     data = values.get("data") or {}
@@ -92,7 +97,13 @@ def data_sections(document: Document) -> dict[str, Any]:
         )
     check_data(document, data)
     checked(SplitSettings, values.get("split"), document, ("split",))
-    return {"data": data, "split": values.get("split") or {}}
+    sections = {"data": data, "split": values.get("split") or {}}
+    if values.get("detection") and data.get("target") != "events":
+        raise document.error(("detection",), "says how events are found, so it needs data.target: events")
+    if data.get("target") == "events":
+        detection = checked(DetectionSettings, values.get("detection"), document, ("detection",))
+        sections["detection"] = detection.model_dump(exclude_none=True)
+    return sections
 
 
 def check_searcher(searcher: SearcherSection, document: Document, path: KeyPath) -> SearcherSection:

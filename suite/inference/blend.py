@@ -19,13 +19,20 @@ def logits_of(probabilities: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Blend:
-    """A weighted sum of logits, so that models which see different things add up their evidence."""
+    """A weighted sum of logits, so that models which see different things add up their evidence.
+
+    Values are summed as they are.
+    """
 
     record: BlendRecord
 
     @property
     def numbers(self) -> list[int]:
         return [share["number"] for share in self.record["trials"]]
+
+    @property
+    def of_values(self) -> bool:
+        return len(self.record["bias"]) == 1
 
     @property
     def factors(self) -> np.ndarray:
@@ -47,8 +54,10 @@ class Blend:
         return Neighbourhood(depth=self.spans[-1])
 
     def apply(self, outputs: Sequence[np.ndarray], neighbours: Neighbours) -> np.ndarray:
-        """`outputs` has each trial's probabilities for the `rows` of `neighbours`."""
-        total = sum(factor * logits_of(own) for factor, own in zip(self.factors, outputs, strict=True))
+        """`outputs` has each trial's outputs for the `rows` of `neighbours`."""
+        terms = outputs if self.of_values else map(logits_of, outputs)
+        total = sum(factor * own for factor, own in zip(self.factors, terms, strict=True))
         means = neighbours.means(np.asarray(total), self.spans)
         smoothed = np.tensordot([span["weight"] for span in self.record["smoothing"]], means, 1)
-        return np.asarray(scipy.special.softmax(smoothed + self.offset, axis=1), np.float32)
+        smoothed += self.offset
+        return np.asarray(smoothed if self.of_values else scipy.special.softmax(smoothed, axis=1), np.float32)

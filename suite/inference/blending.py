@@ -1,7 +1,7 @@
 """Choosing a blend on out-of-fold predictions, and scoring that choice on people who had no part in it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,7 @@ class Blender:
     group: np.ndarray
     neighbours: Neighbours
     metric: Metric
+    _decided: dict[int, Predictions] = field(default_factory=dict)  # by trial; `among` shares it
 
     def among(self, numbers: Sequence[int]) -> "Blender":
         return replace(self, candidates=[each for each in self.candidates if each.number in numbers])
@@ -65,24 +66,34 @@ class Blender:
 
     def score_of_best(self) -> float | None:
         """What picking the single best candidate scores, cross-fitted as the blend's score is."""
-        sharpness = np.maximum(self._stack(np.arange(len(self.known))).sharpness(self._logits), 1e-3)
+        for each in (each for each in self.candidates if each.number not in self._decided):
+            self._decided[each.number] = self.known.with_outputs(each.outputs[self.positions]).decided()
 
         def outputs(rows: np.ndarray) -> np.ndarray:
-            known, positions = self.known.take(rows), self.positions[rows]
-            scores = [_merit(self.metric, known, each.outputs[positions]) for each in self.candidates]
-            best = int(np.argmax(scores))
-            return _softmax(sharpness[best] * logits_of(self.candidates[best].outputs))  # so that they pool
+            known, alone = self.known.take(rows), (self._decided[each.number] for each in self.candidates)
+            return self._poolable(
+                int(np.argmax([_merit(self.metric, known, each.outputs[rows]) for each in alone]))
+            )
 
         return self._cross_fitted(outputs).get(self.metric.name)
 
+    def _poolable(self, index: int) -> np.ndarray:
+        """A candidate's outputs, in a form that can be scored together with another's."""
+        return _softmax(self._sharpness[index] * logits_of(self.candidates[index].outputs))
+
+    @cached_property
+    def _sharpness(self) -> np.ndarray:
+        return np.maximum(self._stack(np.arange(len(self.known))).sharpness(self._logits), 1e-3)
+
     def _cross_fitted(self, outputs_chosen_on: Callable[[np.ndarray], np.ndarray]) -> Scores:
         group = np.unique(self.group, return_inverse=True)[1] % MOST_CROSS_FITS
-        found = np.empty_like(self.known.outputs)
+        found = []
         for each in np.unique(group):
-            found[group == each] = outputs_chosen_on(np.flatnonzero(group != each))[
-                self.positions[group == each]
-            ]
-        return self.known.with_outputs(found).scores()
+            chosen = self.known.with_outputs(outputs_chosen_on(np.flatnonzero(group != each))[self.positions])
+            rule = chosen.target.choose_rule(chosen.take(group != each))
+            found.append(chosen.take(group == each).decided(rule).outputs)
+        as_they_were = np.argsort(np.argsort(group, kind="stable"))
+        return self.known.with_outputs(np.concatenate(found)[as_they_were]).scores()
 
     @cached_property
     def _log_shares(self) -> np.ndarray:
@@ -134,24 +145,28 @@ class Blender:
 
     def _smoothed(self, stack: Stack, logits: np.ndarray) -> tuple[list[SpanShare], np.ndarray]:
         """Means over spans of several widths are weighed as the trials are. The prior is no smoothing."""
-        before, after = self.neighbours.neighbourhood.windows
-        spans = list(dict.fromkeys((min(span, before), min(span, after)) for span in SPANS))
-        means = np.array(self.neighbours.means(logits, spans))
-        sharpness, weights = _weighed(stack, means, len(spans))
+        means = np.array(self.neighbours.means(logits, self._spans))
+        sharpness, weights = _weighed(stack, means, len(means))
         shares = sharpness * weights / (sharpness @ weights)
-        smoothing: list[SpanShare] = [
-            {"before": span[0], "after": span[1], "weight": float(share)}
-            for span, share in zip(spans, shares, strict=True)
-            if share
+        return self._smoothing(shares), np.tensordot(shares, means, 1)
+
+    @property
+    def _spans(self) -> list[tuple[int, int]]:
+        before, after = self.neighbours.neighbourhood.windows
+        return list(dict.fromkeys((min(span, before), min(span, after)) for span in SPANS))
+
+    def _smoothing(self, shares: np.ndarray) -> list[SpanShare]:
+        pairs = zip(self._spans, shares.tolist(), strict=True)
+        return [
+            {"before": before, "after": after, "weight": share} for (before, after), share in pairs if share
         ]
-        return smoothing, np.tensordot(shares, means, 1)
 
     def _leaning(self, rows: np.ndarray, logits: np.ndarray) -> float:
         """How far to move the decision threshold, from the likeliest class towards the rare ones.
 
         The prior is what would be best if the probabilities were true, which takes no labels to find.
         """
-        if not self._log_shares.any():
+        if not self._log_shares.any() or self.known.target.has_rule:  # a rule has a threshold of its own
             return 0
         known, unit = self.known.take(rows), np.unique(self.unit[rows], return_inverse=True)[1]
         options = [_softmax(logits - leaning * self._log_shares) for leaning in LEANINGS]

@@ -31,15 +31,15 @@ def means(features: Tensor, spans: Sequence[tuple[int, int]]) -> list[Tensor]:
 
 def blended(blend: Blend, probabilities: Sequence[Tensor]) -> Tensor:
     """What `Blend.apply` does."""
-    logits = [each.clamp(min=BLEND_FLOOR).log() for each in probabilities]
+    logits = [each if blend.of_values else each.clamp(min=BLEND_FLOOR).log() for each in probabilities]
     total = torch.stack(
         [float(factor) * each for factor, each in zip(blend.factors, logits, strict=True)]
     ).sum(0)
-    spans = zip(
-        blend.record["smoothing"], means(total - total.mean(1, keepdim=True), blend.spans), strict=True
-    )
+    total = total if blend.of_values else total - total.mean(1, keepdim=True)
+    spans = zip(blend.record["smoothing"], means(total, blend.spans), strict=True)
     smoothed = torch.stack([span["weight"] * mean for span, mean in spans]).sum(0)
-    return (smoothed + smoothed.new_tensor(blend.offset.tolist())).softmax(1)
+    smoothed = smoothed + smoothed.new_tensor(blend.offset.tolist())
+    return smoothed if blend.of_values else smoothed.softmax(1)
 
 
 class Smoothing(nn.Module):
@@ -51,9 +51,15 @@ class Smoothing(nn.Module):
             nn.Buffer(torch.tensor(each).float()) for each in (markov.steps, markov.prior)
         )
         self.neighbourhood, self.balanced = neighbourhood, balanced
+        steps = range(-neighbourhood.depth[0], neighbourhood.depth[1] + 1)
+        self.weights = list(map(markov.weight_at, steps)) if len(markov.prior) == 1 else None
 
     def forward(self, p: Tensor) -> Tensor:
         (before, after), count = self.neighbourhood.depth, p.shape[0]
+        if self.weights:
+            lines = F.pad(torch.cat([p, torch.ones_like(p)], 1).T[:, None], (before, after))
+            sums = F.conv1d(lines, p.new_tensor([[self.weights]]))[:, 0].T
+            return sums[:, :1] / sums[:, 1:]
         evidence = F.pad(
             ((p + FLOOR) / (1 if self.balanced else self.prior)) ** TEMPER, (0, 0, before, after), value=1
         )

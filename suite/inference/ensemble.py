@@ -14,6 +14,7 @@ from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighb
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.profile import Profile
 from eegtune.datasets.splits import Split
+from eegtune.datasets.targets.base import Rule
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
@@ -115,6 +116,11 @@ class Member:
         return Scaler(**arrays) if arrays else None
 
     @cached_property
+    def truth_scaler(self) -> Scaler | None:
+        arrays = under(self.arrays, "truth/")
+        return Scaler(**arrays) if arrays else None
+
+    @cached_property
     def learner(self) -> Learner:
         return load_learner(
             self.pipeline, self.arrays, torch.device(working_device(self.device)), self._check
@@ -123,9 +129,10 @@ class Member:
     def scaled(self, features: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(self.scaler(features) if self.scaler else features).to(self.learner.device)
 
-    def probabilities(self, features: np.ndarray) -> np.ndarray:
+    def outputs(self, features: np.ndarray) -> np.ndarray:
         with full_float32(self.learner.device):
-            return self.learner.predict(self.scaled(features))
+            found = self.learner.predict(self.scaled(features))
+        return self.truth_scaler.undone(found) if self.truth_scaler else found
 
 
 Signals = Callable[[Member], Rows]
@@ -143,6 +150,7 @@ class Ensemble:
     about: About = field(default_factory=About)
     blend: Blend | None = None
     weights: list[float] | None = None  # of the members; they add up to 1
+    rule: Rule | None = None  # if the target has one
 
     @cached_property
     def recipe(self) -> Recipe:
@@ -215,7 +223,9 @@ class Ensemble:
         """
         rows = np.arange(len(windows)) if rows is None else rows
         parts = np.zeros(len(windows), int) if parts is None else parts
-        return windows.predictions(rows, outputs_of([self], windows, rows, parts, signals)[0])
+        return windows.predictions(rows, outputs_of([self], windows, rows, parts, signals)[0]).decided(
+            self.rule
+        )
 
     def validation_scores(
         self, windows: Windows, split: Split, among: np.ndarray | None = None, signals: Signals | None = None
@@ -236,7 +246,7 @@ class Ensemble:
             count = self.members[first].pipeline.fold_count(folds)
             chosen.append(self.members[first + fold % count])
             first += count
-        return Ensemble(chosen, blend=self.blend)
+        return Ensemble(chosen, blend=self.blend, rule=self.rule)
 
     def combined(self, outputs: dict[Member, np.ndarray], neighbours: Neighbours) -> np.ndarray:
         """From its members' outputs for the `rows` of `neighbours`."""
@@ -283,7 +293,7 @@ def _outputs_of_group(
 ) -> dict[Member, np.ndarray]:
     """For members that take the same input."""
     batches = members[0].inputs(x, around, min(member.pipeline.inference_batch for member in members))
-    found = np.hstack([[each.probabilities(batch.copy()) for each in members] for batch in batches])
+    found = np.hstack([[each.outputs(batch.copy()) for each in members] for batch in batches])
     steps = around.neighbours.around(around.neighbours.positions(rows))
     return {
         each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]

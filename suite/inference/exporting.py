@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from eegtune.datasets import Recipe
+from eegtune.datasets.targets.base import Rule
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.model_file import save_model
@@ -23,6 +24,7 @@ class WindowFacts(TypedDict):
     baseline: NotRequired[tuple[float | None, float | None]]
     reject: NotRequired[float]
     align: NotRequired[str]
+    stride: NotRequired[float]  # seconds between windows, where events are detected
 
 
 class InputFacts(TypedDict):
@@ -45,6 +47,8 @@ class Exported(TypedDict):
     caveats: list[str]
     windows: WindowFacts
     inputs: list[InputFacts]
+    target: NotRequired[str]  # unless it is `classes`
+    rule: NotRequired[Rule]  # the interval's margin or the steps of detection, which lie outside a graph
     smoothing: NotRequired[dict[str, int]]  # a blend's windows `before` and `after`, within one stretch
     difference: NotRequired[float]  # ONNX only: between ONNX Runtime's probabilities and torch's
 
@@ -65,6 +69,10 @@ def write_model(ensemble: Ensemble, out: Path, from_signal: bool) -> Exported:
             for index, members in enumerate(groups)
         ],
     }
+    if recipe.settings.target != "classes":
+        described["target"] = recipe.settings.target
+    if ensemble.rule:
+        described["rule"] = ensemble.rule
     if any(ensemble.smoothing.windows):
         described["smoothing"] = dict(zip(("before", "after"), ensemble.smoothing.windows, strict=True))
     if described["format"] == "onnx":
@@ -84,7 +92,14 @@ def write_model(ensemble: Ensemble, out: Path, from_signal: bool) -> Exported:
 
 
 def _facts(recipe: Recipe) -> WindowFacts:
-    optional = {"reference", "epoch", "baseline", "reject", "align"}
+    optional = {
+        "reference",
+        "epoch",
+        "baseline",
+        "reject",
+        "align",
+        *["stride"] * recipe.target.has_background,
+    }
     return {
         "channels": recipe.channel_names,
         "unit": "µV",

@@ -49,8 +49,20 @@ class PredictedFiles:
                 f"{error.cause}. Give --channel once for each of the model's, in order: {own}."
             ) from None
         self.predictions = Predictions.joined(parts)
+        if ensemble.recipe.target.has_background and (
+            lost := np.count_nonzero(~self.predictions.has_outputs)
+        ):
+            self._cautions.append(
+                f"{lost:,} of {len(self.predictions):,} windows are flat, missing or marked bad, so no "
+                "event can be found there"
+            )
         names = Counter(name for part in parts for name in dict.fromkeys(part.recording))
         if shared := [name for name, count in names.items() if count > 1]:
+            if recipe.target.has_background:
+                raise UserError(
+                    f"several of the files given have a recording called {listing(shared, MOST_SHOWN)}, "
+                    "whose events could not be told apart. Give those files one at a time."
+                )
             self._cautions.append(
                 f"several of the files given have a recording called {listing(shared, MOST_SHOWN)}. Their "
                 "windows are listed, and pooled, as one recording's: give those files one at a time"
@@ -89,7 +101,7 @@ class PredictedFiles:
             )
         cautions += too_little_around(self.ensemble, windows)
         profile = self.ensemble.about.get("training")
-        if profile and len(seen := remembered(profile, windows.x, np.arange(len(windows)))):
+        if profile and len(seen := remembered(profile, windows.signals, np.arange(len(windows)))):
             names = listing(dict.fromkeys(found.recording[seen]), MOST_SHOWN)
             cautions.append(
                 f"the scores are too high, because the model was trained or chosen on windows of {names}. "

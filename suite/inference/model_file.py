@@ -15,7 +15,7 @@ from eegtune.suite.store.tensors import Arrays, digest_of, pack, prefixed, under
 from eegtune.suite.store.upgrades import upgraded_model
 
 FORMAT = 2
-PLAIN_FORMAT = 1  # for a model with no blend, no weights and no features that are stored as arrays
+PLAIN_FORMAT = 1  # for a model of classes with no blend, no weights and no features that are stored as arrays
 
 
 def save_model(ensemble: Ensemble, path: Path) -> None:
@@ -32,6 +32,8 @@ def to_bytes(ensemble: Ensemble) -> bytes:
         "members": [member.config for member in ensemble.members],
         "about": ensemble.about,
     }
+    if ensemble.recipe.settings.target != "classes":
+        description |= {"format": FORMAT, "rule": ensemble.rule}
     if ensemble.weights:
         description |= {"format": FORMAT, "weights": ensemble.weights}
     if ensemble.blend:
@@ -74,5 +76,9 @@ def _ensemble(arrays: Arrays, description: dict[str, Any], trust_code: bool) -> 
         for index, (config, number) in enumerate(zip_longest(configs, description.get("trials", ())))
     ]
     return Ensemble(
-        members, description["about"], Blend(blend) if blend else None, description.get("weights")
+        members,
+        description["about"],
+        Blend(blend) if blend else None,
+        description.get("weights"),
+        description.get("rule"),
     )

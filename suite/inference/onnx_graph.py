@@ -1,4 +1,4 @@
-"""An ensemble as one ONNX graph, from features or from the signal to probabilities."""
+"""An ensemble as one ONNX graph, from features or from the signal to probabilities or a value."""
 
 import contextlib
 import io
@@ -22,7 +22,7 @@ from eegtune.suite.inference.ensemble import Ensemble, Member
 from eegtune.suite.inference.signal_graph import SignalFeatures
 from eegtune.suite.store.atomic import write_whole
 
-TOLERANCE = 1e-4  # on probabilities
+TOLERANCE = 1e-4  # on probabilities, or on a value in deviations
 
 
 class _Scaled(nn.Module):
@@ -31,6 +31,9 @@ class _Scaled(nn.Module):
         self.network, self.target = member.learner.model.cpu(), member.learner.target
         self.mean = nn.Buffer(torch.tensor(member.scaler.mean if member.scaler else 0.0))
         self.std = nn.Buffer(torch.tensor(member.scaler.std if member.scaler else 1.0))
+        self.truth = (
+            (member.truth_scaler.mean.item(), member.truth_scaler.std.item()) if member.truth_scaler else None
+        )
         self.neighbourhood, balanced = member.pipeline.neighbourhood, member.pipeline.train.balance != "none"
         self.smoothing = (
             Smoothing(member.markov, self.neighbourhood, balanced) if member.markov else nn.Identity()
@@ -38,7 +41,12 @@ class _Scaled(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         features = widen(features, self.neighbourhood) if self.neighbourhood.spans else features
-        return self.smoothing(self.target.activate(self.network((features - self.mean) / self.std)))
+        outputs = self.target.activate(self.network((features - self.mean) / self.std))
+        return self.smoothing(outputs * self.truth[1] + self.truth[0] if self.truth else outputs)
+
+
+def output_name(target: str) -> str:
+    return "value" if target == "value" else "probabilities"
 
 
 def by_signal(ensemble: Ensemble) -> dict[str, Pipeline]:
@@ -94,11 +102,12 @@ def write_onnx(
 
     examples = _signals if from_signal else _examples
     graph = _Graph(ensemble, from_signal).eval()
-    model = _convert(graph, examples(ensemble, 2), names)
+    model = _convert(graph, examples(ensemble, 2), names, output_name(ensemble.recipe.settings.target))
     model.metadata_props.add(key="eegtune", value=json.dumps(metadata))
     content = model.SerializeToString()
     session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
-    difference = 0.0
+    scaler, difference = ensemble.members[0].truth_scaler, 0.0
+    size = (scaler.std + np.abs(scaler.mean) / 100).item() if scaler else 1
     for count in (1, 7):  # other batch sizes than the one traced
         inputs, groups = examples(ensemble, count), ensemble.by_feature()
         pairs = zip(
@@ -111,7 +120,7 @@ def write_onnx(
         outputs = {member: _in_a_row(member, x) for members, x in pairs for member in members}
         expected = ensemble.combined(outputs, _row_of(count, ensemble.smoothing))
         (found,) = session.run(None, dict(zip(names, inputs, strict=True)))
-        difference = float(np.max([difference, np.abs(found - expected).max()]))
+        difference = float(np.max([difference, np.abs(found - expected).max() / size]))
     if not difference <= TOLERANCE:
         raise SweepFailed(f"{out} was not written: ONNX Runtime differs from torch by {difference:.2g}.")
     write_whole(out, content)
@@ -141,7 +150,7 @@ def _row_of(count: int, neighbourhood: Neighbourhood) -> Neighbours:
 def _in_a_row(member: Member, features: np.ndarray) -> np.ndarray:
     """The member's probabilities for windows that follow each other."""
     rows, neighbours = np.arange(len(features)), _row_of(len(features), member.pipeline.neighbourhood)
-    found = member.probabilities(neighbours.widen(features))
+    found = member.outputs(neighbours.widen(features))
     return member.pipeline.smoothed(member.markov, found, neighbours.around(rows)) if member.markov else found
 
 
@@ -170,7 +179,7 @@ def _examples(ensemble: Ensemble, count: int) -> list[np.ndarray]:
     return examples
 
 
-def _convert(graph: nn.Module, examples: list[np.ndarray], names: list[str]) -> Any:
+def _convert(graph: nn.Module, examples: list[np.ndarray], names: list[str], output: str) -> Any:
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     batch = torch.export.Dim("batch")
     try:
@@ -179,7 +188,7 @@ def _convert(graph: nn.Module, examples: list[np.ndarray], names: list[str]) -> 
                 graph,
                 tuple(map(torch.from_numpy, examples)),
                 input_names=names,
-                output_names=["probabilities"],
+                output_names=[output],
                 dynamic_shapes=(tuple({0: batch} for _ in names),),
                 verbose=False,
             )

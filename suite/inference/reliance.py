@@ -31,6 +31,8 @@ HUM_HZ, HUM_HARMONICS = 2, 3  # the band of the hum reaches so far to each side 
 EYES_HZ = 8  # blinks and eye movements lie below this
 MOST_WINDOWS, FEWEST_WINDOWS = 2000, 200  # for all of a run's winners, and for one of them
 MOST_DRAWS = 5
+OVERLAP = 10  # so many times the windows where events are detected, since those overlap
+AROUND = 3  # of an event's lengths, to each side of it
 
 
 class Part(NamedTuple):
@@ -123,11 +125,17 @@ class Probe:
 
     @cached_property
     def _most(self) -> int:
-        return max(affordable(self.windows.x, MOST_WINDOWS) // self.winners, FEWEST_WINDOWS)
+        return max(
+            affordable(self.windows.x, MOST_WINDOWS * (OVERLAP if self.windows.target.has_background else 1))
+            // self.winners,
+            FEWEST_WINDOWS,
+        )
 
     @cached_property
     def rows(self) -> np.ndarray:
         """All validation windows or a sample, in which each fold keeps its strata's proportions."""
+        if self.windows.target.has_background:
+            return self._around_events()
         share = self._most / np.count_nonzero(self.split.parts > 0)
         strata = self.windows.target.strata(self.windows.y)
         groups = (val[strata[val] == each] for _, val in self.split.folds for each in np.unique(strata[val]))
@@ -136,6 +144,19 @@ class Probe:
                 [thinned(self.windows.in_order(own), int(np.ceil(share * len(own)))) for own in groups]
             )
         )
+
+    def _around_events(self) -> np.ndarray:
+        """Unbroken stretches, since single windows make no events."""
+        rows = self.windows.in_order(np.flatnonzero(self.split.parts > 0))
+        if len(rows) <= self._most:
+            return np.sort(rows)
+        bounds = np.flatnonzero(np.diff(self.windows.y[rows] > 0, prepend=False, append=False)).reshape(-1, 2)
+        count = max(int(self._most / (2 * AROUND + 1) / np.diff(bounds).mean()), 1)
+        stretches = (
+            rows[max(start - AROUND * (stop - start), 0) : stop + AROUND * (stop - start)]
+            for start, stop in bounds[thinned(np.arange(len(bounds)), count)]
+        )
+        return np.unique(np.concatenate(list(stretches)))
 
     @cached_property
     def parts(self) -> list[Part]:

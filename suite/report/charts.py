@@ -68,6 +68,12 @@ def _extent(values: Iterable[float], spare: float) -> tuple[float, float]:
     return (low, high) if high - low > 1e-9 else (low - spare, high + spare)
 
 
+def time_axis(first: float, last: float) -> tuple[Axis, float]:
+    """For these seconds of a recording, and how many seconds its unit has."""
+    name, unit = ("Hours", 3600) if last > 7200 else ("Minutes", 60) if last > 180 else ("Seconds", 1)
+    return Axis.linear(f"{name} into the recording", (first / unit, last / unit)), unit
+
+
 def jitter(index: int) -> float:
     """An offset within ±0.2 that keeps neighbouring dots apart, and is the same in every report."""
     return ((index * 0.618034 + 0.5) % 1 - 0.5) * 0.4

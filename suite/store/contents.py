@@ -186,12 +186,23 @@ class Gain(TypedDict):
     p: float | None
 
 
+class EventCounts(TypedDict):
+    """Over all kinds of event."""
+
+    true: int
+    found: int
+    false_alarms: int
+    hours: float
+
+
 class Evidence(TypedDict, total=False):
     """What stands behind a test score. The oldest stored results have none of it."""
 
     undefined: dict[str, str]  # by metric: why it has no score
     unit: str  # what the interval and the tests count: subject, session, recording or block
     units: int
+    between_people: float  # for a value: the share of its variance that lies between the tested people
+    events: EventCounts
     by_person: Reported  # this and the next two only where each person has one label
     by_person_intervals: dict[str, list[float]]
     verdicts: dict[str, PersonVerdict]
@@ -204,7 +215,7 @@ class TestScores(Evidence):
     test: Reported
     interval: list[float] | None
     resampled: NotRequired[bool]  # an upgraded result's interval, which came from resampling the subjects
-    confusion: list[list[int]]
+    confusion: list[list[int]]  # empty for a value and for events
     subjects: dict[str, Reported]  # each has `windows` too, and the run's metric as `score`
 
 
@@ -273,8 +284,9 @@ class Skew(TypedDict):
 
 
 class Extras(TypedDict, total=False):
-    """What a result has with `search.blend` or `search.refit`, or if its winner adapts to the person."""
+    """What a result has with a blend, a refit or a rule, or if its winner adapts to the person."""
 
+    rule: dict[str, Any]  # the interval's margin, or each kind of event's steps of detection
     blend: list[Share]
     smoothing: list[SpanShare]
     moves_threshold: bool

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 from filelock import FileLock, Timeout
 
 from eegtune.suite.errors import UserError
-from eegtune.suite.experiment.objective import REPORTED_METRIC
 from eegtune.suite.store.atomic import write_json
 from eegtune.suite.store.contents import ArmResult, Event, Header
 from eegtune.suite.store.front import front_of
@@ -101,7 +100,9 @@ class RunFolder:
     @property
     def metric(self) -> str:
         """The metric of the results. A value that the model logs cannot be had on the test windows."""
-        return REPORTED_METRIC if self.plan.objective else self.header["experiment"]["search"]["metric"]
+        if self.plan.objective and self.target:
+            return self.target.default_metric
+        return self.header["experiment"]["search"]["metric"]
 
     @cached_property
     def target(self) -> Target | None:
@@ -109,6 +110,10 @@ class RunFolder:
         from eegtune.datasets.targets.classes import Classes  # imports NumPy
 
         data = self.header["data"]
+        if "target" in data.get("recipe", {}).get("settings", ()):
+            from eegtune.datasets.windows.recipe import Recipe  # imports much more
+
+            return Recipe.model_validate(data["recipe"]).target
         return Classes(tuple(data["classes"]), data.get("positive")) if "classes" in data else None
 
     def title(self, metric: str) -> str:

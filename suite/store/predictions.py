@@ -15,6 +15,7 @@ from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.store.atomic import write_whole
 
 ABOUT_WINDOWS = ("rows", "truth", "subject", "recording", "onset", "classes")
+EVENTS = "events"  # only where those are detected
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,9 @@ class TestPredictions:
         """None if the file is missing or damaged."""
         if (stored := _read(path)) is None:
             return None
-        return cls(stored["rows"], {name: stored[name] for name in stored if name not in ABOUT_WINDOWS})
+        return cls(
+            stored["rows"], {name: stored[name] for name in stored if name not in (*ABOUT_WINDOWS, EVENTS)}
+        )
 
 
 def save_out_of_fold(
@@ -59,6 +62,7 @@ def _write(path: Path, rows: np.ndarray, known: Predictions, more: dict[str, np.
     people, files = known.person.astype(str), known.recording.astype(str)
     about = rows, known.truth, people, files, known.onset, np.array(known.target.stratum_names)
     arrays: dict[str, Any] = dict(zip(ABOUT_WINDOWS, about, strict=True)) | more
+    arrays |= {} if known.events is None else {EVENTS: known.events}
     np.savez_compressed(content := io.BytesIO(), **arrays)
     write_whole(path, content.getvalue())
 
@@ -67,9 +71,8 @@ def winners_predictions(path: Path, target: Target) -> Predictions | None:
     """From that file alone, for a reader who does not have the windows."""
     if (stored := _read(path)) is None:
         return None
-    return Predictions(
-        target, *(stored[name] for name in ("winner", "truth", "subject", "recording", "onset"))
-    )
+    outputs, truth, person, recording, onset = (stored[name] for name in ("winner", *ABOUT_WINDOWS[1:5]))
+    return Predictions(target, outputs, truth, person, recording, onset, stored.get(EVENTS))
 
 
 def _read(path: Path) -> dict[str, np.ndarray] | None:

@@ -28,6 +28,7 @@ class Fold:
     transformer: Arrays | None = None  # what the features learned, as it is stored
     markov: MarkovModel | None = None  # with a context, if the features run over time
     around: dict[int, np.ndarray] | None = None  # for the Markov model: the validation windows' neighbours
+    truth_scaler: Scaler | None = None  # what `y` was scaled by, if it is a value
     # Beside `val`, for a blend to smooth over.
     spares: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     # The windows' rows of `val`, and then of `spares`.
@@ -71,6 +72,7 @@ class Fold:
         """What a model says of `val` and then `spares`, smoothed if it has a Markov model."""
         asked = np.setdiff1d(list(self.around.values()), -1) if self.around else np.r_[self.val, self.spares]
         outputs = np.concatenate([predict(x) for x, _ in self.batches(asked, pipeline.inference_batch)])
+        outputs = self.truth_scaler.undone(outputs) if self.truth_scaler else outputs
         if not (self.markov and self.around):
             return outputs
         around = {step: np.where(at < 0, -1, np.searchsorted(asked, at)) for step, at in self.around.items()}
@@ -81,6 +83,8 @@ class Fold:
         arrays: Arrays = {}
         if self.scaler:
             arrays |= {"scaler/mean": self.scaler.mean, "scaler/std": self.scaler.std}
+        if self.truth_scaler:
+            arrays |= prefixed(vars(self.truth_scaler), "truth/")
         if self.markov:
             arrays |= prefixed(vars(self.markov), "context/")
         if self.transformer is not None:

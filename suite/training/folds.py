@@ -10,12 +10,13 @@ import torch
 from torch import Tensor
 
 from eegtune.datasets import DataError
-from eegtune.datasets.features import FeatureArray, fit_scaler, load_features
+from eegtune.datasets.features import FeatureArray, Scaler, fit_scaler, load_features
 from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.features.context import MarkovModel
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.spectra import thinned
 from eegtune.datasets.splits import Split
+from eegtune.datasets.targets.value import Value
 from eegtune.datasets.windows import Windows
 from eegtune.datasets.windows.views import View, view_of
 from eegtune.suite.experiment.pipeline import Pipeline
@@ -84,11 +85,8 @@ class FoldStore:
         near = near[near >= len(windows)]
         around = pipeline.surroundings(windows, parts, np.union1d(asked, near))
         neighbours = around.neighbours
-        y = np.pad(windows.y.astype(np.int64), (0, len(parts) - len(windows)))[neighbours.rows]
-        labels, is_shared = (
-            torch.from_numpy(y).to(self.device),
-            feature.is_fitted_once or not feature.is_fitted,
-        )
+        y = np.pad(windows.y, (0, len(parts) - len(windows)))[neighbours.rows]
+        is_shared = feature.is_fitted_once or not feature.is_fitted
         if is_shared:
             untested = windows.in_order(np.flatnonzero(split.parts >= 0))
             some = untested[thinned(np.arange(len(untested)), MOST_WITHOUT_LABELS)]
@@ -97,7 +95,8 @@ class FoldStore:
             stored, features = self._held(values, around)
         folds, size = [], 0
         for listed, held_out in wanted:
-            own = windows.in_order(listed)
+            every = windows.in_order(listed)
+            own = every[windows.target.to_train_on(windows.y[every])]
             if not is_shared:  # each fold has a transformer of its own, which sees its training windows only
                 transformer = self._fitted(pipeline, view, own)
                 stored, features = self._held(_transformed(pipeline, transformer, view, around.rows), around)
@@ -105,20 +104,32 @@ class FoldStore:
             scaler = fit_scaler(stored, train) if feature.normalize == "train" else None
             learned = None if transformer is None else dump_transformer(transformer)
             spares = near[np.isin(parts[near], parts[held_out])]
-            fold = Fold(features, labels, train, val, scaler, learned)
+            labels, truth_scaler = self._labels(y, train)
+            fold = Fold(features, labels, train, val, scaler, learned, truth_scaler=truth_scaler)
             fold.held_out, fold.spares = np.r_[held_out, spares], neighbours.positions(spares)
             if any(neighbourhood.depth):
                 fold.markov = MarkovModel.fit(
-                    windows.track, parts, own, windows.y[own], windows.target.n_outputs
+                    windows.track, parts, every, windows.y[every], windows.target.n_outputs
                 )
                 fold.around = neighbours.around(np.r_[val, fold.spares])
             folds.append(fold)
             size = min(stored.nbytes, self._room) + (0 if is_shared else size)
         return folds, size
 
+    def _labels(self, y: np.ndarray, train: np.ndarray) -> tuple[Tensor, Scaler | None]:
+        """A value is scaled by the training windows' mean and deviation."""
+        if not self.windows.target.is_numeric:
+            return torch.from_numpy(y.astype(np.int64)).to(self.device), None
+        scaler = Scaler(*np.array([[y[train].mean()], [y[train].std() or 1]], np.float32))
+        return torch.from_numpy(scaler(y).astype(np.float32)).to(self.device), scaler
+
     def _fitted(self, pipeline: Pipeline, view: View, rows: np.ndarray) -> Any:
+        """Built-in features contrast classes, so for a value they get the ranges that it falls into."""
         np.random.seed(0)  # for a transformer that draws from NumPy's global generator
-        return pipeline.feature.fit(view.x[rows], self.windows.y[rows], view.sfreq)
+        y = self.windows.y[rows]
+        if self.windows.target.is_numeric and ":" not in pipeline.feature.name:
+            y = Value.spanning(y).strata(y)
+        return pipeline.feature.fit(view.x[rows], y, view.sfreq)
 
     def _held(self, stored: FeatureArray, around: Surroundings) -> tuple[FeatureArray, FeatureArray | Tensor]:
         """The model's inputs, and the same on the device if they fit there."""

@@ -22,7 +22,7 @@ def made_up_pipeline(
 ) -> Pipeline:
     """Its windows go to the model as they are."""
     recipe = Recipe(
-        settings=WindowSettings(),
+        settings=WindowSettings.model_validate({"target": shape.target}),
         classes=list(map(str, range(shape.n_outputs))),
         channels=[Channel(name=str(index), sfreq=shape.sfreq) for index in range(shape.n_chans)],
         sfreq=shape.sfreq,
@@ -35,7 +35,7 @@ def made_up_pipeline(
 def made_up_fold(pipeline: Pipeline, train: int, val: int, device: str = "cpu") -> Fold:
     """So many windows of noise, whose level tells their truth. They are the same at every call."""
     shape, rows = pipeline.shape, np.arange(train + val)
-    y = torch.from_numpy(rows % shape.n_outputs)
+    y = torch.from_numpy(np.float32(rows % 3 - 1) if shape.target == "value" else rows % shape.n_outputs)
     size = len(rows), shape.n_chans, shape.n_rows, shape.n_times
     x = torch.randn(size, generator=torch.Generator().manual_seed(0)) + y.view(-1, 1, 1, 1)
     return Fold(x.to(device), y.to(device), rows[:train], rows[train:])

@@ -35,7 +35,7 @@ class Runner:
     checkpoints: Checkpoints
     precision: str
     threads: int = 1
-    keeps_outputs: bool = False  # the out-of-fold ones, in each checkpoint
+    keeps_outputs: bool = False  # the out-of-fold ones, in each checkpoint, for a blend or a rule
 
     @classmethod
     def on(
@@ -51,7 +51,13 @@ class Runner:
         make_repeatable(hardware.device)
         device, reach = torch.device(hardware.device), blend_reach or {}
         data = FoldStore(windows, splits, device, hardware.gpu_share, hardware.threads, reach)
-        return cls(data, checkpoints, hardware.precision, hardware.threads, blend_reach is not None)
+        return cls(
+            data,
+            checkpoints,
+            hardware.precision,
+            hardware.threads,
+            blend_reach is not None or windows.target.has_rule,
+        )
 
     def run(
         self, job: Job, report: Callable[[EpochResult], None], alive: Callable[[], None] = lambda: None

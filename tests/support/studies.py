@@ -53,7 +53,8 @@ def study(*recordings, classes=None, channels=("Cz",), seconds=1.0, signal=None,
         windows.x = np.array(list(each), dtype=np.float32)
     windows.dropped, windows.notes, windows.fingerprint = {}, [], ""
     windows.decisions, windows.track = {}, Track(windows.file, windows.onset, windows.file, windows.onset)
-    windows.simulated = windows.people_unknown = False
+    windows.simulated = windows.people_unknown = windows.like_events = False
+    windows.signals, windows.events = windows.x, None
     return windows
 
 

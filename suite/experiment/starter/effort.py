@@ -34,6 +34,31 @@ DEFAULTS = {
     False: ("statistics", "bands"),
 }  # for events, and otherwise
 
+# For these targets, what comes before the order that was learned on classes.
+FIRST = {
+    "value": (
+        "statistics-network",
+        "bands-trees",
+        "statistics-linear",
+        "bands-network",
+        "statistics-trees",
+        "rocket-shrunk",
+        "tangent-bank-shrunk",
+        "cnn",
+    ),
+    "events": (
+        "statistics-linear-own",
+        "rocket-own",
+        "cnn",
+        "rocket-network-own",
+        "course-trees-own",
+        "bands-linear-own",
+        "cnn-own",
+        "bands-trees",
+        "spike",
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Affordable:
@@ -47,22 +72,25 @@ def learned_order() -> list[str]:
     return files(__package__).joinpath("order.txt").read_text(encoding="ascii").split()
 
 
-def ranked(entries: Sequence[PortfolioEntry], order: Sequence[str]) -> list[PortfolioEntry]:
+def ranked(entries: Sequence[PortfolioEntry], order: Sequence[str], lead: int = 0) -> list[PortfolioEntry]:
     """The first of each kind in that order, so that little effort still covers every kind, and then the rest.
 
-    Where nothing may be fitted to the person, an entry takes the place of its twin that would be.
+    Where nothing may be fitted to the person, an entry takes the place of its twin that would be. The first
+    `lead` of the order keep their places.
     """
     names, places = {entry.name for entry in entries}, dict[str, int]()
     for place, name in enumerate(order):
         places.setdefault(name if name in names else name.removesuffix("-own"), place)
     in_order = sorted(entries, key=lambda entry: places.get(entry.name, len(order)))
     firsts = {(entry.features["name"], bool(entry.context)): entry.name for entry in reversed(in_order)}
-    return sorted(in_order, key=lambda entry: entry.name not in firsts.values())
+    leading = {*firsts.values(), *(name for name, place in places.items() if place < lead)}
+    return sorted(in_order, key=lambda entry: entry.name not in leading)
 
 
 def affordable(facts: StudyFacts, effort: Effort, order: Sequence[str] | None = None) -> Affordable:
     """Go down the order, and take each pipeline that there is still work for."""
-    entries = ranked(portfolio(facts), learned_order() if order is None else order)
+    lead = FIRST.get("value" if facts.is_regression else facts.target, ())
+    entries = ranked(portfolio(facts), [*lead, *(learned_order() if order is None else order)], len(lead))
     default = _default(facts, entries)
     budget = max(effort.work, effort.defaults * _work_alone(facts, default, min(facts.folds, 3)))
     spent, shared, taken, left_out = 0.0, set[str](), dict[str, tuple[float, PortfolioEntry]](), []
@@ -90,7 +118,8 @@ def affordable(facts: StudyFacts, effort: Effort, order: Sequence[str] | None = 
 def _default(facts: StudyFacts, entries: Sequence[PortfolioEntry]) -> PortfolioEntry:
     """What one would try first by hand, unless that does not suit the windows or is slow for them."""
     by_name = {entry.name: entry for entry in entries}
-    usual = [by_name[name] for name in DEFAULTS[facts.has_events] if name in by_name]
+    names = ("bands",) if facts.target == "events" else DEFAULTS[facts.has_events]
+    usual = [by_name[name] for name in names if name in by_name]
     quick = [entry for entry in usual if _work_alone(facts, entry, 3) <= EFFORTS["normal"].work / 8]
     return quick[0] if quick else min(usual or entries, key=lambda entry: _work_alone(facts, entry, 3))
 

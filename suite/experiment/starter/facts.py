@@ -17,7 +17,7 @@ class StudyFacts:
     n_chans: int
     n_times: int
     sfreq: float
-    classes: int
+    classes: int  # or the ranges of a value, which features that contrast classes get
     labelled: int  # windows that are not tested
     spares: int  # windows without a label, which adaptation and context read too
     folds: int
@@ -26,6 +26,8 @@ class StudyFacts:
     unit: str | None  # to adapt to, where that is allowed and takes no class away
     given: Mapping[str, Any] = field(default_factory=dict)  # the user's `data` section, which is not searched
     context: Mapping[str, Any] = field(default_factory=dict)  # the user's, which is the most that is used
+    target: str = "classes"
+    trained_share: float = 1  # of the labelled windows; of a long background, only a sample is trained on
 
     @classmethod
     def of(
@@ -36,7 +38,7 @@ class StudyFacts:
             windows.x.shape[1],
             windows.x.shape[2],
             windows.sfreq,
-            windows.target.n_outputs,
+            len(windows.target.stratum_names),
             labelled,
             round((len(windows.track.file) / len(windows) - 1) * labelled),
             len(split.folds),
@@ -45,7 +47,13 @@ class StudyFacts:
             unit_to_adapt(windows, split) if given.get("adapt", True) else None,
             given,
             context,
+            windows.recipe.settings.target,
+            len(windows.target.to_train_on(windows.y[split.parts >= 0])) / labelled,
         )
+
+    @property
+    def is_regression(self) -> bool:
+        return self.target in ("value", "ordinal")
 
     @property
     def seconds(self) -> float:
@@ -54,7 +62,7 @@ class StudyFacts:
     @property
     def epochs(self) -> int:
         """For a network."""
-        return int(np.clip(round(900 / math.sqrt(self.labelled)), 4, 50))
+        return int(np.clip(round(900 / math.sqrt(self.labelled * self.trained_share)), 4, 50))
 
     @property
     def batch_size(self) -> int:

@@ -19,7 +19,7 @@ LIGHT, HEAVY = 0.1, 0.8  # shrinkage: for a strong signal, and for a weak one or
 FEW_CHANNELS = 6  # whose ERP covariances need no xDAWN
 FEW_WINDOWS = 2000  # below this, a network that starts from the raw signal seldom adds anything
 HIGH_PASS = 0.3  # Hz; it takes away drift, and leaves slow potentials
-NEAR, FAR = 20, 500  # windows of context
+AROUND, NEAR, FAR = 6, 20, 500  # windows of context
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,19 @@ class PortfolioEntry:
 
 def portfolio(facts: StudyFacts) -> list[PortfolioEntry]:
     """All that suit these windows, at any cost."""
-    kinds = (_power, _covariance, _locked, _steady, _transients, _nonlinear, _with_context)
-    return [entry for kind in kinds for entry in kind(facts) if facts.values(entry.features)]
+    kinds = [_power, _covariance, _locked, _steady, _transients, _nonlinear, _with_context]
+    if facts.target != "classes":
+        kinds.append(_graded)
+    if facts.target == "events":
+        kinds.append(_brief)
+    if facts.target != "classes" and facts.has_lasting_states and not facts.has_events:  # nothing to lock to
+        kinds = [kind for kind in kinds if kind not in (_locked, _steady)]
+    found = [entry for kind in kinds for entry in kind(facts) if facts.values(entry.features)]
+    return list(map(_as_regression, found)) if facts.is_regression else found
+
+
+def _as_regression(entry: PortfolioEntry) -> PortfolioEntry:
+    return replace(entry, model=entry.model | {"method": "ridge"}) if "method" in entry.model else entry
 
 
 def _lda(shrinkage: float, keep: int | None = None) -> Section:
@@ -183,7 +194,7 @@ def network_training(facts: StudyFacts) -> Section:
         "optimizer": "adamw",
         "weight_decay": 0.05,
         "schedule": "cosine",
-        "label_smoothing": 0.05,
+        **({"label_smoothing": 0.05} if facts.target == "classes" else {}),
     }
 
 
@@ -239,19 +250,66 @@ def _nonlinear(facts: StudyFacts) -> Iterator[PortfolioEntry]:
         yield PortfolioEntry("cnn", comment, signal, model, train=_training(0.01, augment=0.5))
 
 
+def _context(facts: StudyFacts, windows: int) -> Section:
+    given = {side: most for side, most in facts.context.items() if isinstance(most, int)}
+    return {side: min(windows, given.get(side, windows)) for side in ("before", "after")}
+
+
+def _graded(facts: StudyFacts) -> Iterator[PortfolioEntry]:
+    """A value is seldom linear in any feature, and an event is what stands out from its surroundings."""
+    context = (
+        _context(facts, AROUND if facts.target == "events" else NEAR) if facts.has_lasting_states else {}
+    )
+    trees = {
+        "name": "trees",
+        "trees": 60,
+        "rate": 0.12,
+        "leaves": {"int": [6, 40], "log": True, "default": 8 if facts.target == "events" else 16},
+        "leaf_size": {"int": [5, 200], "log": True, "default": int(np.clip(facts.labelled // 400, 5, 50))},
+        "feature_share": 0.3,
+    }
+    logistic = {"name": "linear", "penalty": {"float": [0.05, 20], "log": True, "default": 1}, "clip": 4}
+    comment = (
+        "Boosted trees, a network or a linear model on the spectrum, and on the neighbours' if there are any."
+    )
+    for name, features in (("bands", _bands(facts)), ("statistics", _statistics(facts))):
+        network = replace(_perceptron(facts, f"{name}-network", comment), features=features, context=context)
+        entries = [PortfolioEntry(f"{name}-trees", comment, features, trees, context=context), network]
+        if context:
+            entries.append(PortfolioEntry(f"{name}-linear", comment, features, logistic, context=context))
+        for entry in entries:
+            yield from _and_adapted(facts, entry, "standardize")
+
+
+def _brief(facts: StudyFacts) -> Iterator[PortfolioEntry]:
+    """A window's label is that of its middle, so these can tell where in the window something happens."""
+    comment = "A small network on random convolution kernels, for the shape of an event."
+    network = _perceptron(facts, "rocket-network", comment)
+    network = replace(
+        network, features={"name": "rocket"}, model=network.model | {"hidden": 64}, train=_training(0.001)
+    )
+    course = {"name": "envelope", "edges": facts.edges(0.5, 4, 8, 11, 16, 24, 48), "steps": 3}
+    comment = "Boosted trees on the bands' power in each third of the window."
+    trees = next(each for each in _graded(facts) if each.name == "bands-trees")
+    signal = [
+        replace(each, train=each.train | {"augment": 0.2}) for each in _nonlinear(facts) if each.name == "cnn"
+    ]
+    for entry in (network, replace(trees, name="course-trees", comment=comment, features=course)):
+        yield from _and_adapted(facts, entry, "standardize")
+    for entry in signal:
+        yield from (each for each in _and_adapted(facts, entry, "standardize") if each.plain)
+    comment = "The waveform, for a spike whose peak lies in the window's middle."
+    yield PortfolioEntry("spike", comment, {"name": "waveform", "low": 1 / facts.seconds}, _lda(LIGHT))
+
+
 def _with_context(facts: StudyFacts) -> Iterator[PortfolioEntry]:
     """For states that last. A far context is subtracted, so it fits the features to the recording."""
     if not facts.has_lasting_states:
         return
-
-    def context(windows: int) -> Section:
-        given = {side: most for side, most in facts.context.items() if isinstance(most, int)}
-        return {side: min(windows, given.get(side, windows)) for side in ("before", "after")}
-
     comment, near, far = (
         "The same statistics, with their means over the neighbouring windows.",
-        context(NEAR),
-        context(FAR),
+        _context(facts, NEAR),
+        _context(facts, FAR),
     )
     yield from _and_adapted(
         facts, PortfolioEntry("context", comment, _statistics(facts), _lda(0.2), context=near), "standardize"

@@ -18,6 +18,7 @@ CONTROL = re.compile(
     re.IGNORECASE,
 )
 
+SIZED = "Going by the events' lengths, a window lasts {window:g} s, and one begins every {stride:g} s."
 _WITHIN = {
     "session": "Other sessions of the same people are tested, so scores do not hold for new people.",
     "recording": "Other recordings of the same people are tested, so scores do not hold for new people.",
@@ -31,7 +32,10 @@ Values = dict[str, Any]
 def choose_data(windows: Windows, given: Values, split: Values) -> tuple[Values, list[str]]:
     """The `data` section, and a sentence about each addition."""
     data, comments = dict(given), []
-    if len(windows.classes) == 2 and not given.get("positive"):
+    if windows.target.has_background and not given.get("stride"):
+        data |= {"window": windows.recipe.window, "stride": windows.recipe.stride}
+        comments.append(SIZED.format_map(data))
+    if windows.recipe.positive and not given.get("positive"):
         cases = [name for name in windows.classes if not CONTROL.search(name)]
         data["positive"] = cases[0] if len(cases) == 1 else windows.classes[-1]
         comments.append(
@@ -55,10 +59,17 @@ def choose_split(windows: Windows, given: Values, most_folds: int = 8) -> tuple[
     is_within = given.get("per_subject") or (len(windows.subjects) < 3 and not has_column)
     if "by" not in given and is_within and (by := _within_people(windows, given)):
         split, comments = {"by": by, **given}, [_WITHIN[by]]
+    if windows.target.has_background and split.get("by") == "block" and "stratify" not in given:
+        split["stratify"] = True
+        comments.append("stratify gives each stretch its share of the events.")
     is_drawn = not has_column and not isinstance(given.get("test"), list) and not given.get("per_subject")
     if is_drawn and split.get("by", "subject") in ("subject", "site") and "stratify" not in given:
         split["stratify"] = True
-        comments.append("stratify gives each part the classes in the same proportions.")
+        comments.append(
+            "stratify gives each part the "
+            + ("classes" if windows.recipe.settings.target == "classes" else "labels")
+            + " in the same proportions."
+        )
     if "folds" not in given and "val" not in given:
         split["folds"] = _folds(windows, split, most_folds)
         comments.append(
@@ -73,7 +84,10 @@ def _within_people(windows: Windows, given: Values) -> str | None:
     """The first method that works and holds out what the labels belong to, or else the first that works."""
     owners = Owners.of(windows)
     methods = ["session", "recording", "block"] if owners.are_files else ["session", "block", "recording"]
-    drawn = {by: splits for by in methods if (splits := _drawn(windows, {"by": by, **given}))}
+    evenly = {"stratify": True} if windows.target.has_background else {}
+    drawn = {by: splits for by in methods if (splits := _drawn(windows, {"by": by, **evenly, **given}))}
+    if drawn and windows.target.has_background:
+        return next(by for by in ("session", "recording", "block") if by in drawn)
     if drawn:
         return min(drawn, key=lambda by: any(map(owners.leak_in, drawn[by])))
     return "window" if _drawn(windows, {"by": "window", **given}) else None

@@ -51,7 +51,7 @@ def own_work(facts: StudyFacts, entry: PortfolioEntry, folds: int) -> float:
     once = rows * values * (0.01 + 0.03 * bool(feature.adapters or entry.context))
     once += rows * facts.n_chans * facts.n_times * FOR_ALIGNING * ("align" in entry.data)
     once += rows * _logarithms(facts, entry.features) * ("recenter" in entry.features)
-    train = facts.labelled * (max(folds, 4) - 1) / max(folds, 4)
+    train = facts.labelled * facts.trained_share * (max(folds, 4) - 1) / max(folds, 4)
     each = _fit(facts, entry, train, values)
     if feature.is_fitted and not feature.is_fitted_once:
         each += (rows + train) * _features(facts, entry.features)
@@ -91,7 +91,7 @@ def _fit(facts: StudyFacts, entry: PortfolioEntry, windows: float, values: int) 
         fewer, more = sorted([windows, min(values, model.get("keep", values))])
         return 5000 + 0.02 * windows * values + 1e-5 * fewer**2 * (2 * more + fewer)
     if model["name"] == "trees":
-        trees = model["trees"] * (facts.classes if facts.classes > 2 else 1)
+        trees = model["trees"] * (facts.classes if facts.classes > 2 and not facts.is_regression else 1)
         return 3e5 + 300 * values + trees * (6000 + 25 * values + 0.004 * windows * values + 0.05 * windows)
     microseconds = {
         "mlp": 10 + 0.02 * values,

@@ -29,6 +29,13 @@ OWN = (
     "Those named -own are fitted to each {}'s own unlabelled signal. To go without that, give `init` "
     "data.adapt: false."
 )
+DETECTION = """\
+# A detection is a hit if it shares `match` of its union with an event. For seizures, `szcore` is usual.
+# The smoothing, threshold, merging and shortest length are chosen on validation, unless you set them here.
+detection:
+  match: 0.2
+
+"""
 CAUSAL = "To monitor someone as they are recorded, give `init` context.after: 0."
 
 
@@ -57,13 +64,17 @@ def starter_experiment(
     data_comments += [ORDERED] * (may_be_ordered(windows) and not facts.has_events)
     chosen, counts = affordable(facts, EFFORTS[effort]), windows.target.counts(windows.y[drawn.parts >= 0])
     is_uneven = counts.max() > UNEVEN * counts[counts > 0].min()
-    metric = "kappa" if not facts.has_events else "auroc" if is_uneven else "accuracy"
+    metric = windows.target.default_metric
+    if facts.has_events and facts.target == "classes":
+        metric = "auroc" if is_uneven else "accuracy"
+    what = f"classes: {len(counts)}" if facts.target == "classes" else f"target: {facts.target}"
     return (
         f"# Made for {len(windows):,} windows of {facts.n_chans} × {facts.n_times:,} samples at "
-        f"{facts.sfreq:g} Hz; subjects: {len(windows.subjects)}, classes: {len(counts)}; {effort} effort.\n"
+        f"{facts.sfreq:g} Hz; subjects: {len(windows.subjects)}, {what}; {effort} effort.\n"
         "# Run it with `eegtune run THIS_FILE --out DIR`.\n"
         f"{_commented([*remarks, *data_comments])}{dump({'data': data})}\n"
         f"{_commented(split_comments)}{dump({'split': split})}{outer_offer(windows, split)}\n"
+        f"{DETECTION * windows.target.has_background}"
         f"search:\n{indent(_search(facts, chosen, metric, effort), '  ')}\n"
         f"# For all pipelines.\n{dump({'train': _train(facts, chosen)})}\n{_pipelines(facts, chosen)}"
     )
@@ -78,7 +89,10 @@ def _has_networks(chosen: Affordable) -> bool:
 
 
 def _train(facts: StudyFacts, chosen: Affordable) -> dict[str, Any]:
-    return {"balance": "weights", **(network_training(facts) if _has_networks(chosen) else {})}
+    return {
+        "balance": "weights" if facts.target == "classes" else "none",
+        **(network_training(facts) if _has_networks(chosen) else {}),
+    }
 
 
 def _search(facts: StudyFacts, chosen: Affordable, metric: str, effort: str) -> str:

@@ -8,6 +8,7 @@ from eegtune.suite.report.sections import (
     architecture,
     blend,
     edges,
+    events,
     front,
     hypnogram,
     importance,
@@ -21,6 +22,7 @@ from eegtune.suite.report.sections import (
     searchers,
     splits,
     trials,
+    values,
     winner,
 )
 
@@ -31,6 +33,8 @@ SECTIONS: list[Callable[[Study], Section | None]] = [
     blend.section,
     front.section,
     edges.section,
+    values.section,
+    events.section,
     mistakes.section,
     probabilities.section,
     hypnogram.section,

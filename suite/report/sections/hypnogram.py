@@ -27,6 +27,8 @@ class Night(NamedTuple):
 
 
 def section(study: Study) -> Section | None:
+    if not study.scores_classes:
+        return None
     stages = [sleep_stage(name) for name in study.classes]
     has_events = bool(study.header["experiment"].get("data", {}).get("epoch"))
     is_sleep = not has_events and ("W" in stages or ("R" in stages and len(set(stages) - {None}) > 1))

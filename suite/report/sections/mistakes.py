@@ -20,7 +20,11 @@ def section(study: Study) -> Section | None:
     intro = f"The test windows of {tested} {study.unit}s, pooled."
     return Section(
         "Errors",
-        [_confusion(study), _classes(study), _people(study), _subjects(study)],
+        [
+            *([_confusion(study), _classes(study)] if study.scores_classes else []),
+            _people(study),
+            _subjects(study),
+        ],
         intro if tested > 1 else "",
     )
 
@@ -88,7 +92,8 @@ def _classes(study: Study) -> Card:
 
 
 def _subjects(study: Study) -> Card:
-    bar = formatting.bar_or_score(study.sign)
+    assert study.target
+    bar, plain = formatting.bar_or_score(study.sign), study.metrics[study.target.plain_metric]
     default = [Column("default_score", f"Default's {study.metric}", bar)] if study.is_search else []
     whose = "Winner's" if study.is_search else "Test"
     return Card(
@@ -99,22 +104,27 @@ def _subjects(study: Study) -> Card:
             Column("subject", "Subject", style="text"),
             Column("windows", "Windows", formatting.count),
             *default,
-            *([Column("winner_score", f"{whose} {study.metric}", bar)] * (study.metric != "accuracy")),
-            Column("winner_accuracy", f"{whose} accuracy", formatting.bar),
+            *([Column("winner_score", f"{whose} {study.metric}", bar)] * (study.metric != plain.name)),
+            Column(f"winner_{plain.name}", f"{whose} {plain.name}", formatting.bar_or_score(plain.sign)),
         ],
     )
 
 
 def _people(study: Study) -> Card:
-    """By accuracy where the run's metric is undefined for someone, as it is for a person with one label."""
+    """By a plain metric where the run's is undefined for someone, as for a person with one label."""
     rows = subject_scores(study)
     if len(rows) < 2:
         return Card()
     has_metric = all(row["winner_score"] is not None for row in rows)
-    key, metric = ("winner_score", study.metric) if has_metric else ("winner_accuracy", "accuracy")
+    assert study.target
+    metric = study.metric if has_metric else study.target.plain_metric
+    key = "winner_score" if has_metric else f"winner_{metric}"
     rows = sorted(rows, key=lambda row: -study.metrics[metric].sign * row[key])
     defaults = [row["default_score"] if has_metric and study.is_search else None for row in rows]
-    scores = Axis.linear(f"Test {metric}", [0, 1, *(row[key] for row in rows), *filter(None, defaults)])
+    scores = Axis.linear(
+        f"Test {metric}",
+        [0, study.metrics[metric].sign > 0, *(row[key] for row in rows), *filter(None, defaults)],
+    )
     is_named = len(rows) <= MOST_NAMED
     if is_named:
         names = Axis.named("", [row["subject"] for row in rows], downwards=True)
@@ -129,7 +139,7 @@ def _people(study: Study) -> Card:
     return Card(
         title="Each person's score",
         note="A dot is one person's test windows."
-        + ("" if has_metric else f" It shows accuracy, since {study.metric} is undefined for some of them."),
+        + ("" if has_metric else f" It shows {metric}, since {study.metric} is undefined for some of them."),
         figure="subjects",
         drawing=plot,
         legend=[("c0", "Winner"), ("plain hollow", "Default")] * any(each is not None for each in defaults),

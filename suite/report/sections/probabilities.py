@@ -15,6 +15,8 @@ LONGEST_NAME = 24
 
 
 def section(study: Study) -> Section | None:
+    if not study.scores_classes:
+        return None
     if not study.predicted:
         if not any(study.results[arm]["winner"]["subjects"] for arm in study.tested):
             return None

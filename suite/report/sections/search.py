@@ -140,7 +140,8 @@ def _losses(study: Study) -> Card:
     whose = f"Trial {trial.number}" + ("" if trial.number == winner else ", the best that has a loss curve")
     note = (
         "The training loss is what the network minimised, with any dropout, augmentation and class weights. "
-        "The validation loss is the plain cross-entropy, so compare their courses and not their levels."
+        f"The validation loss is the plain {study.target.loss_name if study.target else 'loss'}, so "
+        "compare their courses and not their levels."
         if len(curves) > 1
         else "This run did not record the validation loss."
     )

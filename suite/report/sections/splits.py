@@ -98,7 +98,7 @@ def _by_split(study: Study, unit: str) -> Card:
                 else [Column("winner_test", "Test", formatting.bar_or_score(study.sign))]
             ),
             Column("retrained_test", "Retrained", formatting.score),
-            Column("commonest_test", "Commonest class", formatting.score),
+            Column("commonest_test", study.trivial_title, formatting.score),
             Column("linear_test", "Linear model", formatting.score),
         ],
         size="full",

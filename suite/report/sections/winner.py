@@ -11,6 +11,11 @@ from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.store.contents import ArmResult, Part, Tested
 
 PARTS: tuple[Part, ...] = ("val", "test")
+BY_PERSON = (
+    "A person's verdict is the class with the highest mean probability over their windows. The intervals are "
+    "95%: exact ones, and Newcombe's for AUROC."
+)
+BY_PERSON_METRICS = ("accuracy", "sensitivity", "specificity", "auroc", "balanced_accuracy", "kappa")
 
 
 def section(study: Study) -> Section | None:
@@ -63,7 +68,7 @@ def _scores(study: Study, result: ArmResult) -> Card:
             Column("winner_test", "Winner, test" if default else "Test", formatting.score),
             Column("gain", "Gain", formatting.signed),
             Column("retrained_test", "Retrainings, test", formatting.score),
-            Column("commonest_test", "Commonest class", formatting.score),
+            Column("commonest_test", study.trivial_title, formatting.score),
             Column("linear_test", "Linear model", formatting.score),
             Column("default_val", "Default, validation", formatting.score),
             Column("winner_val", "Winner, validation" if default else "Validation", formatting.score),
@@ -106,11 +111,20 @@ def _settings(study: Study) -> Card:
 def _people(study: Study, winner: Tested) -> list[Card]:
     if "by_person" not in winner:
         return []
-    intervals = winner["by_person_intervals"]
+    intervals, note, metrics = winner["by_person_intervals"], BY_PERSON, [*BY_PERSON_METRICS]
+    if not winner["verdicts"]:
+        note, metrics = (
+            "A person's value is the mean over their windows.",
+            ["r2", "mae", "rmse", "pearson", "spearman"],
+        )
+    elif "quadratic_kappa" in study.metrics:
+        note = note.replace(
+            "class with the highest mean probability", "median step of the mean probabilities"
+        )
+        metrics = ["quadratic_kappa", "mae", "spearman", "accuracy"]
     scores = Card(
         title="By person",
-        note="A person's verdict is the class with the highest mean probability over their windows. The "
-        "intervals are 95%: exact ones, and Newcombe's for AUROC.",
+        note=note,
         name="by_person",
         rows=[
             {
@@ -120,7 +134,7 @@ def _people(study: Study, winner: Tested) -> list[Card]:
                 "score": winner["by_person"][metric],
             }
             | dict(zip(("low", "high"), intervals.get(metric, (None, None)), strict=True))
-            for metric in ("accuracy", "sensitivity", "specificity", "auroc", "balanced_accuracy", "kappa")
+            for metric in metrics
         ],
         columns=[
             Column("_name", "Metric", style="text"),
@@ -153,7 +167,7 @@ def _people(study: Study, winner: Tested) -> list[Card]:
         ],
         size="full",
     )
-    return [scores, verdicts]
+    return [scores, verdicts] if winner["verdicts"] else [scores]
 
 
 def _mcnemar(study: Study, result: ArmResult) -> Card:

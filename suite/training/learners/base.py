@@ -58,6 +58,7 @@ class Learner(ABC):
     ) -> None:
         self.pipeline, self.model, self.device = pipeline, model, device
         self.settings, self.target = pipeline.train, pipeline.recipe.target
+        self.balance = "none" if self.target.is_numeric else self.settings.balance  # a run warns of that
         self.is_finished = False  # before its last epoch, as after early stopping
         self.logged: dict[str, float] = {}  # by the model's own code, in the latest epoch
         self.layers: str | None = None  # in C or torch's, as `analysis/compiled.py` explains
@@ -87,7 +88,7 @@ class Learner(ABC):
 
     @torch.no_grad()
     def predict(self, x: Tensor) -> np.ndarray:
-        """The target's outputs for a batch of scaled features, in float32."""
+        """The target's outputs for a batch of scaled features, in float32. A value is still scaled."""
         return self.target.activate(self._forward(x)).cpu().numpy()
 
     def _forward(self, x: Tensor) -> Tensor:
@@ -110,7 +111,7 @@ class Learner(ABC):
 
     def class_weights(self) -> Tensor | None:
         """The weight of each stratum in the loss, if `train.balance` asks for weights."""
-        if self.settings.balance != "weights":
+        if self.balance != "weights":
             return None
         counts = self.target.counts(self.fold.training_truth)
         weights = counts.sum() / np.count_nonzero(counts) / np.maximum(counts, 1)
@@ -119,7 +120,7 @@ class Learner(ABC):
     def shuffled(self, rng: np.random.Generator) -> np.ndarray:
         """One epoch's training windows. Oversampling repeats each stratum's until it equals the largest."""
         train = self.fold.train
-        if self.settings.balance != "oversample":
+        if self.balance != "oversample":
             return rng.permutation(train)
         strata = self.target.strata(self.fold.training_truth)
         members = [rng.permutation(train[strata == stratum]) for stratum in np.unique(strata)]
@@ -127,7 +128,7 @@ class Learner(ABC):
 
 
 # Of a checkpoint, a stored predictor keeps the arrays under these names.
-PREDICTOR_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context")
+PREDICTOR_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context", "truth")
 
 
 def seed_everything(seed: int, pipeline: Pipeline, device: torch.device) -> np.random.Generator:

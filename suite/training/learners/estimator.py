@@ -11,17 +11,19 @@ class EstimatorLearner(Learner):
 
     def train_epoch(self, epoch: int) -> None:
         rng = self.reseed(epoch)
-        positions = self.shuffled(rng) if self.settings.balance == "oversample" else self.fold.train
+        positions = self.shuffled(rng) if self.balance == "oversample" else self.fold.train
         self.model.class_weight = self.class_weights()
         self.model.fit(*self.fold.take(positions), seed_from(self.spec.seed, epoch))
 
     def save(self) -> Arrays:
         if self.network is not None:
             return super().save()
-        return {"estimator/skops": estimators.dump(self.model.estimator)}
+        errors = {} if self.model.errors is None else {"estimator/errors": self.model.errors}
+        return {"estimator/skops": estimators.dump(self.model.estimator), **errors}
 
     def load(self, arrays: Arrays, check: estimators.TypeCheck | None = None) -> None:
         if self.network is not None:
             super().load(arrays)
         else:
             self.model.estimator = estimators.load(arrays["estimator/skops"], check)
+            self.model.errors = arrays.get("estimator/errors")

@@ -18,10 +18,10 @@ from typing import Any
 import pytorch_lightning
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 from eegtune.models.errors import ModelError
 from eegtune.models.layers import as_sequence
+from eegtune.models.losses import loss_of
 from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.attributes import Attributes, plain_attributes, set_attributes
@@ -87,9 +87,8 @@ class LightningLearner(GradientLearner):
             return self.model.loss(module(batch[0]), batch[1])
 
         def validation_step(module: Any, batch: tuple[Tensor, Tensor], batch_idx: int) -> None:
-            module.log(
-                "val_loss", F.cross_entropy(module(batch[0]).float(), batch[1]), batch_size=len(batch[1])
-            )
+            loss = loss_of(self.pipeline.shape.target, module(batch[0]), batch[1])
+            module.log("val_loss", loss, batch_size=len(batch[1]))
 
         def configure_optimizers(module: Any) -> Any:
             if self.settings.schedule != "cosine":

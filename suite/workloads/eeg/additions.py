@@ -1,5 +1,6 @@
 """What a report needs of a finished run's models and data, which is worked out once and kept with the run."""
 
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -92,8 +93,12 @@ def _windows(folder: RunFolder, data: Path | None, progress: Progress) -> Window
 def _add_predictions(study: Study, arm: Arm, ensemble: Ensemble, windows: Windows, split: Split) -> None:
     rows = split.test
     predictions = ensemble.predict(windows, rows, split.parts)
-    counts = confusion(predictions)
-    moved = np.abs(counts - study.results[arm]["winner"]["confusion"]).sum() / 2
-    if moved > max(1, 0.002 * len(rows)):  # other hardware may tip a window that lies on the line
+    stored = study.results[arm]["winner"]
+    if stored["confusion"]:  # other hardware may tip a window that lies on the line
+        is_same = np.abs(confusion(predictions) - stored["confusion"]).sum() / 2 <= max(1, 0.002 * len(rows))
+    else:
+        now, before = study.metrics[study.metric].value(predictions), stored["test"][study.metric]
+        is_same = math.isclose(now or 0, before or 0, rel_tol=0.01, abs_tol=1e-3)
+    if not is_same:
         raise UserError(f"the stored winner of {arm.name} no longer gives the test scores that the run has.")
     TestPredictions(rows, {"winner": predictions.outputs}).save(study.folder.predictions_path(arm), windows)

@@ -16,7 +16,7 @@ from eegtune.suite.workloads.eeg.skew import skew_of
 
 def extras(predictors: Predictors, evaluation: Evaluation, folder: RunFolder) -> Extras:
     arm, bound, by_fold = predictors.arm, predictors.bound, predictors.winner(refit=False)
-    found: Extras = {}
+    found: Extras = {"rule": by_fold.rule} if by_fold.rule else {}
     if arm.selection.search.refit:
         used = {member.number for member in by_fold.members}
         found["refitted"] = sorted(trial.number for trial in arm.refits if trial.number in used)
@@ -28,7 +28,7 @@ def extras(predictors: Predictors, evaluation: Evaluation, folder: RunFolder) ->
         out_of_fold = _keep_out_of_fold(predictors, blend, folder)
     if by_fold.adapts:
         found["unadapted"] = _unadapted(predictors, evaluation)
-        if not folder.is_outer_fold(arm.record):
+        if bound.windows.target.scores_classes and not folder.is_outer_fold(arm.record):
             found["skew"] = skew_of(by_fold, bound.windows, bound.splits[arm.record.split], out_of_fold)
     return found
 
@@ -68,7 +68,7 @@ def _keep_out_of_fold(predictors: Predictors, blend: Blend, folder: RunFolder) -
     outputs = {each.number: each.outputs for each in blender.candidates}
     blended = windows.predictions(
         rows, blend.apply([outputs[each] for each in blend.numbers], blender.neighbours)[at]
-    )
+    ).decided(predictors.winner(refit=False).rule)
     by_trial = {number: own[at] for number, own in sorted(outputs.items())}
     save_out_of_fold(folder.out_of_fold_path(arm.record), rows, split.parts[rows], blended, by_trial)
     return blended

@@ -14,6 +14,7 @@ from eegtune.suite.engine.selection import OPENINGS
 from eegtune.suite.engine.workload import Finishing
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.inference.blending import SPANS, Blender, Candidate
+from eegtune.suite.inference.value_blending import ValueBlender
 from eegtune.suite.store.checkpoints import OUT_OF_FOLD, Checkpoints
 from eegtune.suite.store.contents import Blending, Step
 from eegtune.suite.store.plan import ESTIMATOR, NETWORK
@@ -30,8 +31,12 @@ ENOUGH_FOLDS = 3  # the mean of so many networks beats one that has trained on a
 
 def smoothing_reach(bound: BoundExperiment, split: Split) -> tuple[int, int]:
     """The most windows before and after that a blend may smooth over: within the experiment's context, if it
-    has one, and only where labels last."""
-    if split.by == "window" or not labels_last(bound.windows, np.flatnonzero(split.parts >= 0)):
+    has one, and only where labels last. A detector does its own smoothing."""
+    if (
+        split.by == "window"
+        or bound.windows.target.has_background
+        or not labels_last(bound.windows, np.flatnonzero(split.parts >= 0))
+    ):
         return 0, 0
     given = [probe for probe in bound.experiment.probes if "context.after" in probe]
     before, after = (
@@ -86,7 +91,8 @@ class EegFinishing(Finishing):
         unit = _by_appearance(unit if len(np.unique(unit)) > 1 else 2 * np.arange(len(rows)) // len(rows))
         group = split.parts[rows] if len(split.folds) > 1 else unit
         known = windows.predictions(rows, candidates[0].outputs[positions])
-        return Blender(candidates, known, positions, unit, group, neighbours, self.bound.metric)
+        kind = ValueBlender if windows.target.is_numeric else Blender
+        return kind(candidates, known, positions, unit, group, neighbours, self.bound.metric)
 
 
 def _by_appearance(unit: np.ndarray) -> np.ndarray:

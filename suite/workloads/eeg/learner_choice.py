@@ -1,6 +1,7 @@
 """Deciding, before a run begins, how each model is trained, and saying which settings that leaves unused."""
 
 import random
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -73,8 +74,18 @@ class LearnerChoice:
             own = own - self.experiment.written_train.get(None, set())
         if unused := sorted(own - USED_BY_ESTIMATORS):
             self.warnings.append(f"{key} is fitted in one go, so {_keys(unused)} no effect on it")
-        if hasattr(model, "estimator") and any(each["train.balance"] == "weights" for each in configs):
+        is_weighted = model.shape.target != "value" and any(
+            each["train.balance"] == "weights" for each in configs
+        )
+        if hasattr(model, "estimator") and is_weighted:
             model.weight_argument()
+        if hasattr(model, "estimator") and model.shape.target == "ordinal":
+            from eegtune.models.estimators import predicts_classes  # imports scikit-learn
+
+            if predicts_classes(model.estimator):
+                self.warnings.append(
+                    f"{key} is a classifier, so it learns without the steps' order. A regressor uses it"
+                )
 
     def _check_callbacks(self, key: str, pipeline: Pipeline, configs: list[Config]) -> None:
         distinct = {repr(each["train.callbacks"]): each for each in configs if each.get("train.callbacks")}
@@ -105,7 +116,10 @@ class LearnerChoice:
             remedy = "Search an argument of the module instead, such as model.lr"
         elif error := self._rehearse(key, pipeline, own_code=True):
             obstacle = f"its own training code fails on a batch of (x, y): {error}"
-            remedy = "Let its steps take (x, y), where y counts the classes from 0"
+            is_value = pipeline.shape.target == "value"
+            remedy = "Let its steps take (x, y), where y " + (
+                "has the shape (batch,)" if is_value else "counts the classes from 0"
+            )
         else:
             if unused := sorted(self._written(configs[0]) & overridden.keys()):
                 code = listed(list(dict.fromkeys(overridden[name] for name in unused)))
@@ -144,7 +158,9 @@ class LearnerChoice:
         spec = TrainingSpec(made_up_fold(brief, 2 * size, size), seed=0, own_code=own_code)
         learner = cast(LightningLearner, make_learner(brief, spec))
         try:
-            learner.train_epoch(0)
+            with warnings.catch_warnings():  # a loss that broadcasts would train on nonsense
+                warnings.filterwarnings("error", "Using a target size")
+                learner.train_epoch(0)
             learner.save()
         except Exception as error:
             return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

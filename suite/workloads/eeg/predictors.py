@@ -1,19 +1,25 @@
 """The predictors that an arm's checkpoints make up: its winner, and all that the winner is compared with."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+
+from eegtune.datasets.splits.parts import VAL
+from eegtune.datasets.targets.base import Rule
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.blend import Blend
 from eegtune.suite.inference.ensemble import Ensemble, Member
-from eegtune.suite.store.checkpoints import Checkpoints
+from eegtune.suite.store.checkpoints import OUT_OF_FOLD, Checkpoints
 from eegtune.suite.store.records import Trial
 from eegtune.suite.store.tensors import under
 from eegtune.suite.training.learners.base import PREDICTOR_PARTS
+from eegtune.suite.training.validated import validated
+from eegtune.suite.workloads.eeg.finishing import smoothing_reach
 
 
 @dataclass
@@ -26,6 +32,7 @@ class Predictors:
     trust_code: bool
     device: str  # the trials' kind
     _members: dict[str, list[Member]] = field(default_factory=dict)  # by checkpoint
+    _rules: dict[str, Rule] = field(default_factory=dict)
 
     @cached_property
     def blends(self) -> dict[str, Blend]:
@@ -67,6 +74,9 @@ class Predictors:
 
     def of(self, trials: list[Trial], refit: bool = False) -> Ensemble:
         """Each training counts the same, with any number of folds. A refit stands for all of its trial's."""
+        return self._with_rule(self._averaged(trials, refit), trials)
+
+    def _averaged(self, trials: list[Trial], refit: bool) -> Ensemble:
         shares = defaultdict[Member, Fraction](Fraction)
         for members in (self._of_trial(trial, refit) for trial in trials):
             for member in members:
@@ -76,7 +86,28 @@ class Predictors:
 
     def _blended(self, blend: Blend, refit: bool) -> Ensemble:
         trials = [self.arm.record.trials[number] for number in blend.numbers]
-        return Ensemble(self.of(trials, refit).members, blend=blend)
+        return self._with_rule(Ensemble(self._averaged(trials, refit).members, blend=blend), trials)
+
+    def _with_rule(self, ensemble: Ensemble, trials: list[Trial]) -> Ensemble:
+        """It is chosen on what the trials said out of fold, and serves their refits too."""
+        windows, blend = self.bound.windows, ensemble.blend
+        if not windows.target.has_rule:
+            return ensemble
+        names = [self.arm.training(trial).checkpoint(trial.best_epoch) for trial in trials]
+        if (key := repr((names, blend))) not in self._rules:
+            split = self.bound.splits[self.arm.record.split]
+            near = validated(
+                windows,
+                split,
+                smoothing_reach(self.bound, split) if self.bound.experiment.search.blend else (0, 0),
+            )
+            each = [self.checkpoints.require(name)[OUT_OF_FOLD] for name in names]
+            outputs = blend.apply(each, near) if blend else np.mean(each, axis=0)
+            rows = windows.in_order(np.flatnonzero(split.parts >= VAL))
+            self._rules[key] = windows.target.choose_rule(
+                windows.predictions(rows, outputs[near.positions(rows)])
+            )
+        return replace(ensemble, rule=self._rules[key])
 
     def _of_trial(self, trial: Trial, refit: bool) -> list[Member]:
         """One for each fold, or the refitted one, at the trial's best epoch."""

@@ -12,8 +12,9 @@ from eegtune.datasets.splits.parts import TEST
 from eegtune.datasets.windows import Windows
 from eegtune.models.maps import MapClassifier
 from eegtune.models.registry import parameters_in
+from eegtune.suite.analysis.baselines import linear_model
 from eegtune.suite.analysis.blend_claims import skew_warnings, smoothing_caveats
-from eegtune.suite.analysis.evaluation import Evaluation, linear_model
+from eegtune.suite.analysis.evaluation import Evaluation
 from eegtune.suite.analysis.summary import ADAPTED, caveats, data_warnings, flags
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
@@ -233,13 +234,19 @@ class Scorer:
         if index not in self._linear:
             self._linear[index] = linear_model(windows, train, split.test)
         # Leaving a person out makes the other class the commoner, so outer folds take everyone's.
-        counted = np.flatnonzero(split.parts >= TEST) if split.outer else train
+        counted = (
+            np.flatnonzero(split.parts >= TEST) if split.outer and not windows.target.is_numeric else train
+        )
         baselines = {
             "commonest": windows.target.trivial(windows.y[counted], len(split.test)),
             "linear": self._linear[index],
         }
         outputs = outputs_of(list(models.values()), windows, split.test, split.parts)
-        return TestPredictions(split.test, dict(zip(models, outputs, strict=True)) | baselines)
+        decided = {
+            name: windows.predictions(split.test, own).decided(model.rule).outputs
+            for (name, model), own in zip(models.items(), outputs, strict=True)
+        }
+        return TestPredictions(split.test, decided | baselines)
 
     def _transfer(
         self, ensemble: Ensemble, split: Split, own: float | None
@@ -261,7 +268,7 @@ class Scorer:
     def _map(self, member: Member, split: Split) -> KohonenMap | None:
         """The labelled map, and the way across it of the recording with the most test windows."""
         network, windows = member.learner.model, self.windows
-        if not isinstance(network, MapClassifier):
+        if not (isinstance(network, MapClassifier) and windows.classes):
             return None
         file = np.bincount(windows.file[split.test]).argmax()
         rows = split.test[windows.file[split.test] == file]

@@ -21,7 +21,7 @@ class EegTrainable(Trainable):
         from eegtune.suite.training.runner import Runner  # imports torch
 
         assert files
-        windows = Windows(files.folder, files.derive)
+        windows = Windows(files.folder, files.derive).with_recipe(self.recipe)
         return Runner.on(windows, self.splits, checkpoints, hardware, self.blend_reach).run
 
     def peak_bytes(self, probe: tuple[Config, str], hardware: Hardware) -> int:

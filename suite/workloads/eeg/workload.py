@@ -81,6 +81,7 @@ class EegWorkload(Workload):
             *alignment_notes(bound),
             *warm_start_leaks(plan.warm_start, bound, description),
             *binding.metric_warnings(bound),
+            *binding.target_warnings(bound),
             *binding.preprocessing_warnings(bound),
             *binding.portfolio_warnings(self.experiment, None if plan.schedule else plan.trials),
             *(Finding.quoting(text, "unused-setting") for text in self._unused_settings),

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from studies import diagnoses, study
 
 from eegtune.datasets import DataError, SplitSettings, describe, find_leaks, make_splits
-from eegtune.datasets.splits.groups import independent_units, shuffled_labels
+from eegtune.datasets.splits.groups import independent_units
+from eegtune.datasets.splits.shuffling import shuffled_labels
 
 quick = settings(derandomize=True, max_examples=40, deadline=None, database=None)
 MIXED = np.arange(60) // 3 % 2

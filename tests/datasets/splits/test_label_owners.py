@@ -5,7 +5,8 @@ import pytest
 from studies import study
 
 from eegtune.datasets import SplitSettings, describe, make_splits
-from eegtune.datasets.splits.groups import independent_units, shuffled_labels
+from eegtune.datasets.splits.groups import independent_units
+from eegtune.datasets.splits.shuffling import shuffled_labels
 from eegtune.suite.experiment.starter.study_design import choose_split
 
 

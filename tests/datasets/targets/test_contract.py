@@ -1,6 +1,8 @@
 """What every target and every metric in the registries must do."""
 
+import json
 import pickle
+from dataclasses import replace
 from pkgutil import resolve_name
 
 import numpy as np
@@ -8,13 +10,26 @@ import pytest
 import torch
 
 from eegtune.datasets.targets.classes import Classes
+from eegtune.datasets.targets.events import Events
 from eegtune.datasets.targets.metric import Metric
-from eegtune.datasets.targets.predictions import Predictions
+from eegtune.datasets.targets.ordinal import Ordinal
+from eegtune.datasets.targets.predictions import EVENT, Predictions
 from eegtune.datasets.targets.registry import METRICS, TARGETS
+from eegtune.datasets.targets.value import Value
 
 # For each kind of target: one of that kind, and labels of 60 rows.
-EXAMPLES = {"classes": (Classes(("W", "1", "R"), "R"), ["W", "1", "R", "W", "W"] * 12)}
-SCORED = [(kind, name) for kind in TARGETS for name in EXAMPLES[kind][0].metrics]
+EXAMPLES = {
+    "classes": (Classes(("W", "1", "R"), "R"), ["W", "1", "R", "W", "W"] * 12),
+    "ordinal": (Ordinal(("low", "mid", "high")), ["low", "mid", "high", "low", "low"] * 12),
+    "value": (Value((1.0, 2.0)), [index % 5 / 2 + index // 30 for index in range(60)]),
+    "events": (
+        Events(("background", "a", "b")),
+        (["background"] * 3 + ["a", "a", "background", "b", "b"] + ["background"] * 2) * 6,
+    ),
+}
+SCORED = [
+    (kind, name) for kind in TARGETS for name, metric in EXAMPLES[kind][0].metrics.items() if metric.can_rank
+]
 
 
 def noisy(kind, noise, seed=0):
@@ -22,7 +37,13 @@ def noisy(kind, noise, seed=0):
     truth = target.encode(labels)
     raw = target.certain(truth) + noise * np.random.default_rng(seed).normal(size=(60, target.n_outputs))
     people = np.repeat(np.array(list("abcdef"), object), 10)
-    return Predictions.of(target, target.activate(torch.tensor(raw)).numpy(), truth, person=people)
+    outputs, onset = target.activate(torch.tensor(raw)).numpy(), np.arange(60.0) % 10
+    found = Predictions.of(target, outputs, truth, person=people, recording=people, onset=onset)
+    starts = np.flatnonzero(np.diff(truth, prepend=0) > 0) if target.has_background else None
+    return replace(
+        found,
+        events=None if starts is None else np.array([(at, onset[at], 2, truth[at]) for at in starts], EVENT),
+    )
 
 
 @pytest.mark.parametrize("kind", TARGETS)
@@ -38,7 +59,10 @@ def test_a_target_keeps_its_contract(kind):
     assert len(np.unique(target.trivial(truth, 5), axis=0)) == 1
     assert target.loss(noisy(kind, 0.01)) < target.loss(noisy(kind, 3))
     assert {len(column) for column in target.columns(target.certain(truth)).values()} == {len(truth)}
-    assert target.default_metric in target.metrics
+    assert {target.default_metric, target.plain_metric} <= target.metrics.keys()
+    decided = noisy(kind, 0.01).decided()
+    assert decided.is_decided and decided.outputs.shape[1] >= target.n_outputs + target.has_rule
+    assert json.loads(json.dumps(rule := target.choose_rule(noisy(kind, 0.01)))) == rule
 
 
 def test_every_kind_of_metric_scores_some_target():

@@ -74,7 +74,7 @@ def test_each_finalist_counts_the_same_with_a_refit_or_with_folds(nights, sweep,
     x, ensemble = np.random.default_rng(0).normal(0, 100, (5, 2, 64)), open_ensemble(run)
     each = {"mid": [], "net": []}
     for member in ensemble.members:
-        each[member.config["pipeline"]].append(member.probabilities(member.features(x)))
+        each[member.config["pipeline"]].append(member.outputs(member.features(x)))
     expected = np.mean([np.mean(own, axis=0) for own in each.values()], axis=0)
     np.testing.assert_allclose(run.predictor().predict_proba(x), expected, atol=1e-5)
     np.testing.assert_allclose(predicted(run, nights), stored_outputs(run)["winner"], atol=1e-6)

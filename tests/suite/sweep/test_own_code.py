@@ -218,7 +218,7 @@ def test_a_transformer_is_fitted_on_its_folds_training_windows_alone(tmp_path):
     kappas = []
     for member, (train, val) in zip(members, split.folds, strict=True):
         np.testing.assert_array_equal(member.transformer.seen_, windows.x[train, 0, 0])
-        predicted = member.probabilities(member.features(windows.x[val])).argmax(1)
+        predicted = member.outputs(member.features(windows.x[val])).argmax(1)
         kappas.append(cohen_kappa_score(windows.y[val], predicted))
     assert done.status()["best"]["val"]["kappa"] == pytest.approx(np.mean(kappas))
 

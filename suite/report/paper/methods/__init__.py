@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import listed
-from eegtune.suite.report.paper.methods import models, recordings, search, splits, statistics
+from eegtune.suite.report.paper.methods import models, recordings, search, splits, statistics, target
 from eegtune.suite.report.paper.methods.wording import Wording, in_words
 
 PARAGRAPHS: dict[str, Callable[[Study, Wording], Iterator[str]]] = {
@@ -13,6 +13,7 @@ PARAGRAPHS: dict[str, Callable[[Study, Wording], Iterator[str]]] = {
     "Exclusions": recordings.exclusions,
     "Split": splits.split,
     "Models": models.models,
+    "Prediction": target.target,
     "Search": search.search,
     "Statistics": statistics.statistics,
     "Software": statistics.software,

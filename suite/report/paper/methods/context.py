@@ -40,9 +40,11 @@ def _use(study: Study, config: Config) -> str:
         )
     recipe = recipe_of(study, config)
     shape = make_feature(features).probed_shape(
-        recipe.n_chans, recipe.n_times, recipe.sfreq, recipe.target.n_outputs
+        recipe.n_chans, recipe.n_times, recipe.sfreq, len(recipe.target.stratum_names)
     )
     neighbourhood = Neighbourhood.of(settings, shape[2])
+    if not neighbourhood.spans and recipe.target.is_numeric:
+        return f"its predictions were averaged with falling weights over {_span(*neighbourhood.windows)}"
     if not neighbourhood.spans:
         return f"{SMOOTHED} over {_span(*neighbourhood.windows)}"
     background = ", taken relative to the mean over that whole span" * neighbourhood.has_background

@@ -1,6 +1,7 @@
 """The features and models that were tried, and the ranges of their settings."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from eegtune.datasets.features import make_feature
@@ -54,7 +55,7 @@ ADAPTED = {
 }
 LINEAR = {"logistic": "regularised logistic regression", "lda": "linear discriminant analysis with shrinkage"}
 MODELS = {
-    "linear": "a linear classifier" + cite("pedregosa2011"),
+    "linear": "a linear model" + cite("pedregosa2011"),
     "eegnet": "EEGNet" + cite("lawhern2018"),
     "shallow": "a shallow convolutional network" + cite("schirrmeister2017"),
     "mlp": "a perceptron",
@@ -129,13 +130,19 @@ def models(study: Study, setting: Wording) -> Iterator[str]:
     if len(found) > 1:
         yield f"The search chose among {len(found)} pipelines."
     for each in found:
-        who = f"The pipeline “{each.name}”" if len(found) > 1 else "The classifier"
+        who = (
+            f"The pipeline “{each.name}”"
+            if len(found) > 1
+            else "The classifier"
+            if study.scores_classes
+            else "The model"
+        )
         if own := [config for config in configs if config.get("pipeline") == each.name]:
-            yield f"{who} gave {_pairing(own)}."
+            yield f"{who} gave {_pairing(study, own)}."
             yield from _ranges(study, each)
         else:
             yield f"{who} was never trained."
-    if (best := _pairing(kept(study)[:1])) != _pairing(configs):
+    if (best := _pairing(study, kept(study)[:1])) != _pairing(study, configs):
         yield f"The best configuration gave {best}."
     yield from context(study)
     yield "The table of settings gives all ranges and fixed values."
@@ -160,10 +167,11 @@ def _fitting(study: Study) -> Iterator[str]:
         yield f"For slow models the folds were merged into at most {either(list(map(str, counts)))}."
 
 
-def _pairing(configs: list[Config]) -> str:
+def _pairing(study: Study, configs: list[Config]) -> str:
+    is_regression = study.header["data"]["description"].get("target") in ("value", "ordinal")
     features, model = (
         either(list(dict.fromkeys(words(section_of(config, section)) for config in configs)))
-        for section, words in (("features", _feature), ("model", _model))
+        for section, words in (("features", _feature), ("model", partial(_model, is_regression)))
     )
     return f"{features} to {model}"
 
@@ -195,9 +203,9 @@ def _feature(section: dict[str, Any]) -> str:
     return next(variants, FEATURES.get(name, f"the output of {imported(name)}"))
 
 
-def _model(section: dict[str, Any]) -> str:
+def _model(is_regression: bool, section: dict[str, Any]) -> str:
     name, method = section["name"], section.get("method")
     if name == "linear" and isinstance(method, str):
         kept_few = " on the most telling features" * bool(section.get("keep"))
-        return LINEAR[method] + cite("pedregosa2011") + kept_few
+        return ("ridge regression" if is_regression else LINEAR[method]) + cite("pedregosa2011") + kept_few
     return MODELS.get(name, imported(name))

@@ -9,6 +9,7 @@ from eegtune.datasets.windows.settings import SimulatorSettings
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
+from eegtune.suite.report.paper.methods.target import labels_in_words
 from eegtune.suite.report.paper.methods.tried import kept, recipe_of, section_of, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, either, number
 from eegtune.suite.store import upgrades
@@ -58,9 +59,10 @@ def data(study: Study, setting: Wording) -> Iterator[str]:
         f"{name} ({_labels(name, grouped)}{counted(count, 'window')})"
         for name, count in found["classes"].items()
     ]
+    labels = labels_in_words(study) or f"in the classes {listed(classes)}"
     yield (
         f"There were {counted(found['windows'], 'window')} of {number(recipe.window)} s"
-        f"{' in the best configuration' * ('epoch' in varied)}, in the classes {listed(classes)}."
+        f"{' in the best configuration' * ('epoch' in varied)}, {labels}."
     )
     if study.positive:
         yield f"The positive class was {study.positive}."
@@ -121,7 +123,7 @@ STEPS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "resample": ("The signals were resampled to {} Hz.", number),
     "reference": ("The EEG was re-referenced to {}.", _reference),
     "epoch": ("A window was cut around each event, {}.", _times),
-    "stride": ("Within a labelled span, a window began every {} s.", number),
+    "stride": ("A window began every {} s.", number),
     "baseline": ("Each channel's mean {} was subtracted.", _times),
     "align": ("The windows of each {} were aligned.", str),
 }

@@ -26,7 +26,7 @@ def split(study: Study, setting: Wording) -> Iterator[str]:
     outer = [facts for record, facts in zip(records, described, strict=True) if record["outer"]]
     yield from _kept_apart(study, setting)
     seed, gap = setting("split.seed", 0), setting("split.gap")
-    stratified = ", giving each part the classes in like proportions" * setting("split.stratify", False)
+    stratified = ", giving each part the labels in like proportions" * setting("split.stratify", False)
     yield f"Whatever was drawn at random for this had the seed {seed}{stratified}."
     if by == "block" or gap is not None:
         seconds = study.header["data"]["description"]["window"] if gap is None else gap
@@ -46,7 +46,9 @@ def split(study: Study, setting: Wording) -> Iterator[str]:
     yield from _sizes(
         outer or described, folds, "In an outer fold, " if outer else "In each, " * (len(records) > 1)
     )
-    if any(record["pooled"] for record in records):
+    if study.target and study.target.pools_folds and folds > 1:
+        yield "The folds' predictions were scored together."
+    elif any(record["pooled"] for record in records):
         yield "Where a validation fold held a single class, the folds' predictions were scored together."
 
 

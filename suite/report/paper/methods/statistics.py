@@ -93,24 +93,35 @@ def _of_one_winner(study: Study, result: ArmResult) -> Iterator[str]:
             f"sign-flip test of the {unit}s' jackknife pseudo-values."
         )
     if chance := winner.get("chance"):
-        yield from _chance(chance, NESTED_ALPHA if "outer" in result else ALPHA)
-    if winner.get("baselines"):
+        yield from _chance(chance, NESTED_ALPHA if "outer" in result else ALPHA, study)
+    if winner.get("baselines") and study.target:
+        is_regression = study.header["data"]["description"].get("target") in ("value", "ordinal")
         is_short = study.header["data"]["description"]["window"] <= SHORT_WINDOW
         yield (
-            "As baselines we scored always answering the commonest class, and an untuned linear discriminant "
+            f"As baselines we scored {study.target.trivial_words}, and an untuned "
+            f"{'ridge regression' if is_regression else 'linear discriminant'} "
             f"on band power{' and the waveform' * is_short}."
         )
-    if "by_person" in winner:
-        yield from _by_person(winner["by_person_intervals"])
+    if "between_people" in winner:
+        yield "R² was split into the part that people's means account for, and the part within people."
+    if winner.get("verdicts"):
+        yield from _by_person(winner["by_person_intervals"], "quadratic_kappa" in study.metrics)
 
 
-def _chance(chance: Chance, alpha: float) -> Iterator[str]:
+def _chance(chance: Chance, alpha: float, study: Study) -> Iterator[str]:
     whole = (
         "a run of one label stayed whole"
         if shuffled_runs_of_labels(chance)
         else "whatever a label belonged to (a person, a recording, a span or an event) stayed whole, and "
         "kept its label if it was also trained on"
     )
+    if study.target and study.target.has_background:
+        whole = "each recording's detections were moved round in time against its events"
+    elif study.target and study.target.is_numeric:
+        whole = (
+            "the means of people, sessions and recordings changed places with their peers', and the course "
+            "within a recording got random signs for its cosine components"
+        )
     shuffles = counted(chance["shuffles"], "shuffle")
     yield f"The score was tested against chance at {alpha:.0%} with {shuffles} of the labels."
     yield f"In those, {whole}."
@@ -118,8 +129,11 @@ def _chance(chance: Chance, alpha: float) -> Iterator[str]:
         yield "The labels could be arranged in too few ways for that test to find anything."
 
 
-def _by_person(intervals: Collection[str]) -> Iterator[str]:
-    yield "Each person's verdict was the class with the highest mean probability over their windows."
+def _by_person(intervals: Collection[str], is_ordinal: bool) -> Iterator[str]:
+    verdict = (
+        "median step of the mean probabilities" if is_ordinal else "class with the highest mean probability"
+    )
+    yield f"Each person's verdict was the {verdict} over their windows."
     exact = [name for name in intervals if name != "auroc"]
     area = f", and that of their AUROC is Newcombe's{cite('newcombe2006')}" * ("auroc" in intervals)
     are = "intervals of the verdicts' {} are" if len(exact) > 1 else "interval of the verdicts' {} is"

@@ -60,6 +60,8 @@ TRAINING = {
 def applies(study: Study, config: Config, key: str) -> bool:
     """Whether a setting does anything: an estimator has no epochs, and a map no optimiser."""
     section, _, name = key.partition(".")
+    if study.target and study.target.is_numeric and key in ("train.balance", "train.label_smoothing"):
+        return False
     if section != "train" or name == "balance":
         return True
     if study.plan.method_of(config) == ESTIMATOR:
