@@ -51,8 +51,8 @@ def write_data(folder: Path, count: int) -> Path:
     return folder
 
 
-def write_long_edf(folder: Path, channels: int, sfreq: int, seconds: int) -> Path:
-    """Noise in records of 1 s, with a label for each half. Returns the manifest."""
+def edf_header(channels: int, sfreq: int, seconds: int) -> bytes:
+    """For records of 1 s, in which a digital step is 0.1 µV."""
     general = [("0", 8), ("X", 80), ("X", 80), ("01.01.2022.00.00", 16), (256 * (channels + 1), 8), ("", 44)]
     general += [(seconds, 8), (1, 8), (channels, 4)]
     own = [
@@ -67,9 +67,14 @@ def write_long_edf(folder: Path, channels: int, sfreq: int, seconds: int) -> Pat
         ("", 32),
     ]
     fields = general + [(f"EEG {n}", 16) for n in range(channels)] + [f for f in own for _ in range(channels)]
+    return "".join(str(value).ljust(width) for value, width in fields).encode()
+
+
+def write_long_edf(folder: Path, channels: int, sfreq: int, seconds: int) -> Path:
+    """Noise with a label for each half. Returns the manifest."""
     random = np.random.default_rng(0)
     with (folder / "long.edf").open("wb") as file:
-        file.write("".join(str(value).ljust(width) for value, width in fields).encode())
+        file.write(edf_header(channels, sfreq, seconds))
         for _ in range(seconds // 60):
             file.write(random.integers(-500, 500, 60 * channels * sfreq, "<i2").data)
     half = seconds // 2

@@ -64,7 +64,9 @@ class Aliases:
             for key, noun in (("subjects", "person"), ("sessions", "session"), ("sites", "site"))
         }
         self._files = self._numbered("recording", data["sources"])
-        if all(name in self.of["subjects"] and not name.isdecimal() for name in data["classes"]):
+        if data["classes"] and all(
+            name in self.of["subjects"] and not name.isdecimal() for name in data["classes"]
+        ):
             raise UserError(
                 "--anonymous: the classes have the subjects' names, and classes are never renamed. Give them "
                 "other names in data.classes, and start a new run."

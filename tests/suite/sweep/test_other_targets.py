@@ -110,7 +110,7 @@ def test_searchers_are_compared_by_an_error_that_is_best_when_low(studies, tmp_p
     values = experiment(studies["value"], "value", metric="mae", blend=None, refit=None)
     run = suite.compare(values, tmp_path / "run", searchers="random,ga", seeds=1, progress=False)
     assert run.status()["best"]["val"]["mae"] == pytest.approx(
-        min(abs(each["best"]) for each in run.trials())
+        min(abs(each["best"]) for each in course(run.path))
     )
 
 
