@@ -30,6 +30,8 @@ nav:
       - sleep.md
       - bci.md
       - patients.md
+      - numbers.md
+      - events.md
       - splits.md
       - experiment.md
       - scores.md

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from continuous import night, oddball, write
 from manual import ROOT, blocks, follow
+from recordings import write_edf
 from scipy.io import savemat
 
 from eegtune import suite
@@ -82,6 +83,39 @@ def test_the_guide_to_patients(cli):
     follow(cli, commands("patients.md"), SHORTEST | {"run": f"{SHORTER['run']} --set split.folds=2"})
     assert "child1" not in Path("runs/patients/report.html").read_text("utf-8")
     assert len(Path("verdicts.csv").read_text().splitlines()) == 1 + 2
+
+
+def test_the_guide_to_numbers(cli):
+    rng, rows = np.random.default_rng(0), ["path,subject,annotations"]
+    for number in range(1, 6):
+        depth = rng.uniform(20, 100, 20).round()
+        savemat(f"case{number}.mat", {"EEG": np.repeat(120 - depth, 625) * rng.standard_normal(20 * 625)})
+        Path(f"{number}.csv").write_text(
+            "onset,duration,bis\n" + "\n".join(f"{5 * n},5,{v}" for n, v in enumerate(depth))
+        )
+        rows.append(f"case{number}.mat,case{number},{number}.csv")
+    Path("operations.csv").write_text("\n".join(rows))
+    follow(cli, commands("numbers.md"), SHORTEST)
+    assert Path("depth-paper/tables/bland_altman.csv").exists()
+    assert Path("depth.csv").read_text().startswith("file,onset,duration,value,low,high")
+
+
+def test_the_guide_to_events(cli):
+    rng, rows, times = np.random.default_rng(0), ["path,subject"], np.arange(60 * 128) / 128
+    for number in range(1, 5):
+        x = 10 * rng.standard_normal((1, len(times))) + 30 * np.sin(26 * np.pi * times) * (
+            times % 10 // 1 == 4
+        )
+        write_edf(
+            Path(f"excerpt{number}.edf"),
+            [("Cz", "uV", 128, x[0])],
+            notes=[(4 + 10 * n, 1, b"spindle") for n in range(6)],
+        )
+        rows.append(f"excerpt{number}.edf,s{number}")
+    Path("excerpts.csv").write_text("\n".join(rows))
+    follow(cli, commands("events.md"), SHORTEST)
+    assert Path("spindles-paper/tables/false_alarms.csv").exists()
+    assert len(Path("spindles.csv").read_text().splitlines()) == 1 + 6
 
 
 @pytest.mark.parametrize("script", sorted(path.name for path in ROOT.glob("examples/*.py")))
