@@ -10,6 +10,7 @@ from eegtune.datasets.windows.views import WindowSet, unit_groups, window_weight
 
 Unit = Literal["none", "recording", "session", "subject"]
 _CONSTANT = 1e-6  # of a value's size; a smaller deviation is rounding
+_MOST_AT_ONCE = 1 << 21  # values that are held in double precision
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class OwnWindows:
         return np.asarray((values * weights).sum(axis=0, keepdims=True) / weights.sum())
 
 
-# From one unit's features, as (windows, channels, rows, frames), to the adapted ones.
+# From one unit's features, as (windows, channels, rows, frames), to the adapted ones. It may overwrite them.
 Adapter = Callable[[np.ndarray, OwnWindows], np.ndarray]
 
 
@@ -45,7 +46,14 @@ def own_windows(
 
 
 def standardized(values: np.ndarray, own: OwnWindows) -> np.ndarray:
-    """Each channel's rows with a mean of 0 and a deviation of 1, over the unit's windows and frames."""
+    """Give each channel's rows a mean of 0 and a deviation of 1, over the unit's windows and frames."""
+    step = max(1, _MOST_AT_ONCE // values[:, :, 0].size)
+    for start in range(0, values.shape[2], step):
+        values[:, :, start : start + step] = _z_scores(values[:, :, start : start + step], own)
+    return values
+
+
+def _z_scores(values: np.ndarray, own: OwnWindows) -> np.ndarray:
     shifted = values - values[:1].mean(axis=3, keepdims=True, dtype=float)  # so that no offset costs digits
     mean = own.mean(shifted.mean(axis=3, keepdims=True))
     variance = own.mean(np.square(shifted).mean(axis=3, keepdims=True)) - np.square(mean)

@@ -1,7 +1,7 @@
 """Letting a window's neighbours count: their mean features, or a Markov chain over their predictions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,39 +82,47 @@ class Neighbours:
     def positions(self, rows: np.ndarray) -> np.ndarray:
         return np.asarray(np.searchsorted(self.rows, rows))
 
-    def widen(self, values: np.ndarray) -> np.ndarray:
+    def widen(self, values: np.ndarray, some: slice = slice(None)) -> np.ndarray:
         """Add rows to (windows, channels, rows, 1): the mean over each span, which holds the window itself.
 
         If the widest span is a background, its mean is subtracted from the window's and the other spans'.
+        The result has only the windows at `some` positions.
         """
         if not self.neighbourhood.spans:
-            return values
-        blocks = self.means(values, self.neighbourhood.spans)
+            return values[some]
+        blocks = self.means(values, self.neighbourhood.spans, some)
         if self.neighbourhood.has_background:
-            blocks = [block - blocks[-1] for block in [values, *blocks[:-1]]]
-        return np.concatenate([values, *blocks], axis=2)
+            blocks = [block - blocks[-1] for block in [values[some], *blocks[:-1]]]
+        return np.concatenate([values[some], *blocks], axis=2)
 
-    def means(self, values: np.ndarray, spans: Sequence[tuple[int, int]]) -> list[np.ndarray]:
-        """For each span of so many windows before and after: every window's mean over it."""
+    def means(
+        self, values: np.ndarray, spans: Sequence[tuple[int, int]], some: slice = slice(None)
+    ) -> list[np.ndarray]:
+        """For each span of so many windows before and after: the mean over it, at `some` positions."""
         flat = values.reshape(len(values), math.prod(values.shape[1:]))
-        blocks = [flat.copy() for _ in spans]
-        for positions, places in self._segments:
-            is_on = (places % 1 == 0)[:, None]
+        start, stop, _ = some.indices(len(values))
+        blocks = [flat[some].copy() for _ in spans]
+        for positions, places in self._segments_near(start, stop, np.max(spans, initial=0)):
+            is_on, is_wanted = (places % 1 == 0)[:, None], (positions >= start) & (positions < stop)
             bounds = [
                 (np.searchsorted(places, places - before), np.searchsorted(places, places + after, "right"))
                 for before, after in spans
             ]
-            for columns in chunks(
-                flat.shape[1], 64 * len(positions)
-            ):  # so that a long recording takes little memory
-                own = np.column_stack(
-                    [flat[positions, columns], np.ones(len(positions))]
-                )  # the last column counts
+            for columns in chunks(flat.shape[1], 64 * len(positions)):
+                own = np.column_stack([flat[positions, columns], np.ones(len(positions))])  # the last counts
                 sums = np.concatenate([0 * own[:1], np.cumsum(own * is_on, axis=0)])
                 for block, (first, last) in zip(blocks, bounds, strict=True):
-                    total = sums[last] - sums[first] + own * ~is_on
-                    block[positions, columns] = total[:, :-1] / total[:, -1:]
-        return [block.reshape(values.shape) for block in blocks]
+                    total = (sums[last] - sums[first] + own * ~is_on)[is_wanted]
+                    block[positions[is_wanted] - start, columns] = total[:, :-1] / total[:, -1:]
+        return [block.reshape(values[some].shape) for block in blocks]
+
+    def _segments_near(self, start: int, stop: int, reach: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The part of each segment that is within `reach` windows of those at a range of positions."""
+        for positions, places in self._segments:
+            wanted = places[(positions >= start) & (positions < stop)]
+            if len(wanted):
+                is_near = (places >= wanted[0] - reach) & (places <= wanted[-1] + reach)
+                yield positions[is_near], places[is_near]
 
     def around(self, positions: np.ndarray) -> dict[int, np.ndarray]:
         """For each step of the Markov model, the positions of these windows' neighbours."""

@@ -1,9 +1,13 @@
 """The other windows that a window's features draw on: those of its unit, and its neighbours."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from eegtune.datasets.features.adaptation import Adapter, OwnWindows, own_windows
 from eegtune.datasets.features.base import Feature
+from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.features.context import Neighbourhood, Neighbours
 from eegtune.datasets.windows.views import WindowSet
 
@@ -40,10 +44,21 @@ class Surroundings:
 
     def inputs(self, values: np.ndarray) -> np.ndarray:
         """From the features of `rows`, which it may overwrite, to the inputs of `neighbours.rows`."""
+        return self.neighbours.widen(self._adapted(values))
+
+    def batches(self, values: np.ndarray, size: int) -> Iterator[np.ndarray]:
+        """The same, a batch at a time, since a long recording's inputs may be several times its features."""
+        values = self._adapted(values)
+        batch_bytes = size * values[:1].nbytes * (1 + len(self.neighbours.neighbourhood.spans))
+        for some in chunks(math.ceil(len(values) / size), batch_bytes):
+            wide = self.neighbours.widen(values, slice(some.start * size, some.stop * size))
+            yield from (wide[start : start + size] for start in range(0, len(wide), size))
+
+    def _adapted(self, values: np.ndarray) -> np.ndarray:
         for adapter, groups in self._steps:
             for own in groups:
                 positions = np.searchsorted(self.rows, own.rows)
                 values[positions] = adapter(values[positions], own)
         if len(self.rows) > len(self.neighbours.rows):
-            values = values[np.searchsorted(self.rows, self.neighbours.rows)]
-        return self.neighbours.widen(values)
+            return np.asarray(values[np.searchsorted(self.rows, self.neighbours.rows)])
+        return values

@@ -120,9 +120,8 @@ def _draw_folds(order: np.ndarray, has_stratum: np.ndarray, folds: int, n_val: i
     sizes = np.bincount(stratum)
     quantile = np.empty(len(order))
     for value, size in enumerate(sizes):
-        quantile[stratum == value] = (
-            np.arange(size) / size if size > 1 else 1
-        )  # a class's only subject trains
+        # A class's only subject trains.
+        quantile[stratum == value] = np.arange(size) / size if size > 1 else 1
     n_val = max(n_val, int((sizes > 1).sum()))
     fold_of[order[np.argsort(quantile, kind="stable")[:n_val]]] = VAL
     return fold_of

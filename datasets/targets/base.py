@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -14,11 +14,26 @@ from eegtune.datasets.targets.registry import metrics_for
 if TYPE_CHECKING:
     from torch import Tensor
 
+    from eegtune.datasets.targets.detection import Detection
     from eegtune.datasets.targets.metric import Metric
     from eegtune.datasets.targets.predictions import Predictions
-    from eegtune.datasets.windows.recipe import Recipe
 
 Rule = dict[str, Any]  # plain values, as `Target.choose_rule` gives them
+
+
+class Windowing(Protocol):
+    """What a target needs to know of how the windows were cut and labelled. A `Recipe` has it all."""
+
+    classes: list[str]
+    positive: str | None
+    edges: list[float]
+    detection: Detection | None
+
+    @property
+    def window(self) -> float: ...
+
+    @property
+    def stride(self) -> float: ...
 
 
 class Target(ABC):
@@ -54,7 +69,7 @@ class Target(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, recipe: Recipe) -> Target:
+    def of(cls, recipe: Windowing) -> Target:
         """That of the windows which this recipe cuts."""
 
     @property

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eegtune.datasets.signals.labels import ClassMap, normalise_label
-from eegtune.datasets.targets.base import Target
+from eegtune.datasets.targets.base import Target, Windowing
 
 if TYPE_CHECKING:
     from torch import Tensor
 
     from eegtune.datasets.targets.predictions import Predictions
-    from eegtune.datasets.windows.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Classes(Target):
     pools_folds = False
 
     @classmethod
-    def of(cls, recipe: Recipe) -> Target:
+    def of(cls, recipe: Windowing) -> Target:
         return cls(tuple(recipe.classes), recipe.positive)
 
     def encode(self, labels: Iterable[Any]) -> np.ndarray:

@@ -19,7 +19,7 @@ CAUTION = 0.1  # over the root of the number of events: what an option must gain
 SUREST = 1e-7
 
 
-class Steps(NamedTuple):
+class DetectionSteps(NamedTuple):
     """They are taken in this order. All but the threshold are in seconds."""
 
     smoothing: float
@@ -40,11 +40,11 @@ class Detector:
         before, after = (round(others), 0) if self.settings.causal else (round(others / 2),) * 2
         return self.course.means(probability[self.course.order], before, after)
 
-    def spans(self, smoothed: np.ndarray, steps: Steps) -> np.ndarray:
+    def spans(self, smoothed: np.ndarray, steps: DetectionSteps) -> np.ndarray:
         spans = merged(self.course.spans(smoothed > steps.threshold), steps.merge)
         return spans[spans[:, 1] - spans[:, 0] >= round(steps.shortest * SECOND) - 1]
 
-    def choose(self, probability: np.ndarray, truth: np.ndarray, rate: float | None) -> Steps:
+    def choose(self, probability: np.ndarray, truth: np.ndarray, rate: float | None) -> DetectionSteps:
         """Start from what the events' lengths suggest, and try the other options of each step in turn.
 
         `rate` is the most false alarms in an hour. Without one, the event F1 decides.
@@ -56,9 +56,9 @@ class Detector:
             "smoothing": usual * np.array([0.35, 0, 0.15, 0.7]),
             "merge": usual * np.array([0.15, 0, 0.5, 1]),
         }
-        given = self.settings.model_dump(include=set(Steps._fields), exclude_none=True)
+        given = self.settings.model_dump(include=set(DetectionSteps._fields), exclude_none=True)
         rounded = {name: [float(f"{each:.3g}") for each in own] for name, own in options.items()}
-        first = Steps(**{"threshold": 1.0} | {name: own[0] for name, own in rounded.items()} | given)
+        first = DetectionSteps(**{"threshold": 1.0} | {name: own[0] for name, own in rounded.items()} | given)
         merit, best = self._with_threshold(probability, truth, first, rate)
         for name in (name for name in options if name not in given):
             others = (best._replace(**{name: each}) for each in rounded[name][1:])
@@ -81,14 +81,14 @@ class Detector:
         return np.asarray(1 / (1 + np.exp(-np.linspace(low, max(high, low + 0.1), count + 2)[1:-1])))
 
     def outcomes(
-        self, smoothed: np.ndarray, truth: np.ndarray, steps: Steps, thresholds: np.ndarray
+        self, smoothed: np.ndarray, truth: np.ndarray, steps: DetectionSteps, thresholds: np.ndarray
     ) -> list[Outcome]:
         each = (steps._replace(threshold=threshold) for threshold in thresholds)
         return [matched(truth, self.spans(smoothed, own), self.settings.match) for own in each]
 
     def _with_threshold(
-        self, probability: np.ndarray, truth: np.ndarray, steps: Steps, rate: float | None
-    ) -> tuple[float, Steps]:
+        self, probability: np.ndarray, truth: np.ndarray, steps: DetectionSteps, rate: float | None
+    ) -> tuple[float, DetectionSteps]:
         """Of equally good thresholds it takes the middle one, which is the safest for new people."""
         smoothed = self.smoothed(probability, steps.smoothing)
         if self.settings.threshold is not None:

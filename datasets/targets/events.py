@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegtune.datasets.targets.base import Rule, Target
+from eegtune.datasets.targets.base import Rule, Target, Windowing
 from eegtune.datasets.targets.classes import Classes
 from eegtune.datasets.targets.course import Course, seconds_of
 from eegtune.datasets.targets.detection import Detection
-from eegtune.datasets.targets.detector import Detector, Steps
+from eegtune.datasets.targets.detector import DetectionSteps, Detector
 from eegtune.datasets.targets.matching import Outcome, matched
 from eegtune.datasets.targets.predictions import EVENT, Predictions
-
-if TYPE_CHECKING:
-    from eegtune.datasets.windows.recipe import Recipe
 
 BACKGROUND = "background"
 # Training takes so many windows of background for each one of an event, and no fewer than so many in all.
@@ -39,7 +35,7 @@ class Events(Classes):
     has_background = has_rule = pools_folds = True
 
     @classmethod
-    def of(cls, recipe: Recipe) -> Target:
+    def of(cls, recipe: Windowing) -> Target:
         return cls(tuple(recipe.classes), None, recipe.window, recipe.stride, recipe.detection or Detection())
 
     @property
@@ -60,7 +56,7 @@ class Events(Classes):
         return course.true_spans(events[events["kind"] == kind])
 
     def choose_rule(self, validation: Predictions) -> Rule:
-        """The `Steps` of each kind. The kinds share a stated rate of false alarms equally."""
+        """The `DetectionSteps` of each kind. The kinds share a stated rate of false alarms equally."""
         detector, rate = self.detector(validation), self.detection.false_alarms_per_hour
         return {
             name: detector.choose(
@@ -75,7 +71,7 @@ class Events(Classes):
         detector = self.detector(predictions)
         flags = np.full((len(predictions), len(self.kinds)), np.nan, np.float32)
         for kind, name in self.kinds.items():
-            steps = Steps(**rule[name])
+            steps = DetectionSteps(**rule[name])
             spans = detector.spans(detector.smoothed(predictions.outputs[:, kind], steps.smoothing), steps)
             flags[detector.course.order, kind - 1] = detector.course.within(spans)
         return np.hstack([predictions.outputs[:, : self.n_outputs], flags])

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eegtune.datasets.files.text import parse_number
-from eegtune.datasets.targets.base import Rule, Target
+from eegtune.datasets.targets.base import Rule, Target, Windowing
 
 if TYPE_CHECKING:
     from torch import Tensor
 
     from eegtune.datasets.targets.predictions import Predictions
-    from eegtune.datasets.windows.recipe import Recipe
 
 COVERAGE = 0.9  # of the interval
 RANGES = 3
@@ -36,7 +35,7 @@ class Value(Target):
     needs_every_stratum = False
 
     @classmethod
-    def of(cls, recipe: Recipe) -> Target:
+    def of(cls, recipe: Windowing) -> Target:
         return cls(tuple(recipe.edges))
 
     @classmethod

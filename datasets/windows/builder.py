@@ -204,9 +204,7 @@ class Builder:
         if isinstance(labels, LabelFile):
             self._unused.see_labels(labels)
             if settings.target == "events" and labels.labels and isinstance(labels.labels[0], str):
-                labels = replace(
-                    labels, labels=[str(each) or BACKGROUND for each in labels.labels]
-                )  # a column's blanks
+                labels = replace(labels, labels=[str(each) or BACKGROUND for each in labels.labels])
             self._other_columns = self._other_columns or list(labels.other_columns)
         labelled = labelled_spans(recording, timeline, labels, settings)
         self._labels_seen.update(span.label for span in labelled.spans)

@@ -63,9 +63,8 @@ class Recipe(BaseModel):
     # The seconds around an event that any option of a search reads, so that all keep the same events.
     widest_epoch: tuple[float, float] | None = Field(default=None, alias="reach")
     source_tmin: float | None = None  # where the first training file's epochs start, from their events
-    edges: list[float] = Field(
-        default=[], exclude_if=not_
-    )  # between the ranges of a value that splits balance
+    # Between the ranges of a value that splits balance.
+    edges: list[float] = Field(default=[], exclude_if=not_)
     detection: Detection | None = Field(default=None, exclude_if=not_)  # with `data.target: events`
 
     @property

@@ -109,9 +109,8 @@ class Windows:
     def _map_samples(self, folder: Path) -> None:
         shape = (self.recipe.n_chans, self.recipe.n_times)
         self.x: np.ndarray = np.memmap(folder / SAMPLES, "<f4", "r", shape=(len(self.y), *shape))  # µV
-        self.signals: Rows = Mapped(
-            folder / SAMPLES, shape
-        )  # with the spares, whose rows follow the windows'
+        # With the spares, whose rows follow the windows'.
+        self.signals: Rows = Mapped(folder / SAMPLES, shape)
         if (folder / SPARES).exists():
             self.signals = _Stacked(self.signals, Mapped(folder / SPARES, shape))
 

@@ -64,9 +64,8 @@ def _averaged(
     keep = kept(faults | misplaced(recording, timeline, onsets, labelled.bad, recipe), dropped)
     means = values[0] + within_each_window(values - values[0])[keep] / covered[keep]
     recording.notes.append("its values are shorter than a window, so each window has their mean")
-    digits = 9 - int(
-        np.log10(np.abs(values).max() or 1)
-    )  # the sums' rounding must not make equal means differ
+    # The sums' rounding must not make equal means differ.
+    digits = 9 - int(np.log10(np.abs(values).max() or 1))
     return onsets[keep], [repr(mean) for mean in means.round(digits).tolist()]
 
 

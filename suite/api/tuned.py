@@ -111,7 +111,7 @@ class _Tuned(BaseEstimator):
         return tags
 
 
-class TunedClassifier(ClassifierMixin, BaseEstimator):
+class TunedClassifier(ClassifierMixin, _Tuned):
     """A scikit-learn classifier for epochs of EEG. Fitting it runs a sweep, and keeps the winner.
 
     All that `fit` is given goes to training and validation. Testing is left to the caller, so inside

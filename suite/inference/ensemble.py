@@ -1,5 +1,6 @@
 """Trained models with their features, and the way from windows to their predictions."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -32,6 +33,8 @@ from eegtune.suite.store.tensors import Arrays, digest_of, under
 from eegtune.suite.training.devices import full_float32, working_device
 from eegtune.suite.training.learners.base import Learner
 from eegtune.suite.training.learners.registry import load_learner
+
+MOST_SAMPLES = 1 << 22  # in a batch of windows; features take several times their memory on the way
 
 
 class About(TypedDict, total=False):
@@ -97,12 +100,10 @@ class Member:
 
     def inputs(self, x: Rows, around: Surroundings, size: int) -> Iterator[np.ndarray]:
         """The features of the neighbours' rows, adapted and with their context, a batch at a time."""
+        size = min(size, max(1, MOST_SAMPLES // math.prod(x.shape[1:])))
         starts = range(0, len(around.rows), size)
         batches = (self.features(x[around.rows[start : start + size]]) for start in starts)
-        if not around.matter:
-            return batches
-        values = around.inputs(np.concatenate(list(batches)))
-        return (values[start : start + size] for start in range(0, len(values), size))
+        return around.batches(np.concatenate(list(batches)), size) if around.matter else batches
 
     @cached_property
     def markov(self) -> MarkovModel | None:

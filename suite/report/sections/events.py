@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eegtune.datasets.targets.course import seconds_of
-from eegtune.datasets.targets.detector import MOST_FLAGGED_FOR_A_RATE, Steps
+from eegtune.datasets.targets.detector import MOST_FLAGGED_FOR_A_RATE, DetectionSteps
 from eegtune.datasets.targets.event_metrics import event_scores
 from eegtune.datasets.targets.events import Events
 from eegtune.datasets.targets.predictions import Predictions
@@ -37,7 +37,7 @@ def _trade_off(target: Events, found: Predictions, rule: dict[str, Any]) -> Card
     detector, rows = target.detector(found), list[Row]()
     course = detector.course
     for kind, name in target.kinds.items():
-        steps, truth = Steps(**rule[name]), target.true_spans(found, course, kind)
+        steps, truth = DetectionSteps(**rule[name]), target.true_spans(found, course, kind)
         smoothed = detector.smoothed(found.outputs[:, kind], steps.smoothing)
         thresholds = detector.thresholds(smoothed, truth, THRESHOLDS, MOST_FLAGGED_FOR_A_RATE)[::-1]
         outcomes = detector.outcomes(smoothed, truth, steps, thresholds) if len(truth) else []
@@ -62,6 +62,8 @@ def _trade_off(target: Events, found: Predictions, rule: dict[str, Any]) -> Card
         points = [
             (row["false_alarms_per_hour"], row["event_sensitivity"]) for row in rows if row["kind"] == name
         ]
+        if points and own["false_alarms_per_hour"] > points[-1][0]:  # no lower threshold finds more
+            points.append((own["false_alarms_per_hour"], own["event_sensitivity"]))
         plot.line(points, f"bold {formatting.series(index)}", name)
         plot.dot((own["false_alarms_per_hour"], own["event_sensitivity"]), "ink", name, 4.5)
         legend.append((f"line {formatting.series(index)}", name))

@@ -111,3 +111,11 @@ def test_no_prediction_reaches_further_than_the_context(before, after, frames):
     neighbourhood = Neighbourhood.of(ContextSettings(before=before, after=after), frames)
     assert neighbourhood.windows[0] <= before and neighbourhood.windows[1] <= after
     assert tuple(map(bool, neighbourhood.windows)) == (bool(before), bool(after))
+
+
+@pytest.mark.parametrize("widest", [5, 100])
+def test_inputs_that_are_widened_a_block_at_a_time_equal_those_widened_at_once(widest):
+    values, neighbourhood = noise(30, 2, 3, 1).astype(np.float32), Neighbourhood(spans=((1, 2), (widest, 3)))
+    neighbours = Neighbours(LINE, ROWS // 17, ROWS, neighbourhood)
+    blocks = [neighbours.widen(values, slice(start, start + 7)) for start in range(0, 30, 7)]
+    np.testing.assert_allclose(np.concatenate(blocks), neighbours.widen(values), rtol=1e-6)

@@ -188,7 +188,7 @@ def test_a_site_is_tested_whole_and_nobody_seen_there_is_trained_on():
         (sessions(site="a"), {"by": "site"}, "no site to test on"),
         (diagnoses(2, 2), {"outer": 5}, "needs 5 subjects"),
         (diagnoses(1, 5), {"outer": "all"}, "no training window of class 'a'"),
-        (diagnoses(*[2] * 30, classes=[f"{1.07**n:.3f}" for n in range(30)]), {}, "no regression"),
+        (diagnoses(*[2] * 30, classes=[f"{1.07**n:.3f}" for n in range(30)]), {}, "set data.target: value"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

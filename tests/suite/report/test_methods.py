@@ -311,6 +311,7 @@ def test_every_key_of_an_experiment_is_covered():
     keys = {f"{section}.{key}" for section, settings in sections.items() for key in settings.model_fields}
     unworded = {key for each in UNWORDED.values() for key in each.split()}
     need_a_result = {"search.blend", "search.refit"}  # whose words tests/suite/sweep/test_blend.py checks
+    need_a_result |= {"data.target", "detection"}  # and test_other_targets.py beside it
     assert (keys | set(SECTIONS)) - sections.keys() == SAMPLES.keys() | unworded | need_a_result
 
 

@@ -129,21 +129,22 @@ def models(study: Study, setting: Wording) -> Iterator[str]:
     found, configs = candidates(study, setting), tried(study)
     if len(found) > 1:
         yield f"The search chose among {len(found)} pipelines."
+    alike: dict[str | None, list[Contestant]] = {}  # by what they gave to what
     for each in found:
-        who = (
-            f"The pipeline “{each.name}”"
-            if len(found) > 1
-            else "The classifier"
-            if study.scores_classes
-            else "The model"
-        )
-        if own := [config for config in configs if config.get("pipeline") == each.name]:
-            yield f"{who} gave {_pairing(study, own)}."
-            yield from _ranges(study, each)
+        own = [config for config in configs if config.get("pipeline") == each.name]
+        alike.setdefault(_pairing(study, own) if own else None, []).append(each)
+    for pairing, group in alike.items():
+        who = "The classifier" if study.scores_classes else "The model"
+        if len(found) > 1:
+            who = f"The pipeline{'s' * (len(group) > 1)} {listed([f'“{each.name}”' for each in group])}"
+        if pairing is None:
+            yield f"{who} {'were' if len(group) > 1 else 'was'} never trained."
         else:
-            yield f"{who} was never trained."
+            yield f"{who} gave {pairing}."
+            yield from _searched(study, group)
     if (best := _pairing(study, kept(study)[:1])) != _pairing(study, configs):
-        yield f"The best configuration gave {best}."
+        is_blend = "blend" in study.results[study.focus]
+        yield f"The {'trial with the most weight' if is_blend else 'best configuration'} gave {best}."
     yield from context(study)
     yield "The table of settings gives all ranges and fixed values."
     yield from _fitting(study)
@@ -176,7 +177,15 @@ def _pairing(study: Study, configs: list[Config]) -> str:
     return f"{features} to {model}"
 
 
-def _ranges(study: Study, candidate: Contestant) -> Iterator[str]:
+def _searched(study: Study, group: list[Contestant]) -> Iterator[str]:
+    ranges = {each.name: _ranges(study, each) for each in group}
+    for words in filter(None, dict.fromkeys(ranges.values())):
+        names = [f"“{name}”" for name in ranges if ranges[name] == words]
+        where = f" in {listed(names)}" if len(names) < len(group) else " in each" * (len(group) > 1)
+        yield f"We searched {words}{where}."
+
+
+def _ranges(study: Study, candidate: Contestant) -> str:
     ranges = {key: value for key, value in candidate.settings(study) if holds_range(value)}
     words = [
         NAMES[key] + f" ({in_words(value)})" * _is_numeric(value)
@@ -188,8 +197,7 @@ def _ranges(study: Study, candidate: Contestant) -> Iterator[str]:
             words.append(f"the choice of the {section}")
         elif count := sum(key.startswith(f"{section}.") for key in ranges):
             words.append(f"{counted(count, 'setting')} of the {section}")
-    if words:
-        yield f"We searched {listed(words)}."
+    return listed(words) if words else ""
 
 
 def _is_numeric(node: Any) -> bool:
@@ -199,6 +207,8 @@ def _is_numeric(node: Any) -> bool:
 
 def _feature(section: dict[str, Any]) -> str:
     name = section["name"]
+    if name == "envelope" and section.get("steps") == 1:
+        return "the power in frequency bands"
     variants = (words for (own, key), words in VARIANTS.items() if own == name and section.get(key))
     return next(variants, FEATURES.get(name, f"the output of {imported(name)}"))
 
