@@ -118,4 +118,5 @@ class Value(Target):
         return mean, known[0] + (known - known[0]).mean() if len(known) else self.unknown
 
     def columns(self, outputs: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(("value", "low", "high"), outputs.T.astype(float), strict=False))
+        shown = outputs.T.astype(str).astype(float)  # without digits that single precision does not have
+        return dict(zip(("value", "low", "high"), shown, strict=False))

@@ -10,7 +10,7 @@ STEPS = {
     "default": "The default, with no tuning",
     "portfolio": "The best pipeline, as it was written",
     "search": "The best single trial",
-    "blend": "The blend, with its smoothing and threshold",
+    "blend": "The blend, with any smoothing and threshold",
     "refit": "The blend, trained again on all who are not tested",
 }
 
