@@ -85,9 +85,7 @@ def plan_events(
     faults["unscored"] = overlap(onsets, onsets + recipe.window, unscored, slack(recipe))
     onsets = onsets[kept(faults, dropped)]
     middles, classes, scored = onsets + recipe.window / 2, np.full(len(onsets), BACKGROUND, object), []
-    for onset, duration, kind in sorted(
-        events, key=lambda span: -span.duration
-    ):  # a short one wins an overlap
+    for onset, duration, kind in sorted(events, key=lambda span: -span.duration):  # a short one wins overlaps
         start, end = max(onset, 0), min(onset + duration, timeline.end)
         first, last = np.searchsorted(middles, [start - 1e-9, end - 1e-9])
         near = np.flatnonzero(

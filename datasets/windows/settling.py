@@ -37,7 +37,7 @@ def settle(recipe: Recipe, labels: Sequence[str], kinds: list[str], is_test: np.
             )
         if BACKGROUND not in found:
             raise Unsuited("the events leave no background. List the kinds of event in data.classes")
-        return []
+        return [] if settings.classes else class_notes(kinds)
     if settings.of_numbers:
         recipe.classes = [label for _, label in sorted(zip(Value().encode(found), found, strict=True))]
     else:

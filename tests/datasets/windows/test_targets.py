@@ -221,3 +221,9 @@ def test_chb_mit_and_tuh_lead_to_events(tmp_path, name, text, kind):
     windows = load_one(path, name, target="events")
     assert (events(windows), windows.recipe.window, windows.recipe.stride) == ([(100, 40, kind)], 4, 2)
     assert labels(windows).count(kind) == 20 and load_one(path, name, window=4).like_events
+
+
+def test_kinds_of_event_that_differ_only_in_case_get_a_note(tmp_path):
+    rows = "onset,duration,label;5,1,spindle;20,1,Spindle"
+    windows = one(tmp_path, rows, target="events", window=1, stride=0.5)
+    assert any("'Spindle'" in note and "'spindle'" in note for note in windows.notes)
