@@ -120,7 +120,8 @@ def test_training_and_search_are_those_of_the_journal(run):
     assert not re.search("began to learn|learnt only after", text)
     pipelines = {each["name"] for each in study.header["experiment"].get("pipelines", ())}
     untried = pipelines - {trial.config.get("pipeline") for trial in trials} if study.is_search else set()
-    assert set(re.findall(r"“(\w+)” was never trained", text)) == untried
+    never = "".join(re.findall(r"[^.]* (?:was|were) never trained", text))
+    assert set(re.findall(r"“(\w+)”", never)) == untried
     assert "our own" not in text
     assert has_epochs or "layers" not in text
 
