@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +115,18 @@ def chunks(count: int, item_bytes: int) -> Iterator[slice]:
     """Slices that cover `count` items, each small enough to hold in memory."""
     step = max(1, _CHUNK_BYTES // item_bytes)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def joined(batches: Iterable[np.ndarray], count: int) -> np.ndarray:
+    """Concatenate `count` rows as they come, so that no batch outlives its turn and scatters the heap."""
+    whole, filled = np.empty(0), 0
+    for batch in batches:
+        if not filled:
+            whole = np.empty((count, *batch.shape[1:]), batch.dtype)
+        whole[filled : filled + len(batch)] = batch
+        filled += len(batch)
+    assert filled == count
+    return whole
 
 
 def _nbytes(shape: tuple[int, ...]) -> int:

@@ -58,7 +58,9 @@ class Surroundings:
         for adapter, groups in self._steps:
             for own in groups:
                 positions = np.searchsorted(self.rows, own.rows)
-                values[positions] = adapter(values[positions], own)
+                is_whole = (np.diff(positions) == 1).all()  # then it is adapted in place, without a copy
+                where = slice(positions[0], positions[-1] + 1) if is_whole else positions
+                values[where] = adapter(values[where], own)
         if len(self.rows) > len(self.neighbours.rows):
             return np.asarray(values[np.searchsorted(self.rows, self.neighbours.rows)])
         return values

@@ -1,13 +1,14 @@
 """Reading rows from a file of samples that may be far larger than the memory."""
 
-import math
 import mmap
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-MOST_KEPT = 128 << 20  # bytes that have been read, and still count as this process's memory
+MOST_KEPT = 64 << 20  # bytes that have been read, and still count as this process's memory
+LARGE_PAGE = 2 << 20  # bytes that the system may map when one row is touched
 
 
 class Mapped:
@@ -23,9 +24,17 @@ class Mapped:
         self.shape = self._x.shape
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        x = self._x[rows]
-        self._read += len(x) * max(4 * math.prod(self.shape[1:]), mmap.PAGESIZE)
-        if self._read > MOST_KEPT and len(self._map) > 2 * MOST_KEPT and hasattr(mmap, "MADV_DONTNEED"):
-            self._map.madvise(mmap.MADV_DONTNEED)  # the system's cache keeps them, so they come back quickly
-            self._read = 0
-        return np.asarray(x)
+        if len(self._map) <= 4 * MOST_KEPT or not hasattr(mmap, "MADV_DONTNEED"):
+            return np.asarray(self._x[rows])
+        numbers = np.arange(len(self._x))[rows]
+        flat, row_bytes = numbers.ravel(), self._x[0].nbytes
+        jumps = np.abs(np.diff(flat, prepend=-len(self._x))) * row_bytes
+        totals = self._read + np.cumsum(jumps.clip(row_bytes, row_bytes + LARGE_PAGE))
+        full = np.flatnonzero(np.diff(totals // MOST_KEPT, prepend=0)) + 1
+        x = np.empty((len(flat), *self.shape[1:]), np.float32)
+        for start, stop in pairwise([0, *full, len(flat)]):
+            if start:
+                self._map.madvise(mmap.MADV_DONTNEED)  # the system's cache keeps them for the next read
+            x[start:stop] = self._x[flat[start:stop]]
+        self._read = int(totals.max(initial=self._read)) % MOST_KEPT
+        return x.reshape(*numbers.shape, *self.shape[1:])

@@ -11,6 +11,7 @@ import torch
 
 from eegtune.datasets import Recipe, Windows
 from eegtune.datasets.features import Scaler
+from eegtune.datasets.features.cached import joined
 from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighbours
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.profile import Profile
@@ -103,7 +104,7 @@ class Member:
         size = min(size, max(1, MOST_SAMPLES // math.prod(x.shape[1:])))
         starts = range(0, len(around.rows), size)
         batches = (self.features(x[around.rows[start : start + size]]) for start in starts)
-        return around.batches(np.concatenate(list(batches)), size) if around.matter else batches
+        return around.batches(joined(batches, len(around.rows)), size) if around.matter else batches
 
     @cached_property
     def markov(self) -> MarkovModel | None:
@@ -294,7 +295,8 @@ def _outputs_of_group(
 ) -> dict[Member, np.ndarray]:
     """For members that take the same input."""
     batches = members[0].inputs(x, around, min(member.pipeline.inference_batch for member in members))
-    found = np.hstack([[each.outputs(batch.copy()) for each in members] for batch in batches])
+    outputs = (np.stack([each.outputs(batch.copy()) for each in members], axis=1) for batch in batches)
+    found = np.ascontiguousarray(joined(outputs, len(around.neighbours.rows)).swapaxes(0, 1))
     steps = around.neighbours.around(around.neighbours.positions(rows))
     return {
         each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]
