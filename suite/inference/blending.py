@@ -12,7 +12,7 @@ from eegtune.datasets.targets.metric import Metric
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.suite.inference.blend import Blend, logits_of
 from eegtune.suite.inference.stacking import Stack
-from eegtune.suite.store.contents import BlendRecord, Scores, SpanShare
+from eegtune.suite.store.contents import BlendRecord, SpanShare
 
 MOST_BLENDED = 10  # trials
 SPANS = (0, 1, 2, 4, 8, 16, 32, 64)  # windows to each side
@@ -62,7 +62,11 @@ class Blender:
             blend = Blend(self.choose(rows))
             return blend.apply([by_number[number] for number in blend.numbers], self.neighbours)
 
-        return {**self.choose(np.arange(len(self.known))), "val": self._cross_fitted(outputs)}
+        unseen = self._cross_fitted(outputs)
+        record: BlendRecord = {**self.choose(np.arange(len(self.known))), "val": unseen.scores()}
+        if unseen.target.is_numeric:  # the blend's errors on those who chose it give too narrow an interval
+            record["rule"] = unseen.target.choose_rule(unseen)
+        return record
 
     def score_of_best(self) -> float | None:
         """What picking the single best candidate scores, cross-fitted as the blend's score is."""
@@ -75,7 +79,7 @@ class Blender:
                 int(np.argmax([_merit(self.metric, known, each.outputs[rows]) for each in alone]))
             )
 
-        return self._cross_fitted(outputs).get(self.metric.name)
+        return self._cross_fitted(outputs).scores().get(self.metric.name)
 
     def _poolable(self, index: int) -> np.ndarray:
         """A candidate's outputs, in a form that can be scored together with another's."""
@@ -85,7 +89,7 @@ class Blender:
     def _sharpness(self) -> np.ndarray:
         return np.maximum(self._stack(np.arange(len(self.known))).sharpness(self._logits), 1e-3)
 
-    def _cross_fitted(self, outputs_chosen_on: Callable[[np.ndarray], np.ndarray]) -> Scores:
+    def _cross_fitted(self, outputs_chosen_on: Callable[[np.ndarray], np.ndarray]) -> Predictions:
         group = np.unique(self.group, return_inverse=True)[1] % MOST_CROSS_FITS
         found = []
         for each in np.unique(group):
@@ -93,7 +97,7 @@ class Blender:
             rule = chosen.target.choose_rule(chosen.take(group != each))
             found.append(chosen.take(group == each).decided(rule).outputs)
         as_they_were = np.argsort(np.argsort(group, kind="stable"))
-        return self.known.with_outputs(np.concatenate(found)[as_they_were]).scores()
+        return self.known.with_outputs(np.concatenate(found)[as_they_were])
 
     @cached_property
     def _log_shares(self) -> np.ndarray:

@@ -100,6 +100,7 @@ class BlendRecord(TypedDict):
     bias: list[float]  # for each output: what calibrates the blend
     shift: list[float]  # for each output: what moves the decision threshold
     val: NotRequired[Scores]  # cross-fitted
+    rule: NotRequired[dict[str, Any]]  # for values: the interval, from the cross-fitted errors
 
 
 class Step(TypedDict):

@@ -93,6 +93,8 @@ class Predictors:
         windows, blend = self.bound.windows, ensemble.blend
         if not windows.target.has_rule:
             return ensemble
+        if blend and "rule" in blend.record:
+            return replace(ensemble, rule=blend.record["rule"])
         names = [self.arm.training(trial).checkpoint(trial.best_epoch) for trial in trials]
         if (key := repr((names, blend))) not in self._rules:
             split = self.bound.splits[self.arm.record.split]

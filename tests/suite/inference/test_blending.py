@@ -6,8 +6,11 @@ from scipy.special import expit
 from studies import study
 
 from eegtune.datasets.features.context import Neighbourhood, Neighbours
+from eegtune.datasets.targets.predictions import Predictions
+from eegtune.datasets.targets.value import Value
 from eegtune.suite.inference.blend import Blend
 from eegtune.suite.inference.blending import Blender, Candidate
+from eegtune.suite.inference.value_blending import ValueBlender
 
 PEOPLE = 12
 
@@ -138,3 +141,26 @@ def test_any_kind_of_metric_can_choose_where_each_person_has_one_label():
         chooser = blender(y, evidence(0 * y, 1, 0), evidence(y, 3, 1), metric=metric)
         record = chooser.blend()
         assert record["trials"][0]["number"] == 1 and record["val"]["auroc"] > 0.9, metric
+
+
+def test_a_blends_interval_holds_for_new_people_though_it_was_chosen_on_few():
+    """With many models that each err by person, some mix of them happens to suit six people."""
+    rng, known, held = np.random.default_rng(0), np.arange(6 * 10), []
+    windows = study(*({"subject": f"s{at}", "y": [0, 1] * 5} for at in range(6)))
+    near, person = Neighbours(windows.track, 0 * known, known, Neighbourhood()), np.arange(1060) // 10
+    for _ in range(20):
+        truth = rng.normal(0, 5, len(person))
+        outputs = truth + rng.normal(size=(20, 106))[:, person] + rng.normal(0, 0.2, (20, len(person)))
+        record = ValueBlender(
+            [Candidate(number, each[known, None], False) for number, each in enumerate(outputs)],
+            Predictions.of(Value(), outputs[0, known, None], truth[known], person=person[known].astype(str)),
+            known,
+            person[known],
+            person[known],
+            near,
+            Value().metrics["r2"],
+        ).blend()
+        blend = Blend(record)
+        errors = blend.factors @ outputs[blend.numbers] + blend.offset - truth
+        held.append(np.mean(np.abs(errors[len(known) :]) < record["rule"]["margin"]))
+    assert 0.85 < np.mean(held) < 0.97
