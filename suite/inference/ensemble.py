@@ -35,7 +35,7 @@ from eegtune.suite.training.devices import full_float32, working_device
 from eegtune.suite.training.learners.base import Learner
 from eegtune.suite.training.learners.registry import load_learner
 
-MOST_SAMPLES = 1 << 22  # in a batch of windows; features take several times their memory on the way
+MOST_SAMPLES = 1 << 20  # in a batch of windows; features take several times their memory on the way
 
 
 class About(TypedDict, total=False):
