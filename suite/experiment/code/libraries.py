@@ -81,9 +81,6 @@ HARMLESS = {
     "builtins.bytes",
     "builtins.frozenset",
     "functools.partial",
-    # A list and a dictionary, which the estimators of older versions of MNE hold.
-    "mne._fiff.meas_info.MNEBadsList",
-    "mne.transforms.Transform",
 }
 
 # Subpackages that fetch, build or test things, some of them as soon as they are imported.
