@@ -150,6 +150,7 @@ class TunedClassifier(ClassifierMixin, _Tuned):
             UserError, SweepFailed: As in `run`.
 
         Example:
+            >>> model = suite.TunedClassifier("first.yaml", sfreq=128, trials=20)
             >>> cross_val_score(model, X, y, groups=people, cv=GroupKFold(), params={"groups": people})
         """
         self.classes_, counts = np.unique(y, return_counts=True)
