@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
+from eegtune.datasets.features.cached import joined
 from eegtune.datasets.inspection.profile import profile_of
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.parts import TEST
@@ -277,7 +278,7 @@ class Scorer:
         parts = windows.track.parts_of_all(split.parts)
         around = member.pipeline.surroundings(windows, parts, rows)
         batches = member.inputs(member.view(windows, parts).x, around, member.pipeline.inference_batch)
-        features = np.concatenate(list(batches))[around.neighbours.positions(rows)]
+        features = joined(batches, len(around.neighbours.rows))[around.neighbours.positions(rows)]
         return {
             "grid": list(network.grid),
             "labels": [windows.classes[label] for label in network.unit_labels.tolist()],
