@@ -14,7 +14,7 @@ from eegtune.searchers.space import Config, Space
 from eegtune.searchers.space.dimension import Array
 
 SUCCESSES = ("completed", "stopped", "paused")
-FAILURES = ("diverged", "out-of-memory", "invalid", "failed", "timed-out")
+FAILURES = ("diverged", "out-of-memory", "invalid", "failed", "timed-out", "cancelled")
 MOST_LEADERS = 100
 
 
