@@ -10,7 +10,14 @@ import typer
 
 from eegtune import suite
 from eegtune.suite import console
-from eegtune.suite.cli import flags, prepare_commands, result_commands, submit_command, sweep_commands
+from eegtune.suite.cli import (
+    flags,
+    model_commands,
+    prepare_commands,
+    result_commands,
+    submit_command,
+    sweep_commands,
+)
 from eegtune.suite.cli.streams import stdout_to_stderr
 
 app = typer.Typer(
@@ -36,8 +43,8 @@ COMMANDS: dict[str, Callable[..., flags.Output]] = {
     "trials": result_commands.trials,
     "report": result_commands.report,
     "replay": sweep_commands.replay,
-    "predict": result_commands.predict,
-    "export": result_commands.export,
+    "predict": model_commands.predict,
+    "export": model_commands.export,
     "doctor": prepare_commands.doctor,
 }
 
