@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-_ORDER = 4
+ORDER = 4
 _NOTCH_HZ = 2.0
 _CONTINUED = 8  # harmonics; higher ones are too faint to matter at the ends
 _MAX_FACTOR = 20_000  # enough for 173.61 Hz to be an exact fraction
@@ -25,12 +25,12 @@ def band_pass(x: np.ndarray, sfreq: float, low: float | None, high: float | None
     """
     n_times = x.shape[-1]
     length = padded_length(n_times)
-    warped = np.tan(np.pi * np.arange(length) / (2 * length)) ** (2 * _ORDER)
+    warped = np.tan(np.pi * np.arange(length) / (2 * length)) ** (2 * ORDER)
     gain = np.ones(length)
     if low:
-        gain *= warped / (warped + np.tan(np.pi * min(low / sfreq, 0.5)) ** (2 * _ORDER))
+        gain *= warped / (warped + np.tan(np.pi * min(low / sfreq, 0.5)) ** (2 * ORDER))
     if high and high < sfreq / 2:
-        gain /= 1 + warped / np.tan(np.pi * high / sfreq) ** (2 * _ORDER)
+        gain /= 1 + warped / np.tan(np.pi * high / sfreq) ** (2 * ORDER)
     padded = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, length - n_times)], mode="symmetric")
     return scipy.fft.idct(scipy.fft.dct(padded) * gain)[..., :n_times]
 

@@ -369,9 +369,11 @@ class Builder:
         missing, flat = cut.missing[counted].any(axis=1), cut.flat[counted].any(axis=1)
         self._dropped["NaN"] += int(missing.sum())
         self._dropped["flat line"] += int((flat & ~missing).sum())
-        self._dropped[TOO_LARGE] += int((cut.loud[counted] & ~flat & ~missing).sum())
+        railed = cut.railed[counted].any(axis=1) & ~flat & ~missing
+        self._dropped["railed"] += int(railed.sum())
+        self._dropped[TOO_LARGE] += int((cut.loud[counted] & ~flat & ~missing & ~railed).sum())
         channels = recipe.channels + recipe.references
-        for fault, found in (("has NaN", cut.missing), ("is flat", cut.flat)):
+        for fault, found in (("has NaN", cut.missing), ("is flat", cut.flat), ("is railed", cut.railed)):
             for channel in np.flatnonzero(found[counted].any(axis=0)):
                 note = f"windows were dropped where {channels[channel].name!r} {fault}"
                 recording.notes.append(note)

@@ -33,11 +33,12 @@ class Cut:
     x: np.ndarray
     missing: np.ndarray  # windows × channels: has NaN
     flat: np.ndarray  # windows × channels
+    railed: np.ndarray  # windows × channels
     loud: np.ndarray  # over `data.reject`
 
     @property
     def sound(self) -> np.ndarray:
-        return np.asarray(~((self.missing | self.flat).any(axis=1) | self.loud))
+        return np.asarray(~((self.missing | self.flat | self.railed).any(axis=1) | self.loud))
 
 
 def hints_for(settings: WindowSettings, recipe: Recipe | None, n_labels: int | None = None) -> Hints:
@@ -131,14 +132,15 @@ def cut_windows(
     offset = anchors - timeline.starts[stretch]
     if recipe.settings.epoch:  # as in MNE, an event falls on a sample and the window counts from that
         offset = (np.rint(offset * recipe.sfreq) + read.start) / recipe.sfreq
-    missing, flat = np.zeros((2, count, len(signals)), bool)
+    missing, flat, railed = np.zeros((3, count, len(signals)), bool)
     with scratch_file(count * len(signals) * row_bytes) as scratch:  # one channel after another
         for channel, signal in enumerate(signals):
             with reading(recording.name, "a recording"):
                 for found in channel_windows(signal, timeline, stretch, offset, wide):
                     missing[found.members, channel], flat[found.members, channel] = found.missing, found.flat
+                    railed[found.members, channel] = found.railed
                     scratch.write(np.ascontiguousarray(found.x, np.float32).data)
-        flat[:, recipe.n_chans :] = False  # the electrode that a recording was made against is all zeros
+        excuse(flat, railed, recipe)
         size = max(BATCH_SAMPLES // (len(signals) * len(read)), 1)
         for first in range(0, count, size):
             which = slice(first, min(first + size, count))
@@ -148,11 +150,18 @@ def cut_windows(
                 x[:, channel] = np.frombuffer(scratch.read(len(x) * row_bytes), np.float32).reshape(
                     len(x), -1
                 )
-            x = _finished(x, recipe)
-            yield Cut(which, x, missing[which], flat[which], _is_loud(x, recipe))
+            x = finished(x, recipe)
+            yield Cut(which, x, missing[which], flat[which], railed[which], is_loud(x, recipe))
 
 
-def _finished(x: np.ndarray, recipe: Recipe) -> np.ndarray:
+def excuse(flat: np.ndarray, railed: np.ndarray, recipe: Recipe) -> None:
+    """Clear what is no fault, among windows × the recipe's channels and references."""
+    flat[:, recipe.n_chans :] = False  # the electrode that a recording was made against is all zeros
+    eeg = eeg_among([*recipe.channels, *recipe.references])
+    railed[:, [index not in eeg for index in range(railed.shape[1])]] = False  # such as a switch, or a pulse
+
+
+def finished(x: np.ndarray, recipe: Recipe) -> np.ndarray:
     """Subtract the reference and the baseline, and leave out what was read only for those."""
     if recipe.settings.reference:
         eeg = eeg_among(recipe.channels)
@@ -164,7 +173,7 @@ def _finished(x: np.ndarray, recipe: Recipe) -> np.ndarray:
     return np.ascontiguousarray(x[:, : recipe.n_chans, first : first + recipe.n_times])
 
 
-def _is_loud(x: np.ndarray, recipe: Recipe) -> np.ndarray:
+def is_loud(x: np.ndarray, recipe: Recipe) -> np.ndarray:
     if not recipe.settings.reject:
         return np.zeros(len(x), bool)
     judged = eeg_among(recipe.channels) or slice(None)

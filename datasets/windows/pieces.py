@@ -1,5 +1,6 @@
 """One channel's windows, filtered and resampled. A long stretch goes in pieces, so that memory stays low."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegtune.datasets.signals import preprocess
+from eegtune.datasets.signals.causal import LARGEST, CausalFilter
 from eegtune.datasets.signals.recording import Signal
 from eegtune.datasets.signals.units import microvolts_per
 from eegtune.datasets.windows.recipe import Recipe
@@ -16,6 +18,7 @@ from eegtune.datasets.windows.spans import Timeline
 LONGEST_WHOLE = 2**21  # samples; a longer stretch goes in pieces of half as many
 BATCH_SAMPLES = 2**22
 _FEWEST_FOR_FLAT = 8  # a slow channel may well repeat its value over fewer samples than this
+_RAILED_SHARE, _FEWEST_FOR_RAILED = 0.1, 16  # of a window's samples, at its highest or lowest value
 
 
 class ChannelWindows(NamedTuple):
@@ -23,6 +26,7 @@ class ChannelWindows(NamedTuple):
     x: np.ndarray
     missing: np.ndarray  # has NaN; judged before any filter hides it, as is `flat`
     flat: np.ndarray
+    railed: np.ndarray  # only with `data.causal`
 
 
 class _Piece(NamedTuple):
@@ -34,6 +38,9 @@ class _Piece(NamedTuple):
     first: int = 0  # its first sample, within the stretch
     mirrored: tuple[int, ...] = ()  # at the stretch's end: how a filter of the whole would mirror it, twice
     level: np.ndarray | None = None
+    processed: tuple[np.ndarray, int] | None = (
+        None  # if that is done already: the rows, and their first sample
+    )
 
 
 def channel_windows(
@@ -41,24 +48,47 @@ def channel_windows(
 ) -> Iterator[ChannelWindows]:
     """The windows that start `offset` seconds into these stretches. They are in order of time."""
     sfreq = signal.sfreq or timeline.sfreq
-    raw_length = recipe.n_times if sfreq == recipe.sfreq else max(round(recipe.window * sfreq), 1)
+    raw_length = unprocessed_length(sfreq, recipe)
     scale = microvolts_per(signal.unit or recipe.settings.unit or "") or 1.0
     batch = max(BATCH_SAMPLES // max(raw_length, recipe.n_times), 1)
     for piece in _pieces(signal, sfreq, timeline, stretch, offset, recipe):
-        processed = _process(piece, sfreq, recipe)
         first = int(piece.first * preprocess.rate_ratio(sfreq, recipe.sfreq)) if piece.first else 0
+        processed, first = piece.processed or (_process(piece, sfreq, recipe), first)
         for start in range(0, len(piece.members), batch):
             members, row = piece.members[start : start + batch], piece.row[start : start + batch]
             x = _gather(piece.rows, row, np.rint(offset[members] * sfreq) - piece.first, raw_length)
-            low, high = x.min(axis=1), x.max(axis=1)
-            missing = ~(np.isfinite(low) & np.isfinite(high))
-            flat = (low == high) & (x.shape[1] >= min(_FEWEST_FOR_FLAT, recipe.n_times))
+            missing, flat = missing_and_flat(x, recipe, scale)
+            railed = is_railed(x) if recipe.settings.causal else np.zeros_like(flat)
             if processed is not None:
                 x = _gather(processed, row, np.rint(offset[members] * recipe.sfreq) - first, recipe.n_times)
-            largest = np.maximum(np.abs(low.astype(float)), np.abs(high.astype(float)))
-            missing |= largest > 1e30 / scale  # beyond float32
             x[missing] = 0
-            yield ChannelWindows(members, x if scale == 1 else x * np.float64(scale), missing, flat)
+            yield ChannelWindows(members, x if scale == 1 else x * np.float64(scale), missing, flat, railed)
+
+
+def unprocessed_length(sfreq: float, recipe: Recipe) -> int:
+    """The samples at this rate by which a window is judged."""
+    return recipe.n_times if sfreq == recipe.sfreq else max(round(recipe.window * sfreq), 1)
+
+
+def missing_and_flat(x: np.ndarray, recipe: Recipe, scale: float = 1) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of samples as they were recorded. `scale` makes µV of them."""
+    low, high = x.min(axis=1).astype(float), x.max(axis=1).astype(float)
+    missing = ~(np.maximum(np.abs(low), np.abs(high)) <= LARGEST / scale)  # NaN, or beyond float32
+    return missing, (low == high) & (x.shape[1] >= min(_FEWEST_FOR_FLAT, recipe.n_times))
+
+
+def is_railed(x: np.ndarray) -> np.ndarray:
+    """For each row, whether it stays at its own extremes for as long as only a saturated amplifier does."""
+    low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+    count = np.count_nonzero((x == low) | (x == high), axis=1)
+    return np.asarray((count >= max(_RAILED_SHARE * x.shape[1], _FEWEST_FOR_RAILED)) & (low < high)[:, 0])
+
+
+def causal_filter(rows: int, sfreq: float, recipe: Recipe) -> CausalFilter | None:
+    """None if the recipe leaves samples of this rate as they are."""
+    settings = recipe.settings
+    is_needed = settings.filter or settings.notch or sfreq != recipe.sfreq
+    return CausalFilter(rows, sfreq, recipe.sfreq, settings.filter, settings.notch) if is_needed else None
 
 
 def _pieces(
@@ -80,9 +110,8 @@ def _pieces(
         if length * max(recipe.sfreq / sfreq, 1) <= LONGEST_WHOLE:
             yield _Piece(part(start, start + length)[np.newaxis], members, np.zeros_like(members))
         else:
-            yield from _overlapping(
-                partial(_from, part, start), length, members, offset[members], sfreq, recipe
-            )
+            in_pieces = _in_turn if recipe.settings.causal else _overlapping
+            yield from in_pieces(partial(_from, part, start), length, members, offset[members], sfreq, recipe)
 
 
 def _from(part: Callable[[int, int], np.ndarray], origin: int, start: int, stop: int) -> np.ndarray:
@@ -121,8 +150,36 @@ def _overlapping(
         )
 
 
+def _in_turn(
+    part: Callable[[int, int], np.ndarray],
+    length: int,
+    members: np.ndarray,
+    offset: np.ndarray,
+    sfreq: float,
+    recipe: Recipe,
+) -> Iterator[_Piece]:
+    """One causal filter runs through the stretch. Each piece holds the windows that start in it."""
+    size = int(LONGEST_WHOLE // 2 / max(recipe.sfreq / sfreq, 1))
+    margin = 2 + math.ceil(2 * sfreq / recipe.sfreq)  # for rounding
+    numbers = (offset * sfreq // size).clip(0, (length - 1) // size).astype(np.int64)
+    running, filtered, dropped, done = causal_filter(1, sfreq, recipe), np.empty((1, 0)), 0, 0
+    for number in range(numbers[-1] + 1):
+        first = max(number * size - margin, 0)
+        last = min((number + 1) * size + unprocessed_length(sfreq, recipe) + margin, length)
+        rows = part(first, last)[np.newaxis]
+        if running:
+            old = int(first * preprocess.rate_ratio(sfreq, recipe.sfreq)) - dropped
+            filtered = np.hstack([filtered, running(rows[:, done - first :])])[:, old:]
+            dropped, done = dropped + old, last
+        own = members[slice(*np.searchsorted(numbers, [number, number + 1]))]
+        yield _Piece(rows, own, np.zeros_like(own), first, processed=(filtered, dropped) if running else None)
+
+
 def _process(piece: _Piece, sfreq: float, recipe: Recipe) -> np.ndarray | None:
     settings = recipe.settings
+    if settings.causal:
+        running = causal_filter(len(piece.rows), sfreq, recipe)
+        return running(piece.rows) if running else None
     if not (settings.filter or settings.notch or sfreq != recipe.sfreq):
         return None
     rows = preprocess.bridge_missing(np.asarray(piece.rows, dtype=np.float64))

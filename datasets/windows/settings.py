@@ -1,6 +1,7 @@
 """The `data` section of an experiment."""
 
 import codecs
+from operator import not_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -121,6 +122,11 @@ class WindowSettings(StrictSettings):
     reject: Positive | None = Field(default=None, description="Drop windows over this many µV, peak to peak")
     align: Literal["none", "recording", "session", "subject"] = Field(
         default="none", description="Whiten each of these by its own mean covariance"
+    )
+    causal: bool = Field(
+        default=False,
+        description="Let nothing after a window's end affect it, so that the model can run live",
+        exclude_if=not_,  # so that what is stored without it stays the same
     )
     ordered: bool = Field(default=False, description="The rows of an epoch array follow each other in time")
     window: Positive | None = Field(
@@ -244,6 +250,9 @@ class WindowSettings(StrictSettings):
             raise ValueError("`epoch` cuts one window around each event, so it takes no `window` or `stride`")
         if self.baseline and not self.epoch:
             raise ValueError("`baseline` counts from an event, so it needs `epoch`")
+        edges = [edge for edge in self.baseline or () if edge is not None]
+        if self.causal and self.epoch and any(edge > self.epoch[1] for edge in edges):
+            raise ValueError("`baseline` reaches past the end of `epoch`, which `causal` rules out")
         if self.stride and not self.window:
             raise ValueError("`stride` needs `window`")
         if self.positive and self.classes and self.positive not in self.classes:

@@ -95,18 +95,19 @@ def running_notes(windows: WindowSet, unit: str) -> list[str]:
     """What a user must know if the alignment by this unit is causal: where the order of time is unknown."""
     groups = unit_groups(windows, unit, np.zeros(len(windows.track.file), int))
     broken = sum(len(windows.track.across_files(rows, windows.starts)) > 1 for rows in groups)
+    key = "data.causal" if windows.recipe.settings.causal else "context.after: 0"
     notes = []
     if broken:
         notes.append(
-            f"with context.after: 0, the alignment by {unit} runs on through time. In {broken} of "
+            f"with {key}, the alignment by {unit} runs on through time. In {broken} of "
             f"{len(groups)} {unit}s the files' start times are missing or overlap, so it starts anew with "
             "each file there"
         )
     if has_unordered_epochs(windows.recipe):
         notes.append(
-            f"with context.after: 0, the alignment by {unit} runs down the rows of each epoch array. If they "
+            f"with {key}, the alignment by {unit} runs down the rows of each epoch array. If they "
             "follow each other in time, set data.ordered: true. If they are sorted by class, how far it has "
-            "settled gives the label away: leave `context` out"
+            f"settled gives the label away: leave `{key.removesuffix('.after: 0')}` out"
         )
     return notes
 

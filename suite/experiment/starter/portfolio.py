@@ -252,6 +252,7 @@ def _nonlinear(facts: StudyFacts) -> Iterator[PortfolioEntry]:
 
 def _context(facts: StudyFacts, windows: int) -> Section:
     given = {side: most for side, most in facts.context.items() if isinstance(most, int)}
+    given |= {"after": 0} if facts.given.get("causal") else {}
     return {side: min(windows, given.get(side, windows)) for side in ("before", "after")}
 
 

@@ -36,7 +36,8 @@ detection:
   match: 0.2
 
 """
-CAUSAL = "To monitor someone as they are recorded, give `init` context.after: 0."
+CAUSAL = "To monitor someone as they are recorded, give `init` data.causal: true."
+IS_CAUSAL = "With data.causal, each uses only the signal up to a window's end, so `eegtune stream` can run the winner."
 
 
 def starter_experiment(
@@ -113,7 +114,8 @@ def _search(facts: StudyFacts, chosen: Affordable, metric: str, effort: str) -> 
 def _pipelines(facts: StudyFacts, chosen: Affordable) -> str:
     adapts = any(entry.name.endswith("-own") for entry in chosen.entries)
     comments = [PIPELINES, *[OWN.format(facts.unit)] * adapts]
-    comments += [CAUSAL] * ((adapts or facts.has_lasting_states) and not facts.context)
+    looks_ahead = (adapts or facts.has_lasting_states or facts.has_events) and not facts.context
+    comments += [IS_CAUSAL] if facts.given.get("causal") else [CAUSAL] * looks_ahead
     if chosen.left_out:
         comments.append(f"More effort would add up to {len(chosen.left_out)} pipelines.")
     said: set[str] = set()
