@@ -1,4 +1,4 @@
-"""Filters and resampling that use no later sample, and give the same however the signal is cut into chunks."""
+"""Filters and resampling that use no later sample, and give the same for any chunks of the signal."""
 
 import math
 from collections.abc import Sequence
@@ -117,7 +117,7 @@ def _resampling_taps(up: int, down: int) -> np.ndarray:
 def group_delay(
     sfreq: float, target: float, band: Sequence[float | None] | None, mains: float | None
 ) -> float:
-    """The seconds by which all of it delays a rhythm of 10 Hz or, if that does not pass, of the band's middle."""
+    """The seconds by which it all delays a rhythm of 10 Hz or, if that does not pass, the band's middle."""
     low, high = band or (None, None)
     bottom, top = low or 0, min(high or math.inf, sfreq / 2, target / 2)
     hertz = _TYPICAL_HZ if bottom < _TYPICAL_HZ < top else (bottom + top) / 2

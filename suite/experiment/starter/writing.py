@@ -37,7 +37,7 @@ detection:
 
 """
 CAUSAL = "To monitor someone as they are recorded, give `init` data.causal: true."
-IS_CAUSAL = "With data.causal, each uses only the signal up to a window's end, so `eegtune stream` can run the winner."
+IS_CAUSAL = "With data.causal, none looks past a window's end, so `eegtune stream` can run the winner."
 
 
 def starter_experiment(
