@@ -1,8 +1,14 @@
 """The size of what a model takes and gives."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from eegtune.models.errors import ModelError
+
+
+class Electrode(NamedTuple):
+    name: str
+    position: tuple[float, float, float] | None  # metres to the right, the nose and the top of the head
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,9 @@ class Shape:
         n_outputs: Classes, or 1 for a value.
         sfreq: The windows' rate in Hz.
         target: `classes`, `ordinal` if those are in order, or `value`. It decides the loss.
+        covariates: The names of the numbers that come with each window. With any, the input is a window's
+            features in a row and then those numbers: (batch, 1, n_features + len(covariates), 1).
+        electrodes: Each channel's name and position, if the input's channels are electrodes.
 
     Raises:
         ModelError: A size is not positive.
@@ -30,11 +39,29 @@ class Shape:
     n_outputs: int
     sfreq: float
     target: str = "classes"
+    covariates: tuple[str, ...] = ()
+    electrodes: tuple[Electrode, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
-            if name != "target" and not value > 0:
+        for name in ("n_chans", "n_rows", "n_times", "n_outputs", "sfreq"):
+            if not (value := getattr(self, name)) > 0:
                 raise ModelError(f"{name} must be positive, not {value}")
+
+    @property
+    def flat(self) -> "Shape":
+        """For a model to which the covariates are features like any other."""
+        size = self.n_features + len(self.covariates)
+        return Shape(1, size, 1, self.n_outputs, self.sfreq, self.target)
+
+    @property
+    def without_covariates(self) -> "Shape":
+        return replace(self, covariates=())
+
+    @property
+    def of_input(self) -> tuple[int, int, int]:
+        """The size of one window's input."""
+        own = self.flat if self.covariates else self
+        return own.n_chans, own.n_rows, own.n_times
 
     @property
     def n_features(self) -> int:

@@ -15,7 +15,7 @@ def with_file_labels(manifest: Manifest, column: str | None, target: str, of_num
     entries, is_scale = manifest.entries, target in ("value", "ordinal")
     places = [f"{manifest.path}, line {line}" for line in manifest.table.lines] if manifest.table else []
     is_open = is_scale or not any(entry.label or entry.annotations for entry in entries)
-    if column and is_open and (found := _column(manifest, column)):
+    if column and is_open and (found := find_column(manifest, column)):
         table, key, rows = found
         cells = ["" if row is None else normalise_label(table.rows[row][key]) for row in rows]
         labels = [UNLABELLED if is_blank(cell) else cell for cell in cells]
@@ -23,7 +23,8 @@ def with_file_labels(manifest: Manifest, column: str | None, target: str, of_num
             replace(each, label=label, annotations=None) for each, label in zip(entries, labels, strict=True)
         ]
         places = [f"{table.path}, line {table.lines[row or 0]}" for row in rows]
-        notes = unread_columns(table, key) if table is manifest.table else manifest.notes
+        is_own = table is manifest.table
+        notes = unread_columns(table, key, *manifest.covariate_columns) if is_own else manifest.notes
         note = f"each file's label is in column {column!r} of {table.path.name}"
         manifest = replace(manifest, notes=[*notes, note], label_column=column)
     if is_scale and any(entry.label for entry in entries):
@@ -36,7 +37,7 @@ def with_file_labels(manifest: Manifest, column: str | None, target: str, of_num
     return replace(manifest, entries=entries, table=None)
 
 
-def _column(manifest: Manifest, wanted: str) -> tuple[Table, str, list[int | None]] | None:
+def find_column(manifest: Manifest, wanted: str) -> tuple[Table, str, list[int | None]] | None:
     """The table that has it, its key there, and each entry's row."""
     if manifest.table and (key := _key(manifest.table, wanted)):
         return manifest.table, key, list(range(len(manifest.entries)))

@@ -55,6 +55,7 @@ class ManifestRow:
     session: str | None = None
     site: str | None = None
     tmin: float | None = None  # where an array's epochs start, in seconds from their events
+    covariates: tuple[str, ...] = ()  # its cells in the columns of `data.covariates`
 
     @property
     def owner(self) -> Owner:
@@ -72,6 +73,7 @@ class Manifest:
     by_folders: bool = False  # its classes are the names of folders
     table: Table | None = None  # with a row for each entry, if it was read from one
     label_column: str | None = None  # where its entries' labels are from, if `data.label_column` chose that
+    covariate_columns: list[str] = field(default_factory=list)  # those of `table`
 
     def label_hints(self, entry: ManifestRow, encoding: str | None, column: str | None) -> LabelHints:
         """What the reader of an entry's label file must know, given those two settings."""
@@ -116,6 +118,10 @@ def _read(path: Path, encoding: str | None, need_subjects: bool) -> Manifest:
     table = read_table(path, _HEADINGS, encoding)
     entries = _entries(table, need_subjects)
     return Manifest(path, entries, encoding=encoding, notes=unread_columns(table), table=table)
+
+
+def holds_labels(table: Table, column: str) -> bool:
+    return column in (table.find(_COLUMNS["label"]), table.find(_COLUMNS["annotations"]))
 
 
 def unread_columns(table: Table, *also_read: str) -> list[str]:
