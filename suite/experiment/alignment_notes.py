@@ -25,5 +25,5 @@ def running_across_files(bound: BoundExperiment) -> list[str]:
 
 def _running_alignments(experiment: Experiment) -> list[str]:
     """The units by which a trial with a causal context may align."""
-    is_causal = any(probe.get("context.after") == 0 for probe in experiment.probes)
+    is_causal = experiment.data.causal or any(probe.get("context.after") == 0 for probe in experiment.probes)
     return alignments(experiment) if is_causal else []

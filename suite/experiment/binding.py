@@ -162,6 +162,9 @@ def _check_surroundings(experiment: Experiment, windows: Windows, splits: list[S
             where = f" in the pipeline {probe['pipeline']}" if "pipeline" in probe else ""
             reason = f"is false, but {key}{where} fits the model to a test person's unlabelled signal"
             raise experiment.document.error(("data", "adapt"), f"{reason}. Leave one of them out")
+    if experiment.data.causal and any(probe.get("context.after") for probe in experiment.probes):
+        reason = "is true, but context.after lets later windows count. Set that to 0"
+        raise experiment.document.error(("data", "causal"), reason)
     for unit in alignments(experiment):
         aligned_units(windows, unit)
     if not any(probe.get(f"context.{side}") for probe in experiment.probes for side in ("before", "after")):

@@ -53,9 +53,8 @@ class Experiment:
         if "detection" not in self.values:
             return needs
         limits = [probe["context.after"] for probe in self.probes if "context.after" in probe]
-        return replace(
-            needs, detection=Detection(**self.values["detection"], causal=max(limits, default=1) == 0)
-        )
+        causal = self.data.causal or max(limits, default=1) == 0
+        return replace(needs, detection=Detection(**self.values["detection"], causal=causal))
 
     def adapts(self, config: Config) -> bool:
         """Whether a trial of it is fitted to a new person's unlabelled signal."""

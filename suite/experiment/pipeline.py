@@ -68,7 +68,7 @@ class Pipeline:
 
     @property
     def is_causal(self) -> bool:
-        return self.context is not None and not self.context.after
+        return self.recipe.settings.causal or (self.context is not None and not self.context.after)
 
     @property
     def adapted_to(self) -> list[str]:

@@ -43,7 +43,7 @@ def smoothing_reach(bound: BoundExperiment, split: Split) -> tuple[int, int]:
         min(SPANS[-1], max((probe[f"context.{side}"] for probe in given), default=SPANS[-1]))
         for side in ("before", "after")
     )
-    return before, after
+    return before, 0 if bound.experiment.data.causal else after
 
 
 @dataclass

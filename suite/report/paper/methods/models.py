@@ -162,7 +162,9 @@ def _fitting(study: Study) -> Iterator[str]:
         yield "Features, their scaling and models were fitted on training windows only."
     for key, done in ADAPTED.items():
         for unit in dict.fromkeys(config[key] for config in kept(study) if config.get(key) in UNITS):
-            is_causal = all(each.get("context.after") == 0 for each in kept(study) if each.get(key) == unit)
+            is_causal = study.recipe.settings.causal or all(
+                each.get("context.after") == 0 for each in kept(study) if each.get(key) == unit
+            )
             yield f"In the final model, {done} each {unit}'s own unlabelled windows{' so far' * is_causal}."
     if counts := sorted({config["train.folds"] for config in tried(study) if config.get("train.folds")}):
         yield f"For slow models the folds were merged into at most {either(list(map(str, counts)))}."
