@@ -113,21 +113,16 @@ class Searcher(TuneAdapter):
         if self.exhausted or self._must_wait():
             return None
         for proposal in self._proposals(self.history.next_number):
-            config = self.space.decode(proposal.point)
-            if self._is_open(config):
-                suggestion = Suggestion(
-                    self.history.next_number,
-                    config,
-                    proposal.origin,
-                    proposal.parents,
-                    proposal.inherit,
-                    proposal.memo,
-                    proposal.donor,
-                )
-                self.adopt(suggestion)
-                return suggestion
+            if self._is_open(config := self.space.decode(proposal.point)):
+                return self._suggest(config, proposal)
         self.exhausted = True
         return None
+
+    def _suggest(self, config: Config, proposal: Proposal) -> Suggestion:
+        lineage = proposal.parents, proposal.inherit, proposal.memo, proposal.donor
+        suggestion = Suggestion(self.history.next_number, config, proposal.origin, *lineage)
+        self.adopt(suggestion)
+        return suggestion
 
     def adopt(self, suggestion: Suggestion) -> None:
         """Put an earlier suggestion back into the history."""
@@ -200,8 +195,9 @@ class Searcher(TuneAdapter):
 
     def _is_open(self, config: Config) -> bool:
         """Whether a configuration is untried and valid."""
-        if self.history.has(config):
-            return False
+        return not self.history.has(config) and self._is_allowed(config)
+
+    def _is_allowed(self, config: Config) -> bool:
         if self._is_valid is None:
             return True
         name = identity(config)

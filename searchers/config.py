@@ -53,3 +53,9 @@ def is_number(value: Any) -> bool:
 def same(a: Any, b: Any) -> bool:
     """Equality in which `true` is not 1."""
     return isinstance(a, bool) == isinstance(b, bool) and bool(a == b)
+
+
+def changed_keys(one: Config, other: Config) -> list[str]:
+    """The keys in which two configurations differ, in value or by being absent."""
+    both = one.keys() & other.keys()
+    return [key for key in one | other if key not in both or not same(one[key], other[key])]

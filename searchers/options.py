@@ -1,12 +1,13 @@
 """The searchers' options, apart from the searchers so that checking a file does not import Ray."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from eegtune.searchers.history import MOST_LEADERS
 
 Mutation = Literal["delete", "parameters", "add", "operation", "depth"]
+POPULATION = 20
 
 
 class Options(BaseModel):
@@ -38,7 +39,9 @@ class OptunaOptions(ExternalOptions):
 class GaOptions(Options):
     mode: Literal["async", "sync"] = Field("async", description="breed at once, or by whole generations")
     plan: Literal["single", "two-phase"] = Field("single", description="two-phase: explore, then exploit")
-    population: int = Field(20, ge=2, description="a generation's size, or how many latest trials may breed")
+    population: int = Field(
+        POPULATION, ge=2, description="a generation's size, or how many latest trials may breed"
+    )
     elite: int = Field(3, ge=0, le=MOST_LEADERS, description="best trials added to the asynchronous pool")
     tournament: int = Field(3, ge=1, description="trials that compete to be a parent")
     mutation: float = Field(0.05, ge=0, le=1, description="chance that a gene mutates")
@@ -61,5 +64,29 @@ class NasOptions(GaOptions):
 
 
 class PbtOptions(GaOptions):
-    exploit: float = Field(0.5, ge=0, le=1, description="share of children bred to keep a parent's weights")
-    keep: int = Field(3, ge=1, description="best checkpoints at each rung that may be inherited")
+    interval: Annotated[int, Field(ge=1, strict=True)] | Literal["auto", "rungs"] = Field(
+        "auto", description="epochs between exchanges in a population; rungs: `ga` with inheritance instead"
+    )
+    population: int | None = Field(  # type: ignore[assignment]
+        None, ge=2, description="trials that train side by side; unset, as many as the search affords"
+    )
+    exploit: float = Field(0.5, ge=0, le=1, description="rungs: share of children that inherit weights")
+    keep: int = Field(3, ge=1, description="rungs: best checkpoints at each that may be inherited")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _breeding_means_rungs(cls, given: Any) -> Any:
+        """Every option but `population` belongs to `rungs`. Earlier releases stored all, and no interval."""
+        if not isinstance(given, dict):
+            return given
+        usual = {name: field.default for name, field in cls.model_fields.items()}
+        breeding = [name for name in given if name in usual and name not in ("interval", "population")]
+        changed = [name for name in breeding if _plain(given[name]) != usual[name]]
+        interval = given.get("interval", "rungs" if breeding else "auto")
+        if changed and interval not in ("auto", "rungs"):
+            raise ValueError(f"`{changed[0]}` is an option of `interval: rungs`, and has no effect here")
+        return given | {"interval": "rungs" if changed else interval}
+
+
+def _plain(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value

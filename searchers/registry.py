@@ -51,12 +51,13 @@ SEARCHERS = {
     ),
     "ga": SearcherEntry("genetic.ga:Ga", "a genetic algorithm, asynchronous or by generations", GaOptions),
     "pbt": SearcherEntry(
-        "genetic.pbt:Pbt", "the genetic algorithm with children that inherit weights", PbtOptions
+        "genetic.pbt:Pbt", "population-based training, which finds schedules of settings", PbtOptions
     ),
     "nas": SearcherEntry("genetic.nas:Nas", "the genetic algorithm with an architecture mutator", NasOptions),
 }
 
 _STOCK_SKOPT = SearcherEntry("skopt_stock:StockSkopt", "", SkoptOptions)
+_POPULATION = SearcherEntry("genetic.population:Population", "", PbtOptions)
 _SAMPLER = SearcherEntry("optuna_sampler:OptunaSampler", "", ExternalOptions)
 _TUNE = SearcherEntry("tune_searcher:TuneSearcher", "", ExternalOptions)
 
@@ -71,12 +72,19 @@ def searcher_class(name: Any, options: Mapping[str, Any]) -> tuple[SearcherEntry
     if isinstance(name, str) and ":" not in name:
         if name not in SEARCHERS:
             raise ValueError(f"unknown searcher {name!r}; use one of {', '.join(SEARCHERS)}")
+        if name == "pbt" and has_interval(options):
+            return _POPULATION, None
         return _STOCK_SKOPT if name == "skopt-gp" and options.get("stock") else SEARCHERS[name], None
     library = _imported(name) if isinstance(name, str) else name
     for base, entry in (("optuna.BaseSampler", _SAMPLER), ("ray.Searcher", _TUNE)):
         if _is_a(library, base):
             return entry, library
     raise _neither(library)
+
+
+def has_interval(options: Mapping[str, Any]) -> bool:
+    """Whether `pbt` trains a population. An experiment always says; a Tuner of the user's cannot pause."""
+    return "interval" in options and PbtOptions(**options).interval != "rungs"
 
 
 def _imported(path: str) -> Any:

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from eegtune.searchers.base import Proposal, Searcher
+from eegtune.searchers.config import Config, changed_keys
 from eegtune.searchers.genetic import genes
 from eegtune.searchers.history import ObservedTrial, Suggestion
-from eegtune.searchers.options import GaOptions
+from eegtune.searchers.options import POPULATION, GaOptions
 from eegtune.searchers.space.dimension import Array
 from eegtune.searchers.space.space import fill
 
@@ -60,6 +61,10 @@ class Ga(Searcher):
             line.successes = [other for other in line.successes if other is not trial]
 
     @property
+    def _population(self) -> int:
+        return self.options.population or POPULATION
+
+    @property
     def _exploration_end(self) -> int:
         return self.startup + (self.options.explore if self.options.plan == "two-phase" else 0)
 
@@ -68,7 +73,7 @@ class Ga(Searcher):
         if number < self.startup:
             return 0
         phase_start = self.startup if number < self._exploration_end else self._exploration_end
-        return number - (number - phase_start) % self.options.population
+        return number - (number - phase_start) % self._population
 
     def _must_wait(self) -> bool:
         oldest = next(iter(self.history.running), None)
@@ -84,16 +89,16 @@ class Ga(Searcher):
             for name in self._groups[turn:] + self._groups[:turn]:
                 yield from self._explore(self._lines[name], rng)
             return
-        if self.options.plan == "two-phase" and number < self._exploration_end + self.options.population:
+        if self.options.plan == "two-phase" and number < self._exploration_end + self._population:
             yield from self._seeds()
         yield from self._breed(self._lines[None], self._pool(), self.options.mutation, rng)
 
     def _explore(self, line: _Line, rng: np.random.Generator) -> Iterator[Proposal]:
         # Until a group has a population of its own, the shared first one lends it genes.
         pool = self._of_age(line.successes) or self._of_age(self.history.successes)
-        if len(pool) < self.options.population:
+        if len(pool) < self._population:
             first = [trial for trial in self._lines[None].successes if trial not in pool]
-            pool += self._of_age(first)[: self.options.population - len(pool)]
+            pool += self._of_age(first)[: self._population - len(pool)]
         if rng.random() < self.options.newcomers or len(pool) < 2:
             return self._newcomers(line, "newcomer", None, rng)
         return self._breed(line, pool, self.options.explore_mutation, rng)
@@ -111,7 +116,7 @@ class Ga(Searcher):
 
     def _of_age(self, successes: list[ObservedTrial]) -> list[ObservedTrial]:
         """The latest `population` trials that may breed: in synchronous mode, none of this generation."""
-        size = self.options.population
+        size = self._population
         if self.options.mode == "async":
             return successes[-size:]
         start = self._generation_start(self.history.next_number)
@@ -139,6 +144,9 @@ class Ga(Searcher):
         if self._keeps_weights is None:
             return "train" in key.split(".")[:2]
         return self._keeps_weights(key)
+
+    def _differ_mildly(self, one: Config, other: Config) -> bool:
+        return all(map(self._is_mild, changed_keys(one, other)))
 
     @cached_property
     def _mild_genes(self) -> genes.Mask:

@@ -1,4 +1,4 @@
-"""The genetic algorithm with inheritance of weights, after population-based training."""
+"""The genetic algorithm with inheritance of weights, at the scheduler's rungs: `pbt:interval=rungs`."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ import numpy as np
 
 from eegtune.searchers.asha import Asha
 from eegtune.searchers.base import Proposal
-from eegtune.searchers.config import same
 from eegtune.searchers.genetic import genes
 from eegtune.searchers.genetic.ga import Ga
 from eegtune.searchers.history import ObservedTrial
@@ -91,9 +90,5 @@ class Pbt(Ga):
         return proposal
 
     def _can_inherit(self, child: Config, parent: ObservedTrial, rung: int) -> bool:
-        config = parent.suggestion.config
-        changed = [
-            k for k in config | child if k not in config or k not in child or not same(config[k], child[k])
-        ]
         epochs = next((value for key, value in child.items() if key.endswith("train.epochs")), math.inf)
-        return rung < epochs and all(map(self._is_mild, changed))
+        return rung < epochs and self._differ_mildly(parent.suggestion.config, child)

@@ -20,6 +20,11 @@ class Turn:
     dropped: tuple[int, ...] = ()
 
 
+def is_spared(origin: str, epoch: int, facts: Facts) -> bool:
+    """Whether a trial goes on from this epoch whatever its score."""
+    return origin == "default" or (origin == "first-look" and epoch < _FIRST_LOOK * facts.length)
+
+
 class Scheduler:
     """`judge` may be called while `next_turn` runs on another thread, so it leaves the history alone.
 
@@ -37,7 +42,7 @@ class Scheduler:
         """
         passed = [rung for rung in self.rungs if before < rung <= epoch]
         state = self._at_rung(passed[-1], max(scores), facts) if passed else "running"
-        if origin == "default" or (origin == "first-look" and epoch < _FIRST_LOOK * facts.length):
+        if is_spared(origin, epoch, facts):
             return "running"
         return "stopped" if self._has_peaked(scores) else state
 
@@ -46,7 +51,9 @@ class Scheduler:
             return self.searcher.gives_up(scores)
         return self._peaked and len(scores) >= min(self.rungs, default=1) and has_peaked(scores)
 
-    def next_turn(self, may_start: bool, epochs_left: float = math.inf) -> Turn | None:
+    def next_turn(
+        self, may_start: bool, epochs_left: float = math.inf, trials_left: float = math.inf
+    ) -> Turn | None:
         """None means that there is nothing to train, at least until a trial in flight has reported."""
         promoted = self._to_promote(may_start, epochs_left) if self.history.paused else None
         surplus = self._surplus(epochs_left) if self.history.paused else []

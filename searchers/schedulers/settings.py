@@ -39,8 +39,11 @@ class SchedulerSettings(BaseModel):
 
     def build(self, searcher: Searcher) -> Scheduler:
         """The searcher must have been given these `rungs`, and any warm start."""
-        from eegtune.searchers.schedulers import base, halving  # they import Ray
+        from eegtune.searchers.genetic.population import Population  # these import Ray
+        from eegtune.searchers.schedulers import base, exchanges, halving
 
+        if isinstance(searcher, Population):
+            return exchanges.Exchanges(searcher)
         if not searcher.rungs:
             return base.Scheduler(searcher, self.peaked)
         if self.name == "asha":
