@@ -17,6 +17,9 @@ _GOLDEN = (1 + 5**0.5) / 2
 _MOST_PLACES = 1024  # in a window, at which a kernel is applied
 _MOST_MIXED = 4  # channels under one kernel
 _FITTED_ON = 64  # windows
+# Of a typical response. A recording's samples come in steps, so many responses equal a quantile, and rounding
+# would decide on which side of it they fall.
+_PAST_TIES = 1e-4
 _CHUNK_PLACES = 4096  # so that the responses stay in the processor's cache
 
 
@@ -62,7 +65,8 @@ class Rocket(FittedFeature):
             self._responses(weights, x[:: -(-len(x) // _FITTED_ON)]), shares, strict=True
         ):
             ranked = np.sort(responses.reshape(len(responses), -1), axis=1)
-            levels.append(np.take_along_axis(ranked, (own * ranked.shape[1]).astype(int), axis=1))
+            quantiles = np.take_along_axis(ranked, (own * ranked.shape[1]).astype(int), axis=1)
+            levels.append(quantiles + _PAST_TIES * np.abs(ranked).mean(axis=1, keepdims=True))
         return {"weights": weights, "levels": np.array(levels)}
 
     def _responses(self, weights: np.ndarray, x: np.ndarray) -> Iterator[np.ndarray]:
