@@ -142,6 +142,42 @@ class Neighbours:
         return found
 
 
+class Recent(Neighbours):
+    """The neighbours of a stream's latest window. `means` is given each window's values once, in order."""
+
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        self.neighbourhood, self.place = neighbourhood, 0
+        self._places = np.full(neighbourhood.windows[0] + 1, -np.inf)  # a ring, as `_values` is
+        self._values = np.empty(0)
+
+    def move_to(self, place: int, starts_anew: bool) -> None:
+        """`place` is the next window's number. Those that were skipped are missing."""
+        self.place = place
+        if starts_anew:
+            self._places[:] = -np.inf
+
+    def _keep(self, values: np.ndarray) -> None:
+        if not len(self._values):
+            self._values = np.zeros((len(self._places), values.size))
+        slot = self.place % len(self._places)
+        self._places[slot], self._values[slot] = self.place, values.ravel()
+
+    def means(
+        self, values: np.ndarray, spans: Sequence[tuple[int, int]], some: slice = slice(None)
+    ) -> list[np.ndarray]:
+        self._keep(values)
+        within = np.array([self._places >= self.place - before for before, _ in spans], float)
+        means = within @ self._values / within.sum(axis=1, keepdims=True)
+        return list(means.astype(values.dtype).reshape(-1, *values.shape))
+
+    def chain(self, outputs: np.ndarray) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        """For the Markov model: these outputs with the earlier ones, and what `around` would give."""
+        self._keep(outputs)
+        places = {step: self.place + step for step in range(-self.neighbourhood.depth[0], 1)}
+        slots = {place: slot for slot, place in enumerate(self._places.tolist())}
+        return self._values, {step: np.array([slots.get(place, -1)]) for step, place in places.items()}
+
+
 @dataclass(frozen=True)
 class MarkovModel:
     """A hidden Markov model of how classes follow each other, learned from training windows.

@@ -9,12 +9,13 @@ import numpy as np
 import scipy
 from pydantic import Field, ValidationInfo, field_validator
 
-from eegtune.datasets.features.adaptation import Adapter, OwnWindows, Unit
+from eegtune.datasets.features.adaptation import Adapter, Unit
 from eegtune.datasets.features.bandpower import Edges
 from eegtune.datasets.features.base import FeatureError, is_unit
 from eegtune.datasets.features.covariance import band_bounds
 from eegtune.datasets.features.envelope import band_steps
 from eegtune.datasets.features.fitted import FittedFeature, Learned, in_chunks
+from eegtune.datasets.windows.own_means import OwnWindows
 from eegtune.datasets.windows.views import covariances, inverse_root
 
 Shrinkage = Annotated[float, Field(ge=1e-6, le=1)]
@@ -111,7 +112,7 @@ class Tangent(_Banded):
         matrices[..., rows, columns] = matrices[..., columns, rows] = upper
         vectors = tangent_vectors(matrices, inverse_root(_level_mean(matrices, own.mean)))
         # Their mean is zero at the Riemannian mean, so taking it away stands in for finding that.
-        return (vectors - own.mean(vectors)).reshape(values.shape)
+        return (vectors - own.mean("vector", vectors)).reshape(values.shape)
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
         return self._bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
@@ -220,14 +221,14 @@ def _thinned(x: np.ndarray) -> np.ndarray:
 
 def _whitener(matrices: np.ndarray, mean: Mean | None) -> np.ndarray:
     if mean == "arithmetic":
-        return inverse_root(_level_mean(matrices, lambda each: each.mean(axis=0)))
+        return inverse_root(_level_mean(matrices, lambda _, each: each.mean(axis=0)))
     return mean_whitener(matrices)
 
 
-def _level_mean(matrices: np.ndarray, mean: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _level_mean(matrices: np.ndarray, mean: Callable[[str, np.ndarray], np.ndarray]) -> np.ndarray:
     """The mean of the matrices at equal size, times their geometric mean size, so that no artefact rules."""
     sizes = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] + 1e-100
-    return np.asarray(mean(matrices / sizes) * np.exp(mean(np.log(sizes))))
+    return np.asarray(mean("matrix", matrices / sizes) * np.exp(mean("size", np.log(sizes))))
 
 
 def shrunk(matrices: np.ndarray, share: float) -> np.ndarray:

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eegtune.datasets.features.adaptation import Adapter, OwnWindows, own_windows
+from eegtune.datasets.features.adaptation import Adapter
 from eegtune.datasets.features.base import Feature
 from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.features.context import Neighbourhood, Neighbours
-from eegtune.datasets.windows.views import WindowSet
+from eegtune.datasets.windows.own_means import Memory, OwnWindows
+from eegtune.datasets.windows.views import WindowSet, own_windows
 
 
 class Surroundings:
     """Training and prediction both go through this, from each window's own features to a model's input.
+
+    A `memory` is that of a calibration, from which each unit starts.
 
     Attributes:
         rows: All whose own features are needed for the rows that were `asked` for.
@@ -28,12 +31,13 @@ class Surroundings:
         feature: Feature,
         neighbourhood: Neighbourhood,
         causal: bool,
+        memory: Memory | None = None,
     ) -> None:
         self.neighbours = Neighbours(windows.track, parts_of_all, asked, neighbourhood)
         self.rows = self.neighbours.rows
         self._steps: list[tuple[Adapter, list[OwnWindows]]] = []
         for unit, adapter in reversed(feature.adapters):  # a step must have adapted all that the next reads
-            groups = own_windows(windows, unit, parts_of_all, causal, self.rows)
+            groups = own_windows(windows, unit, parts_of_all, causal, self.rows, memory)
             self.rows = np.unique(np.concatenate([self.rows, *(group.rows for group in groups)]))
             self._steps.insert(0, (adapter, groups))
 
@@ -56,7 +60,7 @@ class Surroundings:
 
     def _adapted(self, values: np.ndarray) -> np.ndarray:
         for adapter, groups in self._steps:
-            for own in groups:
+            for own in (part for whole in groups for part in _in_parts(whole, values[:1].nbytes)):
                 positions = np.searchsorted(self.rows, own.rows)
                 is_whole = (np.diff(positions) == 1).all()  # then it is adapted in place, without a copy
                 where = slice(positions[0], positions[-1] + 1) if is_whole else positions
@@ -64,3 +68,8 @@ class Surroundings:
         if len(self.rows) > len(self.neighbours.rows):
             return np.asarray(values[np.searchsorted(self.rows, self.neighbours.rows)])
         return values
+
+
+def _in_parts(own: OwnWindows, row_bytes: int) -> list[OwnWindows]:
+    """A unit that has a memory need not be held in double precision all at once."""
+    return [own.part(some) for some in chunks(len(own.rows), 8 * row_bytes)] if own.memory else [own]

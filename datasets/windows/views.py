@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
 
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.cache import make_key
+from eegtune.datasets.windows.own_means import Memory, OwnWindows
 from eegtune.datasets.windows.pieces import BATCH_SAMPLES
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.stored import Rows, Windows
@@ -51,14 +52,38 @@ class View:
     key: str
 
 
-def view_of(windows: WindowSet, recipe: Recipe, parts_of_all: np.ndarray, causal: bool) -> View:
+def view_of(
+    windows: WindowSet, recipe: Recipe, parts_of_all: np.ndarray, causal: bool, memory: Memory | None = None
+) -> View:
     """Rows whose part is NOWHERE are never read, and must not be asked for."""
     cut, unit = windows.variant(recipe), recipe.settings.align
     if unit == "none":
         return View(cut.signals, recipe.sfreq, cut.key)
-    aligned = _Aligned(cut.signals, windows.track, unit_groups(windows, unit, parts_of_all, causal), causal)
+    every = np.arange(len(parts_of_all))
+    aligned = Aligned(cut.signals, own_windows(windows, unit, parts_of_all, causal, every, memory))
     dealt = hashlib.sha256(parts_of_all.astype("<i2").tobytes()).hexdigest()
-    return View(aligned, recipe.sfreq, make_key(cut.key, unit, causal, dealt))
+    return View(aligned, recipe.sfreq, "" if memory else make_key(cut.key, unit, causal, dealt))
+
+
+def own_windows(
+    windows: WindowSet,
+    unit: str,
+    parts_of_all: np.ndarray,
+    causal: bool,
+    asked: np.ndarray,
+    memory: Memory | None = None,
+) -> list[OwnWindows]:
+    """Each unit, within each part, that holds a row which is `asked` for. Each starts from the `memory`."""
+    weights, is_asked = window_weights(windows.track), np.isin(np.arange(len(parts_of_all)), asked)
+    if memory and memory.is_frozen:  # no window depends on another
+        groups = [np.flatnonzero(is_asked & (parts_of_all != NOWHERE))]
+    else:
+        groups = unit_groups(windows, unit, parts_of_all, causal)
+    return [
+        OwnWindows(rows, weights[rows], causal, memory.afresh() if memory else None)
+        for rows in groups
+        if is_asked[rows].any()
+    ]
 
 
 def aligned_units(windows: WindowSet, unit: str) -> np.ndarray:
@@ -125,30 +150,28 @@ def has_one_label(windows: Windows, unit: str, rows: np.ndarray) -> bool:
     return bool(np.mean(np.unique(pairs[:, 0], return_counts=True)[1] == 1) > 0.5)
 
 
-class _Aligned:
+class Aligned:
     """Euclidean alignment (He and Wu 2020): each window is whitened by its group's mean covariance.
 
     If `causal`, that is the running mean: of the window and those before it in its group.
     """
 
-    def __init__(self, x: Rows, track: Track, groups: list[np.ndarray], causal: bool) -> None:
+    def __init__(self, x: Rows, groups: list[OwnWindows]) -> None:
         self._x, self.shape = x, x.shape
         self._which = np.full(x.shape[0], x.shape[0])  # into `_whiteners`
         whiteners: list[np.ndarray] = []
-        weights = window_weights(track)
         step = max(1, BATCH_SAMPLES // (x.shape[1] * max(x.shape[1:])))
-        for rows in groups:
-            total, count = np.zeros((1, x.shape[1], x.shape[1])), np.cumsum(weights[rows])
-            for first in range(0, len(rows), step):
-                some = slice(first, first + step)
-                total = total[-1] + np.cumsum(covariances(x[rows[some]]) * weights[rows[some], None, None], 0)
-                if causal:
-                    whiteners.extend(inverse_root(total / count[some, None, None]).astype(np.float32))
-            if causal:
-                self._which[rows] = np.arange(len(whiteners) - len(rows), len(whiteners))
-            else:
-                self._which[rows] = len(whiteners)
-                whiteners.append(inverse_root(total[-1] / count[-1]).astype(np.float32))
+        for whole in groups:
+            own = replace(whole, memory=whole.memory or Memory())
+            is_running = own.causal and not (whole.memory and whole.memory.is_frozen)
+            for part in (own.part(slice(first, first + step)) for first in range(0, len(own.rows), step)):
+                means = part.mean("covariance", covariances(x[part.rows]))
+                if is_running:
+                    self._which[part.rows] = len(whiteners) + np.arange(len(means))
+                    whiteners.extend(inverse_root(means).astype(np.float32))
+            if not is_running:
+                self._which[own.rows] = len(whiteners)
+                whiteners.append(inverse_root(means[0]).astype(np.float32))
         self._whiteners = np.array(whiteners)
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
