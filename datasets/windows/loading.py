@@ -14,6 +14,7 @@ from eegtune.datasets.files.sources import Source
 from eegtune.datasets.formats import files_of
 from eegtune.datasets.layouts import open_data
 from eegtune.datasets.layouts.channel_table import channel_table
+from eegtune.datasets.layouts.covariates import with_covariates
 from eegtune.datasets.layouts.file_labels import with_file_labels
 from eegtune.datasets.layouts.manifest import Manifest, ManifestRow
 from eegtune.datasets.signals.recording import Recording, Role
@@ -69,7 +70,7 @@ def _load(
         raise DataError("data.path is not set: give a manifest or a data set's folder, or use simulated data")
     manifest = open_data(settings.path, settings.encoding, folders=settings.folders, classes=settings.classes)
     cutting.channels = cutting.channels or manifest.channels
-    return _read(manifest, cutting, None, needs, progress)
+    return _read(with_covariates(manifest, settings.covariates or ()), cutting, None, needs, progress)
 
 
 def labelled_windows(
@@ -107,6 +108,7 @@ def labelled_like(
         folders=recipe.settings.folders,
         classes=classes,
     )
+    data = with_covariates(data, [each.name for each in recipe.covariates])
     return _read(data, recipe.settings, recipe, needs, progress)
 
 
@@ -141,7 +143,9 @@ def _read(
         method, READER, manifest.notes, manifest.people_unknown, places, files.stamps, needs.of_windows
     )
     folder = cached_folder("windows", key, build)
-    return Windows(folder, Recutter(folder, files))
+    windows = Windows(folder, Recutter(folder, files))
+    windows.covariates = [entry.covariates for entry in entries]
+    return windows
 
 
 class _Files:

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from eegtune.datasets.errors import DataError, listing
+from eegtune.datasets.layouts.covariates import Covariate
 from eegtune.datasets.signals.channels import Channel, kind_of
 from eegtune.datasets.signals.labels import is_continuous
 from eegtune.datasets.targets.base import Target
@@ -66,6 +67,9 @@ class Recipe(BaseModel):
     # Between the ranges of a value that splits balance.
     edges: list[float] = Field(default=[], exclude_if=not_)
     detection: Detection | None = Field(default=None, exclude_if=not_)  # with `data.target: events`
+    covariates: list[Covariate] = Field(default=[], exclude_if=not_)
+    # By channel, its standard name and its position in metres. Kept only if a network asks for them.
+    electrodes: dict[str, tuple[str, tuple[float, float, float] | None]] = Field(default={}, exclude_if=not_)
 
     @property
     def target(self) -> Target:

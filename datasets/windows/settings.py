@@ -279,6 +279,9 @@ class DataSettings(WindowSettings):
     adapt: bool = Field(
         default=True, description="Whether a model may be fitted to a test person's unlabelled signal"
     )
+    covariates: Annotated[list[Name], BeforeValidator(_as_list)] | None = Field(
+        default=None, description="Columns of the manifest or participants.tsv that the model gets too"
+    )
 
     @property
     def simulator(self) -> SimulatorSettings | None:

@@ -3,7 +3,7 @@
 import copy
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -95,6 +95,7 @@ class Windows:
                 self.events: np.ndarray | None = index.get("events")  # as `Predictions` has them
             self._map_samples(folder)
         self.recut = recut
+        self.covariates: Sequence[tuple[str, ...]] = ()  # each file's cells, which the folder does not hold
         self.decisions: dict[str, Any] = about.get("decisions", {})  # the fields of `Decisions`
         self.key: str = about["key"]  # in the cache; changes when a file is moved or touched
         self.fingerprint: str = about["fingerprint"]  # changes only with the contents and the settings

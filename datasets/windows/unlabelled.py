@@ -118,6 +118,7 @@ class NewWindows:
     """
 
     key = ""  # they are in no cache
+    covariates: Sequence[tuple[str, ...]] = ()  # each recording's cells
 
     def __init__(
         self,

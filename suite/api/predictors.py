@@ -1,6 +1,8 @@
 """A run's winner as an object that labels arrays."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import torch
 
 from eegtune.datasets import from_mne_epochs
 from eegtune.datasets.errors import listing
+from eegtune.datasets.layouts.covariates import cells_of, strangers
 from eegtune.datasets.signals.labels import ClassMap, normalise_label
 from eegtune.datasets.targets.events import Events
 from eegtune.datasets.targets.predictions import Predictions
@@ -65,6 +68,23 @@ class Predictor:
             for each in learners
             if isinstance(each, EstimatorLearner) and each.network is None
         ]
+
+    @as_user_errors()
+    def with_covariates(self, values: Mapping[str, Any]) -> "Predictor":
+        """The same predictor for one person, which a model that was trained with `data.covariates` needs.
+
+        Args:
+            values: That person's value of each covariate by its name, and None for a blank.
+
+        Raises:
+            UserError: These are not the model's covariates.
+        """
+        covariates = self._ensemble.recipe.covariates
+        cells = cells_of(covariates, values)
+        for text in strangers(covariates, [cells]):
+            warnings.warn(text, stacklevel=3)
+        members = [replace(member, cells=cells) for member in self._ensemble.members]
+        return Predictor(built(replace(self._ensemble, members=members)), self._order)
 
     @as_user_errors()
     def predict_proba(

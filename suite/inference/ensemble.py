@@ -15,6 +15,7 @@ from eegtune.datasets.features.cached import joined
 from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighbours
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.profile import Profile
+from eegtune.datasets.layouts.covariates import Cells, encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.base import Rule
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
@@ -22,6 +23,7 @@ from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.datasets.windows.views import View, WindowSet, view_of
+from eegtune.models.packing import pack_covariates
 from eegtune.searchers.space import Config, nest
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import references
@@ -31,6 +33,7 @@ from eegtune.suite.inference.blend import Blend
 from eegtune.suite.store import estimators
 from eegtune.suite.store.contents import Reported
 from eegtune.suite.store.tensors import Arrays, digest_of, under
+from eegtune.suite.training.covariates import CovariateScaler
 from eegtune.suite.training.devices import full_float32, working_device
 from eegtune.suite.training.learners.base import Learner
 from eegtune.suite.training.learners.registry import load_learner
@@ -50,6 +53,7 @@ class About(TypedDict, total=False):
     training: Profile
     versions: dict[str, str]
     cpu_only: bool  # the run had `resources.gpus: 0`
+    seen: list[str]  # short digests of the people and files that it was trained or chosen on
 
 
 @dataclass(eq=False)
@@ -63,6 +67,7 @@ class Member:
     trust_code: bool = False
     device: str = "cuda"  # the kind; without a working one it is the CPU
     number: int | None = None  # of its trial, where a blend must know that
+    cells: Cells = ()  # the covariates of windows that bring none
 
     @cached_property
     def pipeline(self) -> Pipeline:
@@ -128,12 +133,23 @@ class Member:
             self.pipeline, self.arrays, torch.device(working_device(self.device)), self._check
         )
 
-    def scaled(self, features: np.ndarray) -> torch.Tensor:
-        return torch.from_numpy(self.scaler(features) if self.scaler else features).to(self.learner.device)
+    def covariates(self, windows: WindowSet, rows: np.ndarray) -> np.ndarray | None:
+        """Those of these rows, if it takes any and the windows have their own."""
+        if not (self.recipe.covariates and windows.covariates):
+            return None
+        return np.asarray(encode(self.recipe.covariates, windows.covariates)[windows.track.file[rows]])
 
-    def outputs(self, features: np.ndarray) -> np.ndarray:
+    def scaled(self, features: np.ndarray, covariates: np.ndarray | None = None) -> torch.Tensor:
+        x = torch.from_numpy(self.scaler(features) if self.scaler else features)
+        if self.recipe.covariates:
+            own = encode(self.recipe.covariates, [self.cells]) if covariates is None else covariates
+            scaler = CovariateScaler(**under(self.arrays, "covariates/"))
+            x = pack_covariates(x, torch.from_numpy(scaler(own)).expand(len(x), -1))
+        return x.to(self.learner.device)
+
+    def outputs(self, features: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
         with full_float32(self.learner.device):
-            found = self.learner.predict(self.scaled(features))
+            found = self.learner.predict(self.scaled(features, covariates))
         return self.truth_scaler.undone(found) if self.truth_scaler else found
 
 
@@ -286,17 +302,24 @@ def outputs_of(
             if (kind := lead.pipeline.signals) not in views:
                 views[kind] = signals(lead) if signals else lead.view(windows, every).x
             around = lead.pipeline.surroundings(windows, every, near.rows)
-            outputs |= _outputs_of_group(members, views[kind], around, near.rows)
+            covariates = lead.covariates(windows, around.neighbours.rows)
+            outputs |= _outputs_of_group(members, views[kind], around, near.rows, covariates)
     return [each.combined(outputs, near)[near.positions(rows)] for each in ensembles]
 
 
 def _outputs_of_group(
-    members: list[Member], x: Rows, around: Surroundings, rows: np.ndarray
+    members: list[Member], x: Rows, around: Surroundings, rows: np.ndarray, covariates: np.ndarray | None
 ) -> dict[Member, np.ndarray]:
     """For members that take the same input."""
-    batches = members[0].inputs(x, around, min(member.pipeline.inference_batch for member in members))
-    outputs = (np.stack([each.outputs(batch.copy()) for each in members], axis=1) for batch in batches)
-    found = np.ascontiguousarray(joined(outputs, len(around.neighbours.rows)).swapaxes(0, 1))
+
+    def outputs() -> Iterator[np.ndarray]:
+        done, size = 0, min(member.pipeline.inference_batch for member in members)
+        for batch in members[0].inputs(x, around, size):
+            own = None if covariates is None else covariates[done : done + len(batch)]
+            yield np.stack([each.outputs(batch.copy(), own) for each in members], axis=1)
+            done += len(batch)
+
+    found = np.ascontiguousarray(joined(outputs(), len(around.neighbours.rows)).swapaxes(0, 1))
     steps = around.neighbours.around(around.neighbours.positions(rows))
     return {
         each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]

@@ -11,6 +11,7 @@ from eegtune.datasets.errors import ChannelError, NoLabels, listing
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.inspection.profile import remembered
 from eegtune.datasets.layouts import open_data
+from eegtune.datasets.layouts.covariates import strangers, with_covariates
 from eegtune.datasets.layouts.manifest import ManifestRow
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.loading import labelled_like
@@ -87,6 +88,7 @@ class PredictedFiles:
 
     def _predict(self, windows: Windows | NewWindows) -> Predictions:
         found = self.ensemble.predict(windows)
+        self._cautions += strangers(self._recipe.covariates, windows.covariates)
         self._unlike |= unlike_training(self.ensemble, windows, found)
         return found
 
@@ -115,6 +117,7 @@ class PredictedFiles:
         listed = open_data(manifest, self._recipe.settings.encoding, need_subjects=False)
         if any(row.label or row.annotations or row.source.member for row in listed.entries):
             raise error
+        listed = with_covariates(listed, [each.name for each in self._recipe.covariates])
         self.notes += listed.notes
         is_by_person = self.ensemble.alignments - {"recording"}  # which needs all their recordings at once
         groups: dict[object, list[ManifestRow]] = {}
@@ -132,6 +135,7 @@ class PredictedFiles:
         ]
         owners, names = [(row.subject, row.session) for row in rows], [row.name for row in rows]
         windows = NewWindows(recordings, owners, self.ensemble.needs_spares, names)
+        windows.covariates = [row.covariates for row in rows]
         found = self._predict(windows)
         self._unlike.setdefault(names[0], []).extend(too_little_around(self.ensemble, windows))
         return found

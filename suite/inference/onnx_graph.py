@@ -130,6 +130,8 @@ def write_onnx(
 def _check_convertible(member: Member, out: Path, is_blended: bool) -> None:
     if member.learner.network is None:
         cause = f"the model {member.pipeline.model} is no torch network"
+    elif member.recipe.covariates:
+        cause = "this model takes covariates beside the signal"
     elif member.transformer is not None:
         cause = "this model's features were fitted in training"
     elif member.pipeline.feature.adapters:
