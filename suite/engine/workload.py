@@ -128,6 +128,10 @@ class Workload(ABC):
         """It must judge by the configuration alone, since the clock would make a resume inexact."""
         return None
 
+    def too_small_for_gpus(self, plan: Plan) -> list[str]:
+        """The `model_key` of each kind of trial that a CPU trains as fast. It must not go by the clock."""
+        return []
+
     def memory_probes(self, plan: Plan) -> list[Any]:
         """Trials of every size, for `Trainable.peak_bytes`. With none, each trial gets a whole GPU."""
         return []

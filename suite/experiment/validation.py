@@ -39,7 +39,7 @@ SECTIONS = (
     "resources",
     "loggers",
 )
-LOGGERS = {"tensorboard": "tensorboardX", "mlflow": "mlflow"}  # with the package that each needs
+LOGGERS = {"tensorboard": "tensorboardX", "mlflow": "mlflow", "wandb": "wandb"}  # and their packages
 
 Sections = Callable[[Document], dict[str, Any]]  # checks those that belong to a workload, and fills them in
 

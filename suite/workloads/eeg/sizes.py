@@ -9,7 +9,7 @@ from eegtune.suite.engine.workload import Measure
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 from eegtune.suite.store.contents import Event, Size
-from eegtune.suite.store.plan import ESTIMATOR, Plan
+from eegtune.suite.store.plan import ESTIMATOR, Plan, model_key
 
 if TYPE_CHECKING:
     from eegtune.datasets import Recipe
@@ -19,6 +19,26 @@ _FOR_A_TENSOR = 60.0  # in each step, whatever the size of the batch
 _FOR_A_WEIGHT = 0.003  # in each step
 _FOR_AN_INPUT = 0.01  # in each window
 _FOR_A_FLOP = 0.0002  # of the forward pass, which stands for the backward one too
+
+# In the forward pass of one batch. Such a step takes a core about 15 ms, and leaves a GPU some 98% idle.
+LEAST_FLOPS_FOR_A_GPU = 1e8
+
+
+def too_small_for_gpus(experiment: Experiment, plan: Plan, recipe: Recipe) -> list[str]:
+    """The estimators, and each network that is small at both ends of every range."""
+    large: dict[str, bool] = {}
+    for config in [stage["config"] for stage in plan.schedule] or experiment.probes:
+        if not large.setdefault(key := model_key(config), False) and plan.method_of(config) != ESTIMATOR:
+            try:
+                pipeline = Pipeline.of(config, recipe)
+                large[key] = (
+                    _counted(pipeline)[0]["flops"] * pipeline.train.batch_size >= LEAST_FLOPS_FOR_A_GPU
+                )
+            except INVALID:
+                continue
+            except Exception:  # a user's network that cannot be counted may well be large
+                large[key] = True
+    return [key for key, is_large in large.items() if not is_large]
 
 
 def measurer(experiment: Experiment, plan: Plan, recipe: Recipe) -> Measure | None:

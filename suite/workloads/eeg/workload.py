@@ -156,6 +156,9 @@ class EegWorkload(Workload):
     def measurer(self, plan: Plan) -> Measure | None:
         return sizes.measurer(self.experiment, plan, self.bound.windows.recipe)
 
+    def too_small_for_gpus(self, plan: Plan) -> list[str]:
+        return sizes.too_small_for_gpus(self.experiment, plan, self.bound.windows.recipe)
+
     def memory_probes(self, plan: Plan) -> list[Any]:
         """The default, and the changes to it that visit both ends of each range that affects memory."""
         distinct: dict[str, Config] = {}
