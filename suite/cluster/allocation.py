@@ -2,9 +2,9 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from eegtune.suite.cluster.machine import LOGICAL_GPU_GB, LOGICAL_GPUS, Node, trials_that_fit
+from eegtune.suite.cluster.machine import ANY, LOGICAL_GPU_GB, LOGICAL_GPUS, Node, card_name, trials_that_fit
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.schema import ResourceSettings
 from eegtune.suite.training.device_lock import FEATURE_SHARE
@@ -33,9 +33,25 @@ class Allocation:
     device: str  # cpu, cuda or mps
     precision: str  # the fastest that all the nodes have
     may_pack: bool = False  # whether `trial_bytes` could put more trials on a GPU
+    bad_cards: tuple[str, ...] = ()  # which Ray counts, but torch cannot use
+    useful: float = math.inf  # the most workers that it is worth asking an autoscaler for
+    beside: "Allocation | None" = None  # for the models that stay on the CPUs, if the others have GPUs
+
+    @property
+    def lanes(self) -> list["Allocation"]:
+        return [self, self.beside] if self.beside else [self]
+
+
+def side_by_side(on_gpus: Allocation, on_cpus: Allocation) -> Allocation:
+    """The GPUs' trials reserve no cores, since the others would take them all and leave the GPUs idle."""
+    return replace(on_gpus, cpus=0, beside=on_cpus)
 
 
 def allocate(resources: ResourceSettings, nodes: list[Node], may_grow: bool, demand: Demand) -> Allocation:
+    return replace(_allocated(resources, nodes, may_grow, demand), useful=demand.useful)
+
+
+def _allocated(resources: ResourceSettings, nodes: list[Node], may_grow: bool, demand: Demand) -> Allocation:
     """A cluster with no workers yet may be about to get some, so what is asked of it is taken on trust."""
     workers = [node for node in nodes if node.resources.get("CPU")]
     threads = max(1, int(resources.cpus)) if resources.cpus else demand.threads
@@ -45,7 +61,9 @@ def allocate(resources: ResourceSettings, nodes: list[Node], may_grow: bool, dem
             resources.cpus or 1, gpus, threads or 1, "cuda" if gpus and not _logical() else "cpu", "fp32"
         )
     if gpus := _gpus_to_ask_for(resources, workers):
-        return _on_gpus(resources, _hosts(resources, workers, gpus), threads, demand)
+        hosts = _hosts(resources, [node for node in workers if _cards(node)], gpus)
+        bad_cards = tuple(card for node in workers for card in _bad_cards(node))
+        return replace(_on_gpus(resources, hosts, threads, demand), bad_cards=bad_cards)
     # Trials fill the cores, and on one thread each their results do not depend on how many run.
     hosts, threads = _hosts(resources, workers, 0), threads or 1
     cpus = resources.cpus or min(threads, max(node.resources["CPU"] for node in hosts))
@@ -59,10 +77,9 @@ def _logical() -> bool:
 
 def _gpus_to_ask_for(resources: ResourceSettings, workers: list[Node]) -> float:
     with_gpus = [node for node in workers if node.resources.get("GPU")]
-    unusable = [node.name for node in with_gpus if not node.device and not _logical()]
-    can_use = bool(with_gpus) and not unusable
+    can_use = any(map(_cards, with_gpus))
     if resources.gpus and not can_use:
-        cause = f"torch cannot use the GPU of {unusable[0]}" if unusable else "no GPU was found"
+        cause = f"torch cannot use the GPU of {with_gpus[0].name}" if with_gpus else "no GPU was found"
         raise UserError(
             f"resources.gpus is {resources.gpus:g}, but {cause}. Use --set resources.gpus=0 for the CPU."
         )
@@ -91,7 +108,15 @@ def _on_gpus(
     resources: ResourceSettings, hosts: list[Node], threads: int | None, demand: Demand
 ) -> Allocation:
     device = "cpu" if _logical() else hosts[0].device or "cpu"
-    if resources.gpus:
+    exclusive = [node.name for node in hosts if any(gpu.get("exclusive") for gpu in node.gpus)]
+    if exclusive and (resources.gpus or 1) < 1:
+        raise UserError(
+            f"resources.gpus is {resources.gpus:g}, but a GPU of {exclusive[0]} is in exclusive mode, which "
+            "lets only one process use it. Use --set resources.gpus=1."
+        )
+    if exclusive:
+        gpus, on_a_gpu, may_pack = 1.0, 1, False
+    elif resources.gpus:
         gpus, on_a_gpu, may_pack = resources.gpus, int(1 / resources.gpus + 1e-6), False
     else:
         on_a_gpu, may_pack = _packing(hosts, resources.cpus or threads or 1, demand)
@@ -109,7 +134,7 @@ def _packing(hosts: list[Node], cores_each: float, demand: Demand) -> tuple[int,
     limits = [math.ceil(most / sum(map(_cards, hosts)))]  # Ray would fill one GPU and leave the next idle
     for node in hosts:
         limits.append(int(node.cores / cores_each / _cards(node)))
-        if memory := node.resources.get("memory"):
+        if memory := min(filter(None, [node.resources.get("memory"), node.job_bytes]), default=0):
             limits.append(int(memory / HOST_BYTES / _cards(node)))
     room = min(map(_room, hosts))
     if demand.trial_bytes is None:
@@ -126,7 +151,15 @@ def _room(node: Node) -> float:
 
 
 def _cards(node: Node) -> int:
-    return int(node.resources["GPU"])
+    """Those that work."""
+    counted = int(node.resources.get("GPU", 0))
+    return max(0, counted - sum(bool(gpu["error"]) for gpu in node.gpus)) if node.device or _logical() else 0
+
+
+def _bad_cards(node: Node) -> list[str]:
+    if node.resources.get("GPU") and not _cards(node):
+        return [card_name(ANY, node.name)]
+    return [card_name(gpu.get("id", str(at)), node.name) for at, gpu in enumerate(node.gpus) if gpu["error"]]
 
 
 def _rounded_down(amount: float) -> float:

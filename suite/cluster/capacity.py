@@ -1,43 +1,69 @@
-"""How many trials the cluster can hold, as nodes join and leave."""
+"""How many workers of one size the sweep can have, as nodes join and leave and other jobs come and go."""
 
+import math
 import time
 
 from eegtune.suite.cluster.machine import trials_that_fit
 from eegtune.suite.cluster.nodes import live_nodes
+from eegtune.suite.cluster.sharing import Share
 
-REFRESH_SECONDS = 2.0
+REFRESH_SECONDS = 1.0
+MOST_SHARE = 0.01  # of the driver's time that counting may take
+IDLE_SECONDS = 60.0  # after which a worker goes back to the cluster, whose autoscaler can then end its node
 
 
 class Capacity:
-    """`least` trials are handed to Ray even if they must wait, which makes an autoscaler add nodes."""
-
-    def __init__(self, cpus: float, gpus: float, least: int = 1, most: int | None = None) -> None:
-        self.request = {"cpu": cpus, "gpu": gpus}
-        self._least, self._most = least, most
+    def __init__(self, cpus: float, gpus: float, is_shared: bool = False) -> None:
+        self.cpus, self.gpus = cpus, gpus
+        self.bundle = {kind: amount for kind, amount in (("CPU", cpus), ("GPU", gpus)) if amount}
+        self.share = Share(self.bundle) if is_shared else None
+        self.nodes: list[dict] = []  # that were alive at the last count
         self._fit = self._places = 0
-        self._counted = -REFRESH_SECONDS
-        self.node_ids: set[str] = set()  # of those that were alive at the last count
+        self._due = 0.0
+        self._last_busy: list[float] = []  # when the first worker was last needed, the second, and so on
 
     def fit(self) -> int:
-        if time.monotonic() - self._counted >= REFRESH_SECONDS:
-            alive = live_nodes()
-            self.node_ids = {node["NodeID"] for node in alive}
-            nodes = [node["Resources"] for node in alive]
-            fits = [trials_that_fit(node, *self.request.values()) for node in nodes]
-            self._fit, self._counted = sum(fits), time.monotonic()
-            cards = [int(node.get("GPU", 0)) if self.request["gpu"] else 1 for node in nodes]
-            self._places = sum(map(min, fits, cards))
+        if (began := time.monotonic()) >= self._due:
+            self.nodes = live_nodes()
+            nodes = [node["Resources"] for node in self.nodes]
+            fits = [trials_that_fit(node, self.cpus, self.gpus) for node in nodes]
+            cards = [int(node.get("GPU", 0)) if self.gpus else 1 for node in nodes]
+            self._fit, self._places = sum(fits), sum(map(min, fits, cards))
+            if self.share:
+                self.share.refresh(nodes)
+            self._due = began + min(10, max(REFRESH_SECONDS, (time.monotonic() - began) / MOST_SHARE))
         return self._fit
 
     def slots(self, occupied: int = 0) -> int:
-        """`occupied` of those that fit are not to be had."""
-        wanted = max(self.fit() - occupied, self._least)
-        return min(wanted, self._most or wanted)
+        """`occupied` of them are not to be had. One trial is handed to Ray even if it must wait."""
+        return max(1, min(self.fit(), self.share.workers if self.share else self._fit) - occupied)
 
     def places(self) -> int:
         """The nodes, or the GPUs, on which trials can run."""
         self.fit()
         return self._places
 
-    def are_alive(self, node_ids: set[str]) -> bool:
-        return node_ids <= {node["NodeID"] for node in live_nodes()}
+    def to_keep(self, busy: int, wanted: float) -> int:
+        """How many idle workers to keep while `busy` are at work, and the plan could use `wanted`."""
+        now = time.monotonic()
+        self._last_busy[:busy] = [now] * busy
+        while self.share and self._last_busy and now - self._last_busy[-1] > IDLE_SECONDS:
+            self._last_busy.pop()
+        most = max(1, wanted) if self.share and self.share.is_contested else math.inf
+        return int(max(0, min(len(self._last_busy), self.slots(), most) - busy))
+
+    def why_none(self) -> str:
+        """Why a trial that Ray has been handed has not started."""
+        if not self.fit():
+            size = " and ".join(f"{amount:g} {kind}" for kind, amount in self.bundle.items())
+            return f"the cluster has no node yet that can hold a trial ({size}), and has been asked for some"
+        if self.share and self.share.is_taken:
+            return (
+                f"other jobs hold the cluster's {self.share.kind}s. If they are sweeps with workers to "
+                "spare, they give some back as their trials end"
+            )
+        return "the workers are starting"
+
+
+def are_alive(node_ids: set[str]) -> bool:
+    return node_ids <= {node["NodeID"] for node in live_nodes()}

@@ -5,7 +5,9 @@ It has a process of its own, since a broken GPU can hang or end one, and a sound
 
 import json
 import os
+import subprocess
 import sys
+from functools import cache
 
 import torch
 
@@ -14,12 +16,30 @@ from eegtune.suite.cluster.machine import Gpu, ModelCheck, cpu_has_bf16
 from eegtune.suite.training import devices
 
 
+def _id(index: int) -> str:
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return visible.split(",")[index] if visible else str(index)
+
+
+@cache
+def exclusive_cards() -> set[str]:
+    """Their UUIDs. torch cannot tell, and without NVIDIA's tool none is known to be."""
+    command = ["nvidia-smi", "--query-gpu=uuid,compute_mode", "--format=csv,noheader"]
+    try:
+        lines = subprocess.run(command, capture_output=True, text=True, timeout=30).stdout.splitlines()
+    except (OSError, subprocess.TimeoutExpired):
+        return set()
+    return {line.partition(",")[0].strip() for line in lines if "exclusive" in line.lower()}
+
+
 def _tried(device: str) -> Gpu:
     name = "Apple GPU" if device == "mps" else "GPU"
     found: Gpu = {"device": device, "name": name, "free_bytes": 0, "bytes": 0, "bf16": False, "error": None}
     try:
         if device != "mps":
+            found["id"] = _id(int(device.partition(":")[2]))
             found["name"] = torch.cuda.get_device_name(device)
+            found["exclusive"] = f"GPU-{torch.cuda.get_device_properties(device).uuid}" in exclusive_cards()
             found["bf16"] = torch.cuda.get_device_capability(device)[0] >= 8
         found["error"] = devices.fault_of(device)
         if not found["error"]:

@@ -1,16 +1,19 @@
 """Measuring on a worker, before any trial, how much of a GPU's memory one trial needs."""
 
 import tempfile
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ray
+from ray.util import placement_group, remove_placement_group
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
-from eegtune.suite.cluster.worker import warm_up
+from eegtune.suite.cluster.machine import is_barred
+from eegtune.suite.cluster.worker import this_place, warm_up
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.experiment import make_importable
 from eegtune.suite.training.device_lock import DeviceLock
@@ -22,6 +25,8 @@ CONTEXT_BYTES = 600 << 20  # what CUDA itself takes in each process, which torch
 MARGIN = 1.25
 LONGEST_SECONDS = 120  # for one configuration, unless search.timeout is shorter
 WHOLE_GPU = 1 << 50
+SLIVER = 0.01  # of a GPU, which is to be had while other sweeps use the rest
+BAD_CARD = "bad card"
 
 
 @dataclass(frozen=True)
@@ -36,20 +41,34 @@ class MemoryProbes:
     code: Code
 
 
-def trial_bytes(asked: MemoryProbes, environment: dict[str, str], tick: Callable[[], None]) -> int | None:
-    """The most that any of the configurations needs, or None if none could be measured."""
-    task = ray.remote(num_cpus=0, num_gpus=1, max_calls=1)(_measure).remote(asked, environment)
-    while not ray.wait([task], timeout=0.2)[0]:
-        tick()
-    try:
-        peak = ray.get(task)
-    except ray.exceptions.RayError:
-        return None
-    return None if peak is None else int(MARGIN * peak) + CONTEXT_BYTES
+def trial_bytes(
+    asked: MemoryProbes, environment: dict[str, str], bad_cards: Sequence[str], tick: Callable[[], None]
+) -> int | None:
+    """The most that any of the configurations needs, or None if none could be measured.
+
+    It asks through a placement group, since that is what another sweep makes room for.
+    """
+    gpus = 1 if bad_cards else SLIVER
+    with ExitStack() as held:  # a bad card is held, so that the next try gets another
+        peak: int | str | None = BAD_CARD
+        while peak == BAD_CARD:
+            held.callback(remove_placement_group, group := placement_group([{"GPU": gpus}]))
+            inside = PlacementGroupSchedulingStrategy(group)
+            remote = ray.remote(num_cpus=0, num_gpus=gpus, max_calls=1, scheduling_strategy=inside)
+            task = remote(_measure).remote(asked, environment, bad_cards)
+            while not ray.wait([task], timeout=0.2)[0]:
+                tick()
+            try:
+                peak = ray.get(task)
+            except ray.exceptions.RayError:
+                return None
+    return None if peak is None else int(MARGIN * int(peak)) + CONTEXT_BYTES
 
 
-def _measure(asked: MemoryProbes, environment: dict[str, str]) -> int | None:
+def _measure(asked: MemoryProbes, environment: dict[str, str], bad_cards: Sequence[str]) -> int | str | None:
     """A configuration that fails here is left to fail as a trial."""
+    if is_barred(this_place(), bad_cards):
+        return BAD_CARD
     warm_up(environment, can_fork(asked.hardware.device))
     peaks: list[int] = []
     waiting, duty = list(asked.probes), Duty(partial(_prepare, asked), asked.hardware.device)

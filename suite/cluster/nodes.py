@@ -24,7 +24,8 @@ def on_node(node_id: str) -> dict[str, Any]:
 
 def only_node(tries_gpus: bool = True, trains: bool = False) -> Node:
     """This machine, if Ray has no other."""
-    return this_node(ray.cluster_resources(), tries_gpus, trains)
+    name = node_name(ray.get_runtime_context().get_node_id())
+    return this_node(ray.cluster_resources(), tries_gpus, trains, name)
 
 
 def survey(storage: Storage | None, tries_gpus: bool = True, trains: bool = False) -> list[Node]:

@@ -13,7 +13,6 @@ from eegtune.suite.training.shortcuts import is_allowed, replaced
 
 # The autoscaler's monitor, the forwarder of logs, and the server that reports usage. Each costs a second.
 UNUSED_SERVICES = ("start_monitor", "start_log_monitor", "start_api_server")
-MOST_IDLE_WORKERS = 100_000
 FORGET_EVERY = 50  # trials
 TRIAL_SETS = ("_stopped_trials", "_failed_trials", "_live_trials", "_trials_to_cache")
 
@@ -69,12 +68,16 @@ class TuneController:
     def __init__(self, wrapper: Any) -> None:
         self._controller: Any = getattr(wrapper, "_tune_controller", None)
         self._added = 0
+        self._kept: dict[Any, int] = {}
 
-    def keep_idle_workers(self, trial: Any) -> None:
+    def keep_idle_workers(self, size: Any, count: int) -> None:
         """Tune ends an idle worker unless a trial is waiting at that instant, and a new one costs seconds."""
         cache: Any = getattr(self._controller, "_actor_cache", None)
-        if is_allowed("idle-workers") and hasattr(cache, "increase_max"):
-            cache.increase_max(trial.placement_group_factory, MOST_IDLE_WORKERS)
+        if self._kept.get(size) != count and is_allowed("idle-workers") and hasattr(cache, "increase_max"):
+            if not self._kept:
+                cache.increase_max("eegtune")  # while no limit at all is set, Tune keeps one worker for ever
+            cache.increase_max(size, count - self._kept.get(size, 0))
+            self._kept[size] = count
 
     def use_waiting_workers(self, actor_class: Any) -> None:
         """Tune gives its actors variables of their own, which rules out the workers that are already warm."""

@@ -13,9 +13,8 @@ import psutil
 from eegtune.datasets.files.cache import cache_root
 from eegtune.suite.cluster.connection import connect
 from eegtune.suite.cluster.local import environment, usable_cpus
-from eegtune.suite.experiment.experiment import Experiment
+from eegtune.suite.engine.task import Task
 from eegtune.suite.experiment.schema import ResourceSettings
-from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.training.forks import fork_server, import_training, meanwhile
 from eegtune.suite.training.lightning_internals import import_lightning
@@ -36,19 +35,19 @@ PRELOADING = {
 
 @contextmanager
 def open_workers(
-    folder: RunFolder, experiment: Experiment, address: str | None, callbacks: Sequence[Any]
+    tasks: Sequence[Task], home: Path, address: str | None, callbacks: Sequence[Any]
 ) -> Iterator["Workers"]:
     own = {"HOME": str(Path.home()), "EEGTUNE_CACHE": str(cache_root())}
-    resources = experiment.resources
-    cpus = _cpus_to_use(folder.plan, resources, resources.cpus or folder.header.get("threads", 1))
+    resources = tasks[0].workload.experiment.resources
+    threads = max(task.folder.header.get("threads", 1) for task in tasks)
+    cpus = _cpus_to_use([task.folder.plan for task in tasks], resources, resources.cpus or threads)
     preloads = cpus <= MOST_PRELOADED and (resources.cpus or 1) <= 1 and is_allowed("warm-workers")
     # Without the limit, Ray may end the waiting workers between reserving their CPUs and giving them a trial.
     variables = PRELOADING | {"RAY_num_workers_soft_limit": str(cpus)} if preloads else {}
     may_fork = can_fork("cpu") and not resources.gpus and is_allowed("fork-server")
     # A copy of the driver has its imports already, but also whatever torch or a user's code has done in it.
-    is_untouched = is_own_process() and not (
-        {"torch", "sklearn"} & set(sys.modules) or experiment.code.modules
-    )
+    has_code = any(task.workload.experiment.code.modules for task in tasks)
+    is_untouched = is_own_process() and not ({"torch", "sklearn"} & set(sys.modules) or has_code)
     with _quick_switching(), ExitStack() as stack:
         # HOME, where the cache would be looked for, is another while a private Ray starts.
         with environment({"EEGTUNE_CACHE": own["EEGTUNE_CACHE"]}):
@@ -65,7 +64,7 @@ def open_workers(
             forks = stack.enter_context(fork_server(is_copy=True))
         from eegtune.suite.cluster.pool import Workers  # imports Ray, which `connect` has set up
 
-        yield Workers(folder, is_cluster, own, callbacks, resources.gpus != 0, forks)
+        yield Workers(tasks, home, is_cluster, own, callbacks, resources.gpus != 0, forks)
 
 
 def _after_launch(action: Callable[[], None], connected: Event) -> None:
@@ -88,8 +87,8 @@ def _quick_switching() -> Iterator[None]:
         sys.setswitchinterval(before)
 
 
-def _cpus_to_use(plan: Plan, resources: ResourceSettings, each: float) -> int:
+def _cpus_to_use(plans: list[Plan], resources: ResourceSettings, each: float) -> int:
     """A private Ray starts a worker for each CPU, so it is told of no more than the trials can use."""
-    in_flight = len(plan.arms()) * (plan.concurrency or math.inf)
+    in_flight = sum(len(plan.arms()) * (plan.concurrency or math.inf) for plan in plans)
     wanted = min(in_flight, resources.workers or math.inf) * each
     return math.ceil(min(usable_cpus(), wanted))

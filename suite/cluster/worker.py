@@ -6,6 +6,7 @@ import json
 import os
 import tempfile
 import time
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,16 +16,17 @@ from typing import Any
 import ray
 
 from eegtune.datasets.errors import DataError
-from eegtune.suite.cluster.machine import node_name
+from eegtune.suite.cluster.machine import card_name, is_barred, machine_load, node_name
 from eegtune.suite.cluster.transfer import FileSource
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.experiment import make_importable
 from eegtune.suite.store.checkpoints import Checkpoints, StorageError
+from eegtune.suite.store.records import LOGICAL_GPU
 from eegtune.suite.store.versions import versions
 from eegtune.suite.training.failures import describe_failure
 from eegtune.suite.training.forks import import_training, meanwhile
 from eegtune.suite.training.job import EpochResult, Job, digest
-from eegtune.suite.training.process import Ask, Duty, Work, can_fork
+from eegtune.suite.training.process import Ask, Duty, Listener, Work, can_fork
 from eegtune.suite.training.supervisor import Supervisor
 from eegtune.suite.training.trainable import Hardware, SharedFiles, Trainable
 
@@ -38,23 +40,32 @@ BARRED_SECONDS = 0.5  # between a barred worker's questions whether it may go
 
 
 @dataclass(frozen=True)
-class SweepSetup:
-    """What all trials of a sweep have in common."""
+class TaskSetup:
+    """What all trials of a run have in common."""
 
-    id: str  # also the name of its temporary folder on each node
     trainable: Trainable
     files: FileSource
     checkpoints: Checkpoints
-    hardware: Hardware
+    hardware: list[Hardware]  # for each lane
     timeout: float | None  # seconds for one epoch
-    on_cluster: bool
     python_path: tuple[str, ...]
     code: Code  # the user's own
+
+
+@dataclass(frozen=True)
+class SweepSetup:
+    """What all trials of a driver have in common."""
+
+    id: str  # also the name of its temporary folder on each node
+    tasks: list[TaskSetup]
+    on_cluster: bool
     environment: dict[str, str]  # the driver's, for workers on its node
     forks: str | None  # the address of a private Ray's `fork_server`
 
 
-_supervisors: dict[str, Supervisor] = {}  # the one of the current sweep, kept between trials
+# These are kept between trials.
+_supervisors: dict[str, Supervisor] = {}  # by sweep
+_duties: dict[tuple[str, int], Duty] = {}  # by sweep and task
 
 
 def warm_up(environment: dict[str, str], imports: bool = True) -> None:
@@ -65,43 +76,62 @@ def warm_up(environment: dict[str, str], imports: bool = True) -> None:
 
 
 def run_trial(config: dict[str, Any], setup: SweepSetup, watched: bool) -> None:
+    orders, job = decode(config[ORDERS_KEY]), Job.from_plain(decode(config[JOB_KEY]))
     node_id = ray.get_runtime_context().get_node_id()
-    node, cards = node_name(node_id), ",".join(map(str, ray.get_gpu_ids()))
-    place = f"GPU {cards} of {node}" if cards else node
+    place, hardware = this_place(), setup.tasks[orders["task"]].hardware[orders["lane"]]
+    where = {"node": node_name(node_id), "node_id": node_id, "place": place}
 
     def report(news: Mapping[str, Any], metrics: dict[str, Any]) -> None:
-        text = encode({**news, "node": node, "node_id": node_id, "place": place})
+        text = encode({**news, **where, "printed": listener.take_printed(), "load": machine_load()})
         ray.tune.report((metrics if watched else {}) | {REPORT_KEY: text})  # a stop is a SystemExit from here
 
     def report_epoch(result: EpochResult) -> None:
         loss = {} if result.loss is None else {"loss": result.loss}
         overall = {name: value for name, value in result.val.items() if "/" not in name}
-        report({"result": vars(result)}, {**result.logged, "epoch": result.epoch, **overall, **loss})
+        found = vars(result) | {"device": _device(hardware, len(setup.tasks[0].hardware) > 1)}
+        report({"result": found}, {**result.logged, "epoch": result.epoch, **overall, **loss})
 
-    orders = decode(config[ORDERS_KEY])
-    while place in orders["barred"]:  # Ray cannot be told to avoid a GPU, so this trial stays to occupy it
-        report({"declined": True}, {})
+    listener = Listener(on_quiet=lambda: report({}, {}))
+    while is_barred(place, orders["barred"]):  # Ray cannot be told to avoid a GPU, so this trial occupies it
+        report({"declined": orders["lane"]}, {})
         time.sleep(BARRED_SECONDS)
     try:
-        supervisor = _supervisor(setup, node_id, place)
+        supervisor = _supervisor(setup, orders["task"], hardware, node_id, place)
     except Exception as error:
+        listener.hear(traceback.format_exc())
         return report(describe_failure(error), {})
-    if failure := supervisor.run(Job.from_plain(decode(config[JOB_KEY])), orders["alone"], report_epoch):
+    if failure := supervisor.run(job, orders["alone"], report_epoch, listener):
         report(failure, {})
 
 
-def _supervisor(setup: SweepSetup, node_id: str, place: str) -> Supervisor:
-    if setup.id not in _supervisors:
-        is_remote, device = node_id != setup.files.node_id, setup.hardware.device
+def this_place() -> str:
+    """The node, or the GPU of it, that Ray has given to this task."""
+    node = node_name(ray.get_runtime_context().get_node_id())
+    return card_name(",".join(map(str, ray.get_gpu_ids())), node) if ray.get_gpu_ids() else node
+
+
+def _device(hardware: Hardware, is_one_of_two: bool) -> str | None:
+    """None if it is the one that the journal's start names."""
+    if hardware.gpu_share and hardware.device == "cpu":
+        return LOGICAL_GPU
+    return hardware.device if is_one_of_two else None
+
+
+def _supervisor(setup: SweepSetup, index: int, hardware: Hardware, node_id: str, place: str) -> Supervisor:
+    task = setup.tasks[index]
+    if (setup.id, index) not in _duties:
+        is_remote, device = node_id != task.files.node_id, hardware.device
         warm_up({} if is_remote else setup.environment, can_fork(device) and not setup.forks)
-        files = setup.files.open(node_id)
+        files = task.files.open(node_id)
         # The training process gets no handle to a Ray actor. On a cluster, it asks this one to derive files.
         plain = replace(files, derive=None) if files and setup.on_cluster else files
-        prepare = partial(_prepare, replace(setup, files=FileSource(node_id, plain)), is_remote)
-        duty = Duty(prepare, device, partial(_derive, files), setup.forks)
-        locks = Path(tempfile.gettempdir(), setup.id, digest(place))
-        _supervisors[setup.id] = Supervisor(duty, locks, setup.timeout)
-    return _supervisors[setup.id]
+        own = replace(task, files=FileSource(node_id, plain), hardware=[hardware])
+        prepare = partial(_prepare, own, setup.on_cluster, setup.id if is_remote else None)
+        _duties[setup.id, index] = Duty(prepare, device, partial(_derive, files), setup.forks)
+    duty, locks = _duties[setup.id, index], Path(tempfile.gettempdir(), setup.id, digest(place))
+    supervisor = _supervisors.setdefault(setup.id, Supervisor(duty, locks, task.timeout))
+    supervisor.duty, supervisor.timeout = duty, task.timeout
+    return supervisor
 
 
 def _derive(files: SharedFiles | None, request: Any) -> Path | str:
@@ -113,8 +143,8 @@ def _derive(files: SharedFiles | None, request: Any) -> Path | str:
         return str(error)
 
 
-def _prepare(setup: SweepSetup, is_remote: bool, ask: Ask) -> Work:
-    """In the training process."""
+def _prepare(setup: TaskSetup, on_cluster: bool, remote_sweep: str | None, ask: Ask) -> Work:
+    """In the training process. `remote_sweep` is the sweep's id, on any node but the driver's."""
 
     def derived(request: Any) -> Path:
         if isinstance(found := ask(request), str):
@@ -122,13 +152,13 @@ def _prepare(setup: SweepSetup, is_remote: bool, ask: Ask) -> Work:
         return found
 
     import_training()
-    if is_remote:
-        check_node(setup)
+    if remote_sweep:
+        check_node(setup.checkpoints, remote_sweep)
     make_importable(setup.python_path)
     files = setup.files.files
-    if files and setup.on_cluster:
+    if files and on_cluster:
         files = replace(files, derive=derived)
-    run = setup.trainable.open(files, setup.checkpoints, setup.hardware)
+    run = setup.trainable.open(files, setup.checkpoints, setup.hardware[0])
 
     def train(job: Job, tell: Callable[[EpochResult | None], None]) -> None:
         with setup.code.active():
@@ -137,12 +167,10 @@ def _prepare(setup: SweepSetup, is_remote: bool, ask: Ask) -> Work:
     return train
 
 
-def check_node(setup: SweepSetup) -> None:
+def check_node(checkpoints: Checkpoints, sweep: str) -> None:
     """For nodes that join after the driver's checks. The driver has left its version in the storage."""
-    drivers, ours = setup.checkpoints.read(setup.id), versions()["eegtune"]
+    drivers, ours = checkpoints.read(sweep), versions()["eegtune"]
     if drivers is None:
-        raise StorageError(
-            f"{setup.checkpoints.location} is not shared with the driver (see `eegtune doctor`)"
-        )
+        raise StorageError(f"{checkpoints.location} is not shared with the driver (see `eegtune doctor`)")
     if drivers.decode() != ours:
         raise StorageError(f"it has eegtune {ours}, and the driver {drivers.decode()} (see `eegtune doctor`)")

@@ -1,6 +1,5 @@
 """Progress on a terminal: a bar, and a live table of the leading trials."""
 
-import heapq
 from typing import Any
 
 from rich.console import Console, Group
@@ -9,11 +8,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from eegtune.suite.analysis.summary import mean_of, qualifier
 from eegtune.suite.console.lines import Lines
-from eegtune.suite.console.terminal import figure, harmless, settings_line, table_lines
-
-LEADERS = 5
+from eegtune.suite.console.standings import leaders
+from eegtune.suite.console.terminal import harmless
 
 
 class Screen(Lines):
@@ -25,7 +22,7 @@ class Screen(Lines):
     def _pause(self, elapsed: float) -> float:
         return 0.25
 
-    def _draw(self, share: float | None, caption: str, lines: list[str]) -> None:
+    def draw(self, share: float | None, caption: str, lines: list[str]) -> None:
         top = Table.grid(padding=(0, 1))
         bar: list[Any] = (
             [] if share is None else [ProgressBar(total=1, completed=share, width=24), f"{share:.0%}"]
@@ -46,7 +43,7 @@ class Screen(Lines):
         self._live.update(Group(top, *rest), refresh=True)
 
     def announce(self, text: str) -> None:
-        self._draw(None, f"{text}...", [])
+        self.draw(None, f"{text}...", [])
 
     def note(self, text: str) -> None:
         self._console.print(harmless(f"Note: {text}"))
@@ -55,33 +52,10 @@ class Screen(Lines):
         self._console.print(harmless(f"Warning: {text}"), style="yellow")
 
     def _count(self, done: int, total: int) -> None:
-        self._draw(done / max(total, 1), f"{self.counted}: {done:,} of {total:,}", [])
+        self.draw(done / max(total, 1), f"{self.counted}: {done:,} of {total:,}", [])
 
     def _show(self) -> None:
-        self._draw(*self._tally(), ["", *self._leaders()])
-
-    def _leaders(self) -> list[str]:
-        metric = f"validation {self.folder.ranked_by}{qualifier(self.folder.header)}"
-        if len(self.sweep.plan.searchers) > 1:
-            arms = self.sweep.arms.values()
-            bests = {
-                name: [a.best.best for a in arms if a.searcher == name and a.best]
-                for name in self.sweep.plan.searchers
-            }
-            return table_lines(
-                ["searcher", f"mean best {metric}"], ([n, figure(mean_of(b))] for n, b in bests.items())
-            )
-        scored = (trial for _, trial in self.sweep.trials() if trial.scores)
-        rows = (
-            [
-                trial.number,
-                figure(trial.best),
-                trial.state,
-                settings_line(trial.config, self.folder.header["searched"]),
-            ]
-            for trial in heapq.nsmallest(LEADERS, scored, key=lambda trial: trial.rank)
-        )
-        return table_lines(["trial", metric, "state", "settings"], rows)
+        self.draw(*self._tally(), ["", *leaders(self.sweeps)])
 
     def end(self) -> None:
         if self._live:

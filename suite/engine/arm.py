@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +16,7 @@ from eegtune.suite.engine.workload import Measure
 from eegtune.suite.experiment.experiment import Experiment, to_config, to_suggested
 from eegtune.suite.store.contents import Event
 from eegtune.suite.store.plan import ESTIMATOR, Plan
-from eegtune.suite.store.records import REFIT, SCORED, Arm, Trial
+from eegtune.suite.store.records import REFIT, SCORED, STEERED, Arm, Trial
 from eegtune.suite.training.job import Training
 
 if TYPE_CHECKING:
@@ -114,6 +115,8 @@ class ArmSearch:
             self._tell(partial(searcher.observe, trial.number, epoch, event["score"]))
         elif event["event"] == "retry":
             self._tell(partial(searcher.reopen, trial.number))
+        if "order" in event:
+            self._tell(partial(_stop_if_paused, searcher, trial.number))
         if trial.state != "running":
             self._tell(partial(searcher.finish, trial.number, trial.state))
 
@@ -138,7 +141,21 @@ class ArmSearch:
     def search_is_open(self) -> bool:
         """Whether another trial may yet be suggested."""
         is_exhausted = self.searcher and self.searcher.exhausted
-        return self._has_trials_left and self._unclaimed_epochs() > 0 and not is_exhausted
+        has_trials = self.record.wishes or (self._has_trials_left and not is_exhausted)
+        return bool(has_trials) and self._unclaimed_epochs() > 0
+
+    @property
+    def most_at_once(self) -> float:
+        """The trainings that it has in flight, and those that it could start if there were room."""
+        plan, more = self.plan, min(len(self.paused), max(0.0, self._unclaimed_epochs()))
+        if self.search_is_open:
+            trials = math.inf if plan.trials is None else plan.trials - len(self.record.trials)
+            more = min(more + max(trials, len(self.record.wishes)), self._unclaimed_epochs())
+        return min(len(self.running) + more, plan.concurrency or math.inf) + len(self.repairs)
+
+    def reopen(self, plan: Plan) -> None:
+        """There may be more to search, after which its results must be put together again."""
+        self.plan, self.verified, self.checked, self._must_wait = plan, False, set(), False
 
     @property
     def _has_trials_left(self) -> bool:
@@ -146,7 +163,7 @@ class ArmSearch:
 
     def wants_trial(self) -> bool:
         room = self.plan.concurrency is None or len(self.running) < self.plan.concurrency
-        if not room or self.asking or self._must_wait:
+        if not room or self.asking or self._must_wait or self.repairs:
             return False
         return self.search_is_open or (bool(self.paused) and self._unclaimed_epochs() > 0)
 
@@ -159,8 +176,13 @@ class ArmSearch:
         event: Event = {"event": "trial", "arm": self.record.name}
         if self._scheduler is None:
             return event | {"number": 0, "config": self.plan.schedule[-1]["config"], "origin": "default"}
+        if self.searcher and self.record.wishes and self.record.trials:  # the default is always the first
+            wish = Suggestion(len(self.record.trials), to_suggested(self.record.wishes[0]), STEERED)
+            self.searcher.adopt(wish)
+            return event | self._described(wish)
         began = time.perf_counter()
-        turn = self._scheduler.next_turn(self._has_trials_left, self._epochs_left)
+        trials_left = (self.plan.trials or float("inf")) - len(self.record.trials)
+        turn = self._scheduler.next_turn(self._has_trials_left, self._epochs_left, trials_left)
         if turn is None:
             return None
         if turn.promoted is not None:
@@ -237,3 +259,8 @@ class ArmSearch:
             needed |= {(self.record.trials[n], epoch) for n, epoch in self.searcher.needed_checkpoints()}
         names = {self.training(trial).checkpoint(epoch) for trial, epoch in needed if epoch > 0}
         return names | {refit.checkpoint(trial.best_epoch) for trial, refit in self.refits.items()}
+
+
+def _stop_if_paused(searcher: Searcher, number: int) -> None:
+    if number in searcher.history.paused:
+        searcher.history.drop(number)

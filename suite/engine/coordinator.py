@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, cast
 
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.engine.retention import CheckpointRetention
+from eegtune.suite.engine.steering import planned, refusal
 from eegtune.suite.engine.workload import Finishing, Measure
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.store.checkpoints import Checkpoints
-from eegtune.suite.store.contents import Event
+from eegtune.suite.store.contents import Event, Order, Scores
 from eegtune.suite.store.journal import Journal
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.records import REFIT, Arm, Sweep, Trial
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from eegtune.searchers.base import Searcher
 
 MOST_DEATHS = 3  # of a trial's workers in one epoch, before the trial itself is held to be the cause
-SHARED_KEYS = ("score", "loss", "val_loss", "seconds", "node", "val", "logged", "is_last")
+SHARED_KEYS = ("score", "loss", "val_loss", "seconds", "node", "device", "val", "logged", "is_last")
 
 
 class Coordinator:
@@ -40,6 +41,7 @@ class Coordinator:
         make_searcher: Callable[[Arm], Searcher | None],
         measure: Measure | None = None,
         finishing: Finishing | None = None,
+        thinker: ThreadPoolExecutor | None = None,
     ) -> None:
         self.sweep = Sweep(plan)
         self.arms = {
@@ -47,6 +49,8 @@ class Coordinator:
             for name, record in self.sweep.arms.items()
         }
         self.retention = CheckpointRetention(checkpoints)
+        # Each hears of every epoch with its metrics, and of every other change to a trial with none.
+        self.listeners: list[Callable[[Arm, Trial, Scores], None]] = []
         self._metric = experiment.search.metric
         self._journal = journal
         self._finishing = finishing or Finishing()
@@ -55,7 +59,7 @@ class Coordinator:
         self._deaths: Counter[tuple[str, int, int, int]] = Counter()
         self._epochs: dict[str, list[Event]] = {}  # by training, for identical trials of other arms
         self._shares = len(plan.searchers) > 1
-        self._thinker = ThreadPoolExecutor(1, "searcher")
+        self._thinker = thinker or ThreadPoolExecutor(1, "searcher")
         self._thinking: tuple[ArmSearch, Future[Event | None]] | None = None
         self._restore(journal.past)
 
@@ -88,6 +92,22 @@ class Coordinator:
                     return None
                 self._collect()
         return self._queue.popleft() if self._queue else None
+
+    @property
+    def thinks_of(self) -> str | None:
+        """What `next_job` is waiting for, if it has run out of patience."""
+        if self._thinking is None:
+            return None
+        is_searching = self._thinking[0].search_is_open
+        return "the searcher is choosing the next trial" if is_searching else "the blend is being chosen"
+
+    @property
+    def is_done(self) -> bool:
+        return all(arm.verified and not arm.repairs for arm in self.arms.values())
+
+    def is_wanted(self, job: Job) -> bool:
+        """A job that was given out is not if the user has stopped its trial since."""
+        return job.repair or self._find(job)[1].state == "running"
 
     def has_work(self) -> bool:
         job = self.next_job(None)
@@ -143,7 +163,8 @@ class Coordinator:
         for event in self._epochs.get(arm.training(trial).keys[-1], [])[trial.epoch :]:
             if trial.state == "running":
                 found = cast(Event, {key: value for key, value in event.items() if key in SHARED_KEYS})
-                self._record_epoch(arm, trial, found | {"shared": True})
+                metrics = event.get("val") or {self._metric: self.sweep.plan.sign * event["score"]}
+                self._record_epoch(arm, trial, found | {"shared": True}, metrics)
 
     def _wrap_up(self, arm: ArmSearch) -> bool:
         """After the search: retrainings, damaged checkpoints that the results need, the blend, the refits."""
@@ -194,6 +215,8 @@ class Coordinator:
         if job.repair:
             arm.repairs.discard(job.training.checkpoint(result.epoch))
             return False
+        if not self.is_wanted(job):
+            return False
         assert result.epoch == trial.epoch + 1, (result.epoch, trial.epoch)
         values = result.logged if self.sweep.plan.objective else result.val
         if not math.isfinite(values.get(self._metric, math.nan)):
@@ -210,12 +233,15 @@ class Coordinator:
             found["val_loss"] = round(result.val_loss, 5)
         if result.layers:
             found["layers"] = result.layers
+        if result.device:
+            found["device"] = result.device
         if result.logged:
             found["logged"] = result.logged
         if result.is_last and result.epoch < job.training.epochs:
             found["is_last"] = True
         improved = trial.best is None or score > trial.best
-        self._record_epoch(arm, trial, {**found, "val": result.logged | result.val} if improved else found)
+        metrics = result.logged | result.val
+        self._record_epoch(arm, trial, {**found, "val": metrics} if improved else found, metrics)
         return trial.state == "running"
 
     def on_failure(self, job: Job, state: str, error: str, node: str | None) -> None:
@@ -230,6 +256,8 @@ class Coordinator:
             raise SweepFailed(
                 f"trial {job.number}'s checkpoint is gone, and training it again failed: {error}"
             )
+        if not self.is_wanted(job):
+            return None
         place: Event = {"node": node} if node else {}
         self._record(arm, {"event": "end", **_identity(arm, trial), "state": state, "error": error, **place})
 
@@ -249,16 +277,44 @@ class Coordinator:
 
     def give_back(self, job: Job) -> None:
         """The job was cut short through no fault of its own. It is the next to be given out."""
-        self._queue.appendleft(job if job.repair else self._job(*self._find(job)))
+        if self.is_wanted(job):
+            self._queue.appendleft(job if job.repair else self._job(*self._find(job)))
 
     def retry(self, name: str, number: int, repeat: int) -> None:
         """Let a trial that has failed go on from its last epoch."""
         arm = self.arms[name]
-        arm.verified, arm.checked = False, set()
+        arm.reopen(arm.plan)
         if repeat == REFIT:
             return self.record_aside({"event": "retry", "arm": name, "number": number, "repeat": repeat})
         trial = self._record(arm, {"event": "retry", **_identity(arm, arm.record.trial(number, repeat))})
         self._queue.append(self._job(arm, trial))
+
+    # Orders from the user
+
+    def obey(self, order: Order) -> Order:
+        """Carry it out, or refuse it. Returns it as the journal has it. Its caller sees to a pause."""
+        if self._thinking and not order.get("pause"):  # what follows an order must follow from the journal
+            self._collect()
+        if answer := self.sweep.answer_to(order):  # its driver was killed before it could delete the file
+            order = answer
+        elif reason := order.get("refused") or refusal(order, self.sweep, is_late=True):
+            self.record_aside({"event": "order", "order": (order := order | {"refused": reason})})
+        elif "stop" in order:
+            self._stop(self.arms[order["arm"]], order)
+        else:
+            self.record_aside({"event": "order", "order": order})
+        if order.keys() & {"config", "trials", "budget"} and "refused" not in order:
+            self.sweep.plan = planned(self.sweep.plan, order)
+            for arm in self.arms.values():
+                arm.reopen(self.sweep.plan)
+        return order
+
+    def _stop(self, arm: ArmSearch, order: Order) -> None:
+        """As when a scheduler stops it, its epochs so far can still win."""
+        trial = arm.record.trials[order["stop"]]
+        state = "stopped" if trial.scores else "cancelled"
+        self._record(arm, {"event": "end", **_identity(arm, trial), "state": state, "order": order})
+        self._queue = deque(filter(self.is_wanted, self._queue))
 
     def _find(self, job: Job) -> tuple[ArmSearch, Trial]:
         arm = self.arms[job.arm]
@@ -270,13 +326,13 @@ class Coordinator:
         """An event that changes no trial: a driver's start or stop, a blend, or news of a refit."""
         self.sweep.apply(self._journal.append(event))
 
-    def _record_epoch(self, arm: ArmSearch, trial: Trial, found: Event) -> None:
+    def _record_epoch(self, arm: ArmSearch, trial: Trial, found: Event, metrics: Scores) -> None:
         """The verdict is in the same line as the score, so no crash can come between them."""
         state = arm.judge(trial, found["score"], found.get("is_last", False))
         event: Event = {"event": "epoch", **_identity(arm, trial), "epoch": trial.epoch + 1, **found}
-        self._record(arm, event if state == "running" else event | {"state": state})
+        self._record(arm, event if state == "running" else event | {"state": state}, metrics)
 
-    def _record(self, arm: ArmSearch, event: Event) -> Trial:
+    def _record(self, arm: ArmSearch, event: Event, metrics: Scores | None = None) -> Trial:
         event = self._journal.append(event)
         trial = self.sweep.apply(event)
         assert trial
@@ -284,6 +340,8 @@ class Coordinator:
         self._remember(event, trial)
         written = arm.training(trial).checkpoint(trial.epoch) if event["event"] == "epoch" else None
         self.retention.update(arm.record.name, arm.needed_checkpoints(), written)
+        for listen in self.listeners:
+            listen(arm.record, trial, metrics or {})
         return trial
 
     def _remember(self, event: Event, trial: Trial) -> None:

@@ -1,10 +1,12 @@
 """What a sweep tells of its progress. This base class is silent; the displays are in `console`."""
 
 import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from eegtune.suite.experiment.schema import SearchSettings
-from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.store.records import Sweep
+if TYPE_CHECKING:
+    from eegtune.suite.engine.task import Task
+    from eegtune.suite.engine.time_left import Pace
 
 
 class Progress:
@@ -20,11 +22,14 @@ class Progress:
     def warn(self, text: str) -> None:
         warnings.warn(text, stacklevel=2)
 
-    def begin(self, folder: RunFolder, sweep: Sweep, search: SearchSettings) -> None:
-        """Trials are about to run; `sweep` changes as they do."""
+    def begin(self, tasks: Sequence["Task"], pace: "Pace") -> None:
+        """Trials are about to run. The tasks' sweeps change as they do."""
 
     def update(self) -> None:
         """Called many times a second while they run."""
+
+    def wait(self, reason: str | None) -> None:
+        """Why no trial has been training for a while, or None once one is."""
 
     def end(self) -> None:
         """Nothing more is in progress, for now."""

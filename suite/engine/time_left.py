@@ -1,12 +1,13 @@
 """How much of a sweep is still to do, judged from the epochs that it has timed. It decides nothing."""
 
 import math
+import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from statistics import fmean
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from eegtune.suite.engine.lineage import training_of
 from eegtune.suite.engine.selection import contenders
@@ -14,17 +15,19 @@ from eegtune.suite.experiment.schema import SearchSettings
 from eegtune.suite.store.plan import BLIND_SEARCHERS, model_key
 from eegtune.suite.store.records import Arm, Sweep, Trial
 
+if TYPE_CHECKING:
+    from eegtune.suite.engine.task import Task
+
 RECENT = 200  # trials that stand for those to come
 PRIOR_TRIALS = 4  # how many trials the scheduler's own rule counts for, since the first ones get further
+# After the trials come the test scores, what the winner relies on, and the report.
+CLOSING_SHARE = 0.03  # of the trials' time
+LONGEST_CLOSING = 120  # seconds
 
 
 class Cost(NamedTuple):
     trial: float  # if it is never stopped
     epoch: float
-
-
-def seconds_trained(sweep: Sweep) -> float:
-    return sum(sum(trial.seconds) for _, trial in sweep.trainings())
 
 
 class TimeLeft:
@@ -138,3 +141,41 @@ class TimeLeft:
 
 def _running(trials: Iterable[Trial]) -> Iterable[Trial]:
     return (trial for trial in trials if trial.state == "running")
+
+
+class Pace:
+    """From seconds of training to seconds on the clock, by how fast this driver has got on."""
+
+    def __init__(self, tasks: Sequence["Task"]) -> None:
+        self._searches = [(task.coordinator.sweep, task.workload.experiment.search) for task in tasks]
+        self._before = self._done()  # under earlier drivers
+        self._first: tuple[float, float] | None = None  # when an epoch was first seen, and what was done then
+        self._share, self._plans = 0.0, [sweep.plan for sweep, _ in self._searches]
+
+    def _done(self) -> float:
+        return sum(sweep.seconds_trained for sweep, _ in self._searches)
+
+    def has_begun(self) -> bool:
+        """Whether an epoch has been trained. The first call that sees one starts the clock."""
+        if self._first is None and (done := self._done()) > self._before:
+            self._first = time.monotonic(), done
+        return self._first is not None
+
+    def estimate(self) -> tuple[float, float | None]:
+        """The share of all training that is done, which only a new plan lowers, and the seconds left."""
+        if self._plans != (plans := [sweep.plan for sweep, _ in self._searches]):
+            self._share, self._plans = 0.0, plans
+        estimates, done = [TimeLeft(*search) for search in self._searches], self._done()
+        known = [seconds for each in estimates if (seconds := each.seconds_left()) is not None]
+        if not (done and known):
+            return self._share, None
+        left = (done + sum(known)) * len(estimates) / len(known) - done  # one not begun is like the others
+        self._share = max(self._share, min(done / (done + left), 0.99 if left > 1e-6 else 1))
+        if not (left > 1e-6 and self._first and done > self._first[1]):
+            return self._share, None
+        elapsed, longest = (
+            time.monotonic() - self._first[0],
+            max(each.longest_retraining() for each in estimates),
+        )
+        training = max(left * elapsed / (done - self._first[1]), longest)
+        return self._share, training + min(2 + CLOSING_SHARE * (elapsed + training), LONGEST_CLOSING)

@@ -17,7 +17,8 @@ from eegtune.suite.analysis.summary import caveats, labels, run_warnings
 from eegtune.suite.analysis.verdict import verdict
 from eegtune.suite.errors import UserError
 from eegtune.suite.report.anonymous import AnonymousStudy
-from eegtune.suite.report.cards import Column, Row, Section, exported_tables, keys_of
+from eegtune.suite.report.cards import Column, Row, exported_tables, keys_of
+from eegtune.suite.report.document import Report
 from eegtune.suite.report.formatting import MISSING
 from eegtune.suite.report.sections import sections_of
 from eegtune.suite.report.tiles import tiles
@@ -48,15 +49,11 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         >>> write_report(RunFolder("runs/first"))
     """
     out = folder.path / "report.html" if out is None else Path(out)
-    if out.is_dir():
-        raise UserError(f"{out} is a folder. Name the report's file, such as {out / 'report.html'}.")
     if anonymous and not folder.target:
         raise UserError(
             f"{folder.path} has no recordings whose names could be hidden. Leave out --anonymous."
         )
-    beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
     study = AnonymousStudy(folder) if anonymous else Study(folder)
-    sections = sections_of(study)
     summary = {
         "run": study.header["id"],
         "kind": study.header["kind"],
@@ -75,9 +72,18 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         "versions": study.header["versions"],
         "comparison": study.comparison,
     }
-    page = _page(study, summary, sections, beside.name)
+    report = Report(study.name, summary, sections_of(study), tiles(study), labels(study.header), anonymous)
+    return write_page(report, out)
+
+
+def write_page(report: Report, out: Path) -> Path:
+    """Its figures go to a folder beside it."""
+    if out.is_dir():
+        raise UserError(f"{out} is a folder. Name the report's file, such as {out / 'report.html'}.")
+    beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
+    page = _page(report, beside.name)
     try:
-        _write_figures(beside, summary, exported_tables(sections, ", ".join(labels(study.header))))
+        _write_figures(beside, report.summary, exported_tables(report.sections, report.caveat))
         write_whole(out, page.encode(errors="backslashreplace"), sync=False)
     except (PermissionError, NotADirectoryError, FileExistsError, IsADirectoryError) as error:
         raise UserError(f"{error.filename}: cannot write the report there ({error.strerror}).") from None
@@ -97,14 +103,14 @@ def _template() -> Template:
     return environment.get_template("page.html")
 
 
-def _page(study: Study, summary: dict[str, Any], sections: list[Section], figures: str) -> str:
+def _page(report: Report, figures: str) -> str:
     return _template().render(
-        summary,
-        name=study.name,
-        anonymous=study.is_anonymous,
-        labels=labels(study.header),
-        tiles=tiles(study),
-        sections=sections,
+        report.summary,
+        name=report.name,
+        anonymous=report.is_anonymous,
+        labels=report.labels,
+        tiles=report.tiles,
+        sections=report.sections,
         figures=figures,
         cells=_cells,
         page_rows=PAGE_ROWS,

@@ -42,6 +42,13 @@ class SplitRecord(TypedDict):
     parts: NotRequired[str]
 
 
+class OnCpu(TypedDict):
+    """What is trained on the CPUs, while the other models have GPUs."""
+
+    models: list[str]  # by `model_key`
+    precision: str
+
+
 class Header(TypedDict):
     format: int
     id: str
@@ -61,6 +68,7 @@ class Header(TypedDict):
     device: NotRequired[str]
     threads: NotRequired[int]
     trial_bytes: NotRequired[int]
+    on_cpu: NotRequired[OnCpu]
     versions: dict[str, str]
     plan: dict[str, Any]  # the fields of a `Plan`
 
@@ -119,6 +127,19 @@ class Blending(TypedDict):
     steps: list[Step]
 
 
+class Order(TypedDict, total=False):
+    """What `steer` asked of a sweep."""
+
+    id: str
+    stop: int  # the number of a trial of `arm`. An order to stop asks for nothing else
+    arm: str
+    config: Config  # to try next
+    trials: int
+    budget: int
+    pause: bool
+    refused: str  # why the driver did not take it
+
+
 class Event(TypedDict, total=False):
     """One line of the journal. `event` says which kind it is, and so which other keys it has."""
 
@@ -159,6 +180,7 @@ class Event(TypedDict, total=False):
     gpus: list[str]
     resources: dict[str, float]
     blending: Blending
+    order: Order
 
 
 # results/ARM.json

@@ -12,25 +12,28 @@ from eegtune.suite.store.contents import Event
 SYNC_SECONDS = 1.0  # each line reaches the kernel at once; the disk is forced to catch up this often
 
 
-def read_journal(path: Path) -> tuple[list[Event], int]:
-    """Return the events, and the length in bytes of the lines that they came from.
+def read_journal(path: Path, start: int = 0) -> tuple[list[Event], int]:
+    """Return the events after byte `start`, and the byte at which the last of them ends.
 
     A crash can leave a torn or zero-filled tail, which is left out. Damage before the last good line
     is no crash's doing, and is refused, since what follows it would be misread.
     """
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            file.seek(start)
+            content = file.read()
     except FileNotFoundError:
         return [], 0
     events: list[Event] = []
-    length = 0
+    length = start
     lines = content.split(b"\n")[:-1]
     for index, line in enumerate(lines):
         event = _parse(line)
         if event is None:
             if any(_parse(later) for later in lines[index + 1 :]):
+                number = path.read_bytes().count(b"\n", 0, length) + 1
                 raise UserError(
-                    f"{path}: line {index + 1} is damaged. Restore the file from a copy, or delete that "
+                    f"{path}: line {number} is damaged. Restore the file from a copy, or delete that "
                     "line and all after it: `eegtune resume` then trains those epochs again."
                 )
             break

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from eegtune.searchers.config import Config
-from eegtune.suite.store.contents import Blending, Event, Scores, Size
-from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.contents import Blending, Event, Order, Scores, Size
+from eegtune.suite.store.plan import ESTIMATOR, Plan
 
 SCORED = ("completed", "stopped", "paused")  # the states from which a trial can win
 FAULTS = ("failed", "timed-out", "out-of-memory")  # those that may be the machine's doing
 RETRIED = (*FAULTS, "invalid")  # by `--retry-failed`. A trial that diverged would only diverge again.
+LOGICAL_GPU = "logical-gpu"  # as a device: one that Ray shares out in tests, while the CPU computes
+STEERED = "steered"  # the origin of a trial that the user asked for
 REFIT = -1  # as a `repeat`: the training on all who are not tested, which has no score and so no record
 
 
@@ -45,6 +47,7 @@ class Trial:
     best_epoch: int = 0
     search_seconds: float = 0.0  # what it took to suggest it, and to promote it
     node: str | None = None
+    devices: list[str] = field(default_factory=list)  # on which its epochs were trained, if recorded
     error: str | None = None
 
     @property
@@ -76,6 +79,7 @@ class Arm:
     best: Trial | None = None  # among those that have ended or paused
     blending: Blending | None = None  # until the search goes on
     failed_refits: dict[int, str] = field(default_factory=dict)  # by trial, the error
+    wishes: list[Config] = field(default_factory=list)  # that the user has asked for, and are yet to begin
 
     def trial(self, number: int, repeat: int = 0) -> Trial:
         return self.retrainings[number, repeat] if repeat else self.trials[number]
@@ -118,7 +122,7 @@ class Arm:
         trial.error = event.get("error")
         self.retries += event["event"] == "retry"
         if not repeat:
-            self.spent += -1 if event["event"] == "retry" else 1
+            self.spent += -1 if event["event"] == "retry" else "order" not in event
             if trial.state in SCORED and (self.best is None or trial.rank < self.best.rank):
                 self.best = trial
             elif trial is self.best and event["event"] == "end":  # it led at a pause, and has failed since
@@ -145,7 +149,16 @@ class Arm:
             search_seconds=event.get("seconds", 0.0),
         )
         self.trials.append(trial)
+        if trial.origin == STEERED:
+            self.wishes.pop(0)
         return trial
+
+
+class Steer(NamedTuple):
+    """An order that a driver has answered, and how many trials had begun by then."""
+
+    order: Order
+    begun: int
 
 
 class Sweep:
@@ -156,8 +169,11 @@ class Sweep:
         self.arms = {name: Arm(name, *parts) for name, parts in plan.arms().items()}
         self.outcome: str | None = None  # how the last driver ended, if it lived to say so
         self.seconds = 0.0  # on the clock, over all drivers
+        self.seconds_trained = 0.0  # over all workers
         self.layers: dict[str, str] = {}  # each value that epochs give for it, with its first node
+        self.steers: list[Steer] = []
         self._last_time = 0.0
+        self._device: str | None = None  # of the latest driver
         for event in events:
             self.apply(event)
 
@@ -169,7 +185,29 @@ class Sweep:
         is_trained_network = event.get("loss") is not None and not event.get("shared")
         if "layers" in event or is_trained_network:
             self.layers.setdefault(event.get("layers", "unrecorded"), event.get("node", "a node"))
-        return self.arms[event["arm"]].apply(event) if "arm" in event else None
+        if "order" in event:
+            self._note_order(event["order"])
+        if event["event"] == "start":
+            self._device = event.get("device")
+        trial = self.arms[event["arm"]].apply(event) if "arm" in event else None
+        if trial and event["event"] == "epoch":
+            self.seconds_trained += event["seconds"]
+            self._note_device(trial, event.get("device", self._device))
+        return trial
+
+    def _note_device(self, trial: Trial, device: str | None) -> None:
+        if device != "cpu" and self.plan.method_of(trial.config) == ESTIMATOR:
+            device = "cpu"  # whatever its worker was given
+        if device and device not in trial.devices:
+            trial.devices.append(device)
+
+    def _note_order(self, order: Order) -> None:
+        self.steers.append(Steer(order, sum(len(arm.trials) for arm in self.arms.values())))
+        for arm in self.arms.values() if "config" in order and "refused" not in order else ():
+            arm.wishes.append(order["config"])
+
+    def answer_to(self, order: Order) -> Order | None:
+        return next((each.order for each in self.steers if each.order["id"] == order["id"]), None)
 
     def trials(self) -> Iterator[tuple[Arm, Trial]]:
         return ((arm, trial) for arm in self.arms.values() for trial in arm.trials)

@@ -1,32 +1,33 @@
-"""Driving a run folder to its end: the same path for a new sweep and a resumed one."""
+"""Driving run folders to their end: the same path for a new sweep and a resumed one, and for one or many."""
 
 import os
 import shlex
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegtune.suite.analysis.compiled import layer_notes, layer_warnings
 from eegtune.suite.cluster.checks import gpu_problems, problems_of
 from eegtune.suite.cluster.machine import Node
 from eegtune.suite.cluster.starting import open_workers
 from eegtune.suite.engine.coordinator import Coordinator
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.engine.searchers import searcher_factory
-from eegtune.suite.engine.workload import Workload
+from eegtune.suite.engine.task import Task
 from eegtune.suite.errors import Interrupted, Paused, SweepFailed, UserError
 from eegtune.suite.experiment.objects import Objects
-from eegtune.suite.store.checkpoints import Checkpoints, StorageError
+from eegtune.suite.store.checkpoints import StorageError
 from eegtune.suite.store.contents import Event
-from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import Journal
-from eegtune.suite.store.records import Sweep
 from eegtune.suite.store.versions import versions
 from eegtune.suite.sweep import hardware
+from eegtune.suite.sweep.loggers import logging_to
+from eegtune.suite.sweep.mailbox import Mailbox
+from eegtune.suite.sweep.reporter import Reporter
 from eegtune.suite.sweep.stopping import Stop
 
 if TYPE_CHECKING:
@@ -35,122 +36,111 @@ if TYPE_CHECKING:
 
 @dataclass
 class Driver:
-    """Runs the trials that a run folder still lacks. Its caller holds the folder's lock."""
+    """Runs the trials that the tasks still lack, on one Ray. Its caller holds their folders' locks."""
 
-    folder: RunFolder
-    workload: Workload
+    tasks: Sequence[Task]
+    home: Path  # what the user would resume: the one task's folder, or the folder that holds them all
     progress: Progress
     stop: Stop
     address: str | None = None
     callbacks: Sequence[Any] = ()
     objects: Objects = field(default_factory=Objects)
     retry_failed: bool = False
-    _said: set[str] = field(default_factory=set, init=False)
 
     def drive(self) -> None:
-        """Raises Interrupted or SweepFailed, after which the folder can be resumed, or UserError."""
-        where = self.folder.path
+        """Raises Interrupted or SweepFailed, after which the folders can be resumed, or UserError."""
         try:
-            self._drive()
+            with closing(Reporter(self.tasks, self.progress)) as reporter:
+                self._drive(reporter)
         except KeyboardInterrupt as error:
-            raise Interrupted(f"{str(error) or 'Stopped'}. {resume_hint(where)}") from None
+            raise Interrupted(f"{str(error) or 'Stopped'}. {resume_hint(self.home)}") from None
         except OSError as error:
-            raise SweepFailed(f"The sweep is paused: {error}. {resume_hint(where)}") from error
+            raise SweepFailed(f"The sweep is paused: {error}. {resume_hint(self.home)}") from error
         except Paused as error:
-            hint = resume_hint(where, " --retry-failed")
+            hint = resume_hint(self.home, " --retry-failed")
             raise SweepFailed(f"The sweep is paused: {error}\nMend the cause. {hint}") from None
 
-    @property
-    def checkpoints(self) -> Checkpoints:
-        storage = self.workload.experiment.resources.storage
-        if storage is None:
-            return Checkpoints(str(self.folder.path / "checkpoints"))
-        root, mark, query = storage.partition("?") if "://" in storage else (storage, "", "")
-        return Checkpoints(f"{root.rstrip('/')}/{self.folder.header['id']}{mark}{query}")
-
-    def _drive(self) -> None:
+    def _drive(self, reporter: Reporter) -> None:
         self.progress.announce("Starting Ray")
+        reporter.wait_for("Ray is starting, and its nodes are being checked")
         with (
-            open_workers(self.folder, self.workload.experiment, self.address, self.callbacks) as workers,
+            open_workers(self.tasks, self.home, self.address, self.callbacks) as workers,
             self.stop.listening(),  # again, since Ray sets a SIGTERM handler of its own as it starts
-            workers.watched(self.stop.is_asked, resume_hint(self.folder.path)),
+            workers.watched(self.stop.is_asked, resume_hint(self.home)),
+            ExitStack() as journals,
         ):
             nodes = self._check(workers)
-            allocation = hardware.settle(
-                self.folder, self.workload, workers, nodes, self.progress, self.stop.check
-            )
-            with self._coordinator(hardware.described(allocation, nodes)) as coordinator:
-                for failure in coordinator.sweep.failures() if self.retry_failed else ():
-                    coordinator.retry(*failure)
-                self.progress.begin(self.folder, coordinator.sweep, self.workload.experiment.search)
-                tick = partial(self._tick, coordinator.sweep)
-                workers.run(coordinator, self.workload, allocation, tick, self.progress.warn)
-                self._tell_of_layers(coordinator.sweep)
-                coordinator.retention.delete_strays()
-                arms = list(coordinator.arms.values())
-                self.workload.store_results(
-                    self.folder, arms, self.checkpoints, allocation.device, self.stop.check
-                )
+            allocation = hardware.settle(self.tasks, workers, nodes, self.progress, self.stop.check)
+            thinker = ThreadPoolExecutor(1, "searcher")  # one for all, since searchers may seed a global
+            for task in self.tasks:
+                journals.enter_context(self._journal(task, hardware.described(allocation, nodes), thinker))
+                journals.enter_context(logging_to(task, self.progress.warn))
+                for failure in task.coordinator.sweep.failures() if self.retry_failed else ():
+                    task.coordinator.retry(*failure)
+            mailbox = Mailbox(self.tasks, self.progress)
+            mailbox.check()
+            reporter.begin()
+            workers.run(allocation, partial(self._tick, mailbox, reporter, workers), self.progress.warn)
+            reporter.end_trials()
+            mailbox.search_is_over = True
+            for task in self.tasks:
+                task.coordinator.retention.delete_strays()
+                arms, check = list(task.coordinator.arms.values()), partial(self._heed, mailbox)
+                task.workload.store_results(task.folder, arms, task.checkpoints, allocation.device, check)
 
-    def _tick(self, sweep: Sweep) -> None:
-        self._tell_of_layers(sweep)
+    def _heed(self, mailbox: Mailbox) -> None:
         self.stop.check()
-        self.progress.update()
+        mailbox.check()
 
-    def _tell_of_layers(self, sweep: Sweep) -> None:
-        """Say each thing once, after the first epoch that shows it."""
-        for say, find in ((self.progress.note, layer_notes), (self.progress.warn, layer_warnings)):
-            for text in find(sweep.layers):
-                if text not in self._said:
-                    self._said.add(text)
-                    say(text)
+    def _tick(self, mailbox: Mailbox, reporter: Reporter, workers: "Workers") -> None:
+        reporter.update(workers.activity)
+        self._heed(mailbox)
 
     def _check(self, workers: "Workers") -> list[Node]:
+        first = self.tasks[0]  # the others' storage lies beside its own
         try:
-            self.checkpoints.write("probe", b"")
-            nodes = workers.nodes(self.checkpoints)
+            first.checkpoints.write("probe", b"")
+            nodes = workers.nodes(first.checkpoints)
         except StorageError as error:
-            if self.folder.journal.exists():
+            if first.folder.journal.exists():
                 raise
             raise UserError(f"{error}. Check --out and resources.storage.") from None
-        needed = files.nbytes if (files := self.workload.files()) else 0
+        needed = sum(files.nbytes for task in self.tasks if (files := task.workload.files()))
         problems = [problem for node in nodes for problem in problems_of(node, needed)]
         if fatal := [str(problem) for problem in problems if problem.fatal]:
             raise UserError("the cluster is not ready.\n" + "\n".join(fatal))
-        if self.workload.experiment.resources.gpus != 0:
+        if first.workload.experiment.resources.gpus != 0:
             problems += [problem for node in nodes for problem in gpu_problems(node)]
         warnings = [str(problem) for problem in problems]
-        if not any(node.resources.get("CPU") for node in nodes):
-            warnings.append("the cluster has no workers yet; the sweep waits for them")
-        if self.folder.header["precision"] is None:
-            warnings += self.workload.check(self.folder.plan)
+        for task in self.tasks:
+            if task.folder.header["precision"] is None:
+                warnings += map(task.named, task.workload.check(task.folder.plan))
         for warning in warnings:
             self.progress.warn(warning)
         return nodes
 
     @contextmanager
-    def _coordinator(self, machines: Event) -> Iterator[Coordinator]:
-        """Between a start and a stop in the journal."""
-        experiment, plan = self.workload.experiment, self.folder.plan
-        measure, finishing = self.workload.measurer(plan), self.workload.finishing()
-        make_searcher = searcher_factory(self.workload, plan, self.objects, measure)
-        with (
-            closing(Journal(self.folder.journal)) as journal,
-            closing(
-                Coordinator(experiment, plan, journal, self.checkpoints, make_searcher, measure, finishing)
-            ) as coordinator,
-        ):
-            me: Event = {"host": socket.gethostname(), "pid": os.getpid(), "versions": versions()}
-            coordinator.record_aside({"event": "start", **me, **machines})
-            self.folder.save(plan)  # after the start, so that a larger plan is never seen as finished
-            coordinator.retention.delete_strays()
+    def _journal(self, task: Task, machines: Event, thinker: ThreadPoolExecutor) -> Iterator[None]:
+        """Give the task its coordinator, between a start and a stop in the journal."""
+        folder, workload, plan = task.folder, task.workload, task.folder.plan
+        measure, finishing = workload.measurer(plan), workload.finishing()
+        searchers = searcher_factory(workload, plan, self.objects, measure)
+        with closing(Journal(folder.journal)) as journal:
+            task.coordinator = coordinator = Coordinator(
+                workload.experiment, plan, journal, task.checkpoints, searchers, measure, finishing, thinker
+            )
             state = "interrupted"
             try:
-                yield coordinator
+                me: Event = {"host": socket.gethostname(), "pid": os.getpid(), "versions": versions()}
+                coordinator.record_aside({"event": "start", **me, **machines})
+                folder.save(plan)  # after the start, so that a larger plan is never seen as finished
+                coordinator.retention.delete_strays()
+                yield
                 state = "finished" if any(arm.best for arm in coordinator.sweep.arms.values()) else "failed"
             finally:
                 with suppress(OSError):
                     coordinator.record_aside({"event": "stop", "state": state})
+                coordinator.close()
 
 
 def resume_hint(path: Path, flags: str = "") -> str:

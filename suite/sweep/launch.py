@@ -3,14 +3,17 @@
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from eegtune.datasets.findings import Finding
+from eegtune.suite.engine.populations import population_findings
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.engine.searchers import check_searchers
+from eegtune.suite.engine.task import Task
 from eegtune.suite.engine.workload import Workload
 from eegtune.suite.errors import SweepFailed, UserError
 from eegtune.suite.experiment.binding import scheduler_warnings
@@ -25,6 +28,8 @@ from eegtune.suite.store import upgrades
 from eegtune.suite.store.atomic import clear_parts, write_whole
 from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
 from eegtune.suite.store.header import make_header, write_code
+from eegtune.suite.store.live import write_live
+from eegtune.suite.store.orders import Orders
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.sweep.driver import Driver
@@ -53,7 +58,27 @@ class Launch:
         warnings: Sequence[str] = (),
         warm_start: str | os.PathLike[str] | None = None,
     ) -> RunFolder:
-        """Begin a run in a folder that `claim` has given, and drive it to its end.
+        """`prepare` a run, and drive it to its end."""
+        task = self.prepare(kind, out, experiment, plan, warnings, warm_start)
+        self.drive([task], task.folder.path)
+        return concluded(task.folder)
+
+    def resume(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
+        """Continue a run whose lock is held, to the end of `plan`."""
+        if task := self.prepare_again(folder, experiment, plan):
+            self.drive([task], folder.path)
+        return concluded(folder)
+
+    def prepare(
+        self,
+        kind: str,
+        out: Path,
+        experiment: Experiment,
+        plan: Plan,
+        warnings: Sequence[str] = (),
+        warm_start: str | os.PathLike[str] | None = None,
+    ) -> Task:
+        """Read the data, and make a run in a folder that `claim` has given.
 
         `kind` is the command: run, compare or train. `warnings` are kept with the run's results.
         """
@@ -72,6 +97,7 @@ class Launch:
         data, splits, findings = workload.describe(plan, out)
         findings += [Finding.quoting(note, level="note") for note in notes]
         findings += [] if plan.schedule else scheduler_warnings(experiment)
+        findings += population_findings(workload, plan)
         findings += map(Finding.quoting, warnings)
         header = make_header(kind, name, experiment, plan, data, splits, findings)
         said = header["data"]["description"]
@@ -82,18 +108,20 @@ class Launch:
         folder = RunFolder.create(out, header)
         write_whole(out / "experiment.yaml", dump(experiment.values).encode())
         write_code(out, experiment.code)
-        return self._drive(folder, workload)
+        return Task(folder, workload)
 
-    def resume(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
-        """Continue a run whose lock is held, to the end of `plan`."""
+    def prepare_again(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> Task | None:
+        """Read the data of a run whose lock is held. None if it has reached the end of `plan` already."""
         clear_parts(folder.path, is_locked=True)
+        Orders(folder.path).forget_pauses()
+        write_live(folder.path, None)
         sweep, workload = folder.sweep(), self._workload(folder.header["workload"], experiment)
         retries = self.retry_failed and bool(sweep.failures())
         if self.retry_failed and not retries:
             self.progress.note("no trial has failed, so there is none to try again")
         has_trials_left = plan != folder.plan or sweep.outcome not in ("finished", "failed")
         if not has_trials_left and not retries and workload.has_results(folder):
-            return _concluded(folder)
+            return None
         workload.resume(folder)
         check_searchers(experiment, plan, self.objects)
         if has_trials_left:
@@ -102,7 +130,7 @@ class Launch:
         if len(plan.searchers) > 1 or len(plan.seeds) > 1:
             folder.header["kind"] = "compare"
         folder.plan = plan  # the driver saves it once its checks have passed
-        return self._drive(folder, workload)
+        return Task(folder, workload)
 
     def _tell_of_beginning(self, experiment: Experiment, plan: Plan) -> None:
         """Where a run began otherwise than a new one would."""
@@ -115,26 +143,35 @@ class Launch:
         # A time limit waits for the run folder, so that there is one to resume. Only signals stop reading.
         return workload_class(name)(experiment, self.progress, self.stop.check_signals, self.trust_code)
 
-    def _drive(self, folder: RunFolder, workload: Workload) -> RunFolder:
-        driver = Driver(
-            folder,
-            workload,
-            self.progress,
-            self.stop,
-            self.address,
-            self.callbacks,
-            self.objects,
-            self.retry_failed,
-        )
-        try:
-            with workload.experiment.code.active():
-                driver.drive()
-        finally:
-            self.progress.end()
-        return _concluded(folder)
+    def drive(self, tasks: Sequence[Task], home: Path) -> None:
+        """Run all their trials on one Ray, and store their results. `home` is what a user would resume."""
+        _check_alike(tasks)
+        given = (self.progress, self.stop, self.address, self.callbacks, self.objects, self.retry_failed)
+        with ExitStack() as stack:
+            stack.callback(self.progress.end)
+            for task in tasks:
+                stack.enter_context(task.workload.experiment.code.active())
+            Driver(tasks, home.absolute(), *given).drive()
 
 
-def _concluded(folder: RunFolder) -> RunFolder:
+def _check_alike(tasks: Sequence[Task]) -> None:
+    """They share their workers, and the driver's modules."""
+    for first, second in combinations(tasks, 2):
+        one, other = first.workload.experiment, second.workload.experiment
+        both = f"{first.name} and {second.name}"
+        if one.resources != other.resources:
+            raise UserError(
+                f"{both} differ in `resources`, but share their workers. Give all the same with --set."
+            )
+        for name in one.code.modules.keys() & other.code.modules.keys():
+            if one.code.modules[name]["source"] != other.code.modules[name]["source"]:
+                raise UserError(
+                    f"{both} have different modules of the same name, {name}. Rename one of them."
+                )
+
+
+def concluded(folder: RunFolder) -> RunFolder:
+    """Raises SweepFailed if the run has ended with no trial that succeeded."""
     sweep = folder.sweep()
     if sweep.outcome == "failed":
         first = next((trial for _, trial in sweep.trials()), None)

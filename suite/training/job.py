@@ -110,6 +110,7 @@ class EpochResult:
     is_last: bool = False  # the model has ended its training early
     val_loss: float | None = None  # on validation, with no weights or smoothing
     layers: str | None = None  # in C or torch's, as `analysis/compiled.py` explains
+    device: str | None = None  # what it was trained on, which the worker adds
 
 
 class Diverged(ArithmeticError):

@@ -5,6 +5,7 @@ after a fault of the GPU. The process is kept from trial to trial, and never cal
 """
 
 import atexit
+import codecs
 import faulthandler
 import gc
 import multiprocessing
@@ -26,6 +27,7 @@ from typing import Any, NoReturn
 
 import psutil
 
+from eegtune.suite.store.logs import shortened
 from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.failures import Failure, describe_death, describe_failure
 from eegtune.suite.training.forks import Forked
@@ -37,6 +39,7 @@ Work = Callable[[Any, Callable[[Any], None]], None]
 Ask = Callable[[Any], Any]
 
 POLL_SECONDS = 0.5
+QUIET_SECONDS = 2.0  # without a result, after which `Listener.on_quiet` is called
 STACK_SECONDS = 5.0
 ALONE_SECONDS = 3.0  # for which a process that keeps all others out waits for its worker
 LAST_OUTPUT = 600  # characters
@@ -65,16 +68,33 @@ def can_fork(device: str) -> bool:
 class Duty:
     """What a training process is for."""
 
-    prepare: Callable[[Ask], Work]  # called once, in the new process
+    prepare: Callable[[Ask], Work]  # called in the process, before the first request
     device: str
     answer: Ask | None = None  # called in the worker. Its time does not count towards a timeout
     forks: str | None = None  # the address of this machine's `fork_server`
 
 
+@dataclass
+class Listener:
+    """What a worker hears of its process, besides the results."""
+
+    on_quiet: Callable[[], None] = lambda: None  # if it raises, the process is ended
+    _printed: str = ""
+
+    def hear(self, text: str) -> None:
+        self._printed = shortened(self._printed + text)
+
+    def take_printed(self) -> str:
+        """Since the last call."""
+        printed, self._printed = self._printed, ""
+        return printed
+
+
 class TrainingProcess:
     def __init__(self, duty: Duty, lock: DeviceLock) -> None:
-        self.lock, self.requests, self._answer = lock, 0, duty.answer
-        self._output, self._stacks = _Capture(), _Capture()
+        self.lock, self.requests = lock, 0
+        self.duty = self._prepared = duty  # it can be given another, on the same device, between requests
+        self._output, self._stacks, self._listener = _Capture(), _Capture(), Listener()
         orders, self._orders = multiprocessing.Pipe(duplex=False)
         self._news, news = multiprocessing.Pipe(duplex=False)
         serve = partial(_serve, duty.prepare, lock, self._output.path, self._stacks.path)
@@ -83,27 +103,31 @@ class TrainingProcess:
         news.close()
         atexit.register(self.close)
 
-    def run(self, request: Any, timeout: float | None) -> Generator[Any, None, None]:
+    def run(
+        self, request: Any, timeout: float | None, listener: Listener | None = None
+    ) -> Generator[Any, None, None]:
         """Yield each result. The process waits after each, and drops the request if the generator is closed.
 
         Raises WorkFailed or MadeRoom. `timeout` is the longest silence, once the process has its device.
         """
         self._output.forget()
+        self._listener, self._quiet_since = listener or Listener(), time.monotonic()
         self.requests += 1
-        self._send((request, Path.cwd()))
-        if self.requests == 1:
+        is_new, self._prepared = self.duty is not self._prepared, self.duty
+        self._send((request, Path.cwd(), self.duty.prepare if is_new else None))
+        if self.requests == 1 or is_new:
             self._receive(None)
         while True:
             kind, content = self._receive(timeout)
             if kind == "done":
                 return
-            if kind == "question" and self._answer:
-                self._send(self._answer(content))
+            if kind == "question" and self.duty.answer:
+                self._send(self.duty.answer(content))
             if kind == "result":
                 goes_on = False
                 try:
                     yield content
-                    goes_on = True
+                    goes_on, self._quiet_since = True, time.monotonic()
                 finally:
                     self._send(goes_on)
 
@@ -131,17 +155,18 @@ class TrainingProcess:
     def _receive(self, timeout: float | None) -> tuple[str, Any]:
         began = time.monotonic()
         while not self._news.poll(POLL_SECONDS) and self._process.is_alive():
-            self._output.read()
+            self._listener.hear(self._output.read())
             if timeout and time.monotonic() - began > timeout:
                 self._ask_for_stack()
                 error = f"an epoch took longer than search.timeout, {timeout:g} s"
                 self._fail({"state": "timed-out", "error": error})
+            self._tell_if_quiet()
         content: Any
         try:
             kind, content = self._news.recv() if self._news.poll() else ("died", None)
         except (EOFError, OSError):
             kind, content = "died", None
-        self._output.read()
+        self._listener.hear(self._output.read())
         if kind == "died":
             self._process.join(5)
             self._fail(describe_death(self._process.exitcode or 0))
@@ -154,23 +179,34 @@ class TrainingProcess:
             raise WorkFailed(content)
         return kind, content
 
+    def _tell_if_quiet(self) -> None:
+        if time.monotonic() - self._quiet_since < QUIET_SECONDS:
+            return
+        try:
+            self._listener.on_quiet()
+        except BaseException:
+            self.close()  # it is in the middle of a request, and may never come to its end
+            raise
+        self._quiet_since = time.monotonic()
+
     def _ask_for_stack(self) -> None:
         """On a busy machine the answer can take a while, and a process stuck in a driver gives none."""
         if not SHOW_STACK:
             return
         os.kill(self._process.pid, SHOW_STACK)
-        deadline, written = time.monotonic() + STACK_SECONDS, ""
+        deadline = time.monotonic() + STACK_SECONDS
         while time.monotonic() < deadline:
             time.sleep(0.2)
-            before, written = written, self._stacks.read()
-            if written and written == before:
+            if not self._stacks.read() and self._stacks.text:
                 return
 
     def _fail(self, failure: Failure) -> NoReturn:
         """End the process, and add where it was and what it last printed."""
-        if place := _place(self._stacks.read()):
+        self._stacks.read()
+        self._listener.hear(self._output.read() + self._stacks.text)
+        if place := _place(self._stacks.text):
             failure["error"] += f", in {place}"
-        lines = filter(None, map(str.strip, self._output.read()[-LAST_OUTPUT:].splitlines()))
+        lines = filter(None, map(str.strip, self._output.text[-LAST_OUTPUT:].splitlines()))
         if printed := " | ".join(lines):
             failure["error"] += f". Its last output: {printed}"
         self.close()
@@ -191,22 +227,27 @@ class _Capture:
     """A file that the process writes to. What is read from it is passed on to the worker's own log."""
 
     KEPT = 1 << 16  # characters
+    LONGEST_FILE = 1 << 24  # bytes; emptying it while the process writes may lose a line
 
     def __init__(self) -> None:
         descriptor, self.path = tempfile.mkstemp(prefix="eegtune-")
         self._file = os.fdopen(descriptor, "r+b", buffering=0)
-        self._text = ""
+        self._decode = codecs.getincrementaldecoder("utf-8")("replace").decode
+        self.text = ""  # the end of all that was read
 
     def read(self) -> str:
-        if new := self._file.read().decode(errors="replace"):
+        """What is new."""
+        if new := self._decode(self._file.read()):
             with suppress(OSError, ValueError):
                 sys.stderr.write(new)
-            self._text = (self._text + new)[-self.KEPT :]
-        return self._text
+            self.text = (self.text + new)[-self.KEPT :]
+            if self._file.tell() > self.LONGEST_FILE:
+                self._file.truncate(self._file.seek(0))
+        return new
 
     def forget(self) -> None:
         self.read()
-        self._text = ""
+        self.text = ""
         self._file.truncate(self._file.seek(0))
 
     def close(self) -> None:
@@ -262,7 +303,9 @@ def _serve(
     lock.take()
     work = None
     while True:
-        request, folder = next_order()
+        request, folder, another = next_order()
+        if another:
+            prepare, work = another, None
         try:
             os.chdir(folder)
             if work is None:
@@ -278,6 +321,7 @@ def _serve(
             print(f"{said}sys.exit was called in {frame.name} ({frame.filename}:{frame.lineno})", flush=True)
             os._exit(1 if said else int(ending.code or 0))
         except Exception as error:
+            traceback.print_exception(error, file=sys.stderr)
             news.send(("failed", describe_failure(error)))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.failures import Failure
 from eegtune.suite.training.job import EpochResult, Job
-from eegtune.suite.training.process import Duty, MadeRoom, TrainingProcess, WorkFailed
+from eegtune.suite.training.process import Duty, Listener, MadeRoom, TrainingProcess, WorkFailed
 
 
 @dataclass
@@ -18,7 +18,9 @@ class Supervisor:
     timeout: float | None
     _process: TrainingProcess | None = None
 
-    def run(self, job: Job, alone: bool, report: Callable[[EpochResult], None]) -> Failure | None:
+    def run(
+        self, job: Job, alone: bool, report: Callable[[EpochResult], None], listener: Listener | None = None
+    ) -> Failure | None:
         """Report each epoch, and return the failure if there is one. `report` stops the job by raising."""
         if alone:
             self.close()
@@ -26,8 +28,9 @@ class Supervisor:
             while True:
                 if self._process is None or self._process.is_closed:
                     self._process = TrainingProcess(self.duty, DeviceLock(self.locks, alone))
+                self._process.duty = self.duty
                 try:
-                    with closing(self._process.run(job, self.timeout)) as results:
+                    with closing(self._process.run(job, self.timeout, listener)) as results:
                         for result in results:
                             report(result)
                             job = replace(job, done=result.epoch)

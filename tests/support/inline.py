@@ -21,8 +21,8 @@ class InlineWorkers:
         self.before_report = lambda: None
 
     @contextmanager
-    def open(self, folder, experiment, address, callbacks):
-        self.folder = folder
+    def open(self, tasks, home, address, callbacks):
+        self.tasks = tasks
         yield self
 
     def watched(self, stop_asked, way_on):
@@ -42,13 +42,18 @@ class InlineWorkers:
 
         self.before_report = die
 
-    def run(self, coordinator, workload, allocation, tick, warn):
-        hardware = Hardware(precision=self.folder.header["precision"])
-        runner = workload.trainable().open(workload.files(), coordinator.retention.checkpoints, hardware)
-        while job := coordinator.next_job(None):
-            self.jobs.append(job)
-            tick()
-            self._run(runner, coordinator, job, tick)
+    def activity(self):
+        return {"waiting": None, "nodes": []}
+
+    def run(self, allocation, tick, warn):
+        while task := next((task for task in self.tasks if task.coordinator.has_work()), None):
+            coordinator, workload = task.coordinator, task.workload
+            hardware = Hardware(precision=task.folder.header["precision"])
+            runner = workload.trainable().open(workload.files(), coordinator.retention.checkpoints, hardware)
+            while job := coordinator.next_job(None):
+                self.jobs.append(job)
+                tick()
+                self._run(runner, coordinator, job, tick)
 
     def _run(self, runner, coordinator, job, tick):
         def report(result):

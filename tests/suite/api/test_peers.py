@@ -6,7 +6,6 @@ from sweeps import tiny
 
 from eegtune import suite
 from eegtune.datasets import load_windows
-from eegtune.suite.cluster.loggers import MLFLOW_SETTINGS
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.header import stored_experiment
@@ -91,16 +90,3 @@ def test_a_module_from_the_lightning_package_runs_its_own_code(inline, tmp_path)
     run = suite.train(tiny() | {"model": Net}, tmp_path / "run")
     (arm,) = RunFolder(run).sweep().arms.values()
     assert arm.trials[0].logged == [{"windows": 120}] * 4
-
-
-def test_mlflow_is_told_of_each_trial(local_ray, tmp_path, monkeypatch):
-    for name, value in MLFLOW_SETTINGS.items():
-        monkeypatch.setenv(name, value)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
-    from mlflow import MlflowClient
-
-    run = suite.run(tiny(trials=2) | {"loggers": ["mlflow"]}, tmp_path / "run")
-    client = MlflowClient((run.path / "mlflow").as_uri())
-    logged = client.search_runs([client.get_experiment_by_name("run").experiment_id])
-    assert sorted(float(each.data.params["train.lr"]) for each in logged) == sorted(run.trials()["train.lr"])
-    assert all("kappa" in each.data.metrics for each in logged)

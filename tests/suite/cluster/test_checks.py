@@ -53,12 +53,12 @@ def test_capacity_follows_the_nodes(monkeypatch):
     nodes = [{"NodeID": "a", "Resources": {"CPU": 16, "GPU": 2}}]
     monkeypatch.setattr(capacity, "live_nodes", lambda: nodes)
     monkeypatch.setattr(capacity, "REFRESH_SECONDS", 0)
-    counted = capacity.Capacity(cpus=2, gpus=0.4, most=6)
+    counted = capacity.Capacity(cpus=2, gpus=0.4)
     assert counted.slots() == 4
     nodes.append({"NodeID": "b", "Resources": {"CPU": 2, "GPU": 8}})
     assert counted.slots() == 5
     nodes *= 3
-    assert counted.slots() == 6
+    assert counted.slots() == 15
     nodes.clear()
     assert counted.slots() == 1
 

@@ -11,7 +11,9 @@ from processes import finish, start
 from sweeps import course, tiny
 
 from eegtune import suite
-from eegtune.suite.cluster import capacity, tuner
+from eegtune.suite.cluster import capacity
+from eegtune.suite.cluster.dispatch import MOST_FALSE_STARTS, Dispatch
+from eegtune.suite.cluster.lanes import Lanes
 from eegtune.suite.errors import Paused
 from eegtune.suite.experiment.document import dump
 from eegtune.suite.training.job import Job, Stage, Training
@@ -27,10 +29,14 @@ def nodes(monkeypatch):
 
 
 @pytest.fixture
-def dispatch(nodes):
-    coordinator = Mock(**{"next_job.return_value": JOB})
-    context = SimpleNamespace(timeout=None)
-    return tuner.Dispatch(coordinator, context, capacity.Capacity(1, 0), Mock(), Mock(), watched=False)
+def coordinator():
+    return Mock(**{"next_job.return_value": JOB})
+
+
+@pytest.fixture
+def dispatch(nodes, coordinator, tmp_path):
+    task = Mock(coordinator=coordinator, folder=SimpleNamespace(header={}, path=tmp_path))
+    return Dispatch([task], Lanes([task], [capacity.Capacity(1, 0)], 100, 100), Mock(), Mock())
 
 
 def lose_worker(dispatch, trial_id="t"):
@@ -41,28 +47,28 @@ def lose_worker(dispatch, trial_id="t"):
 
 @pytest.mark.parametrize("node_is_lost", [False, True])
 def test_a_death_in_the_first_epoch_counts_against_the_trial_unless_a_node_went(
-    dispatch, nodes, node_is_lost
+    dispatch, coordinator, nodes, node_is_lost
 ):
     dispatch.suggest("t")
     dispatch.on_start("t")
     if node_is_lost:
         nodes.pop()
     lose_worker(dispatch)
-    assert dispatch.coordinator.give_back.called == node_is_lost
-    assert dispatch.coordinator.on_worker_lost.called != node_is_lost
+    assert coordinator.give_back.called == node_is_lost
+    assert coordinator.on_worker_lost.called != node_is_lost
 
 
 @pytest.mark.parametrize("workers", [1, 30])
-def test_only_more_false_starts_than_there_were_workers_pause_the_sweep(dispatch, workers):
+def test_only_more_false_starts_than_there_were_workers_pause_the_sweep(dispatch, coordinator, workers):
     for number in range(workers):
         dispatch.suggest(str(number))
-    dispatch.flights.clear()
+    dispatch.lanes.all[0].flights.clear()
     with pytest.raises(Paused, match="could not start a trial: it is gone"):
         for _ in range(100):
             dispatch.suggest("t")
             lose_worker(dispatch)
-    assert dispatch.coordinator.give_back.call_count == workers + tuner.MOST_FALSE_STARTS
-    assert not dispatch.coordinator.on_worker_lost.called
+    assert coordinator.give_back.call_count == workers + MOST_FALSE_STARTS
+    assert not coordinator.on_worker_lost.called
 
 
 @pytest.mark.ray

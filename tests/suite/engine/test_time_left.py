@@ -5,7 +5,7 @@ from statistics import median
 import pytest
 from fake_training import FakeSweep
 
-from eegtune.suite.engine.time_left import TimeLeft, seconds_trained
+from eegtune.suite.engine.time_left import TimeLeft
 from eegtune.suite.store.journal import read_journal
 from eegtune.suite.store.records import Sweep
 
@@ -18,7 +18,7 @@ def forecasts(fake):
             event["seconds"] = 1 + event["number"] % 3 / 4
         sweep.apply(event)
         if event["event"] in ("epoch", "end"):
-            found.append((seconds_trained(sweep), TimeLeft(sweep, fake.experiment.search).seconds_left()))
+            found.append((sweep.seconds_trained, TimeLeft(sweep, fake.experiment.search).seconds_left()))
     return found
 
 
