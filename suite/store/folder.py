@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from eegtune.datasets.targets.base import Target
 
 FORMAT = 1
+TASKS_FILE = "tasks.json"  # what a run of several experiments has in place of run.json
 LOCK_WAIT_SECONDS = 2.0  # `status` takes the lock for an instant to see whether it is free
 
 
@@ -34,7 +35,7 @@ def is_run(path: Path) -> bool:
 
 
 def refuse_if_taken(path: Path) -> None:
-    if is_run(path):
+    if is_run(path) or (path / TASKS_FILE).is_file():
         raise UserError(
             f"{path} already holds a run. Continue it with `eegtune resume`, or use another --out."
         )
@@ -60,6 +61,18 @@ def driver_lock(path: Path) -> Iterator[None]:
         lock.release()
 
 
+def has_driver(path: Path) -> bool:
+    if not (path / ".lock").exists():
+        return False
+    try:
+        with FileLock(path / ".lock", timeout=0.1):
+            return False
+    except Timeout:
+        return True
+    except OSError:  # someone else's folder, or an archived one
+        return False
+
+
 class RunFolder:
     """A run on disk. `header` is run.json: what was asked, on which data, with which versions."""
 
@@ -67,6 +80,8 @@ class RunFolder:
         path = Path(path)
         self.path = path.absolute()
         file = path / "run.json"
+        if not file.is_file() and (path / TASKS_FILE).is_file():
+            raise UserError(f"{path} holds several tasks. Name one of the runs in {path / 'tasks'}.")
         if not file.is_file():
             reason = "it has no run.json" if self.path.exists() else "there is no such folder"
             raise UserError(f"{path} is not a run: {reason}.")
@@ -138,20 +153,9 @@ class RunFolder:
 
     def state(self, sweep: Sweep) -> str:
         """running, interrupted, finished or failed."""
-        if self._has_driver():
+        if has_driver(self.path):
             return "running"
         return sweep.outcome or "interrupted"
-
-    def _has_driver(self) -> bool:
-        if not (self.path / ".lock").exists():
-            return False
-        try:
-            with FileLock(self.path / ".lock", timeout=0.1):
-                return False
-        except Timeout:
-            return True
-        except OSError:  # someone else's folder, or an archived one
-            return False
 
     def model_path(self, arm: Arm, trial: int | str | None = None) -> Path:
         """Of the arm's winner, of a model with a name such as "default", or of a trial on its front."""
