@@ -92,6 +92,7 @@ def test_gpus_are_used_by_default_if_torch_can_use_them():
 def test_a_run_keeps_the_threads_that_it_began_with(tmp_path, inline, monkeypatch, cards, share, threads):
     monkeypatch.setenv("EEGTUNE_LOGICAL_GPUS", "1")
     monkeypatch.setenv("EEGTUNE_LOGICAL_GPU_GB", "24")
+    monkeypatch.setattr("eegtune.suite.sweep.hardware._too_small_for_gpus", lambda task: [])
     measured = []
     inline.trial_bytes = lambda *arguments: measured.append(1) or 5 * GB
     inline.nodes = lambda storage: [Node("n", {"CPU": 32, "GPU": cards}, free_bytes=2**40)]

@@ -53,6 +53,7 @@ def test_capacity_follows_the_nodes(monkeypatch):
     nodes = [{"NodeID": "a", "Resources": {"CPU": 16, "GPU": 2}}]
     monkeypatch.setattr(capacity, "live_nodes", lambda: nodes)
     monkeypatch.setattr(capacity, "REFRESH_SECONDS", 0)
+    monkeypatch.setattr(capacity, "MOST_SHARE", float("inf"))
     counted = capacity.Capacity(cpus=2, gpus=0.4)
     assert counted.slots() == 4
     nodes.append({"NodeID": "b", "Resources": {"CPU": 2, "GPU": 8}})
