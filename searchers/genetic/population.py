@@ -14,7 +14,7 @@ from eegtune.searchers.base import Proposal
 from eegtune.searchers.config import Config, changed_keys
 from eegtune.searchers.genetic import genes
 from eegtune.searchers.genetic.ga import Ga
-from eegtune.searchers.genetic.sizing import Course, interval_of
+from eegtune.searchers.genetic.sizing import Timetable, interval_of
 from eegtune.searchers.history import ObservedTrial, Suggestion
 from eegtune.searchers.options import PbtOptions
 from eegtune.searchers.space.dimension import Array
@@ -50,7 +50,7 @@ class Population(Ga):
 
     def _reset(self) -> None:
         super()._reset()
-        self.course = Course(self.max_epochs, interval_of(self.options, self.max_epochs))
+        self.timetable = Timetable(self.max_epochs, interval_of(self.options, self.max_epochs))
         self.waves: dict[Wave, list[ObservedTrial]] = {}
         self._founding: Wave | None = None
 
@@ -74,7 +74,7 @@ class Population(Ga):
         for wave, trials in list(self.waves.items())[:1]:
             behind = [t.epoch for t in trials[1:] if self.is_live(t)] + [0] * (len(trials) < wave.founders)
             if trials[0].suggestion.origin == "default" and behind:
-                needed |= {(wave.first, epoch) for epoch in self.course.exchanges if epoch >= min(behind)}
+                needed |= {(wave.first, epoch) for epoch in self.timetable.exchanges if epoch >= min(behind)}
         return needed
 
     def is_live(self, trial: ObservedTrial) -> bool:
@@ -82,7 +82,7 @@ class Population(Ga):
 
     def new_wave(self, trials: float, epochs: float) -> Wave:
         """The largest that so many trials and epochs afford. Each pipeline is tried, whatever that costs."""
-        members, founders = self.course.size(self.options.population, self.startup, trials, epochs)
+        members, founders = self.timetable.size(self.options.population, self.startup, trials, epochs)
         looks = 0 if self.waves or not self.default_first else len(self.space.pipeline_defaults())
         return Wave(self.history.next_number, members, max(founders, looks))
 

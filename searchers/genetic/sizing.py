@@ -14,12 +14,13 @@ def interval_of(options: PbtOptions, epochs: int) -> int:
     return options.interval if isinstance(options.interval, int) else max(2, round(epochs / STRETCHES))
 
 
-def replaced(members: int) -> int:
+def quota(members: int) -> int:
+    """How many are replaced at an exchange."""
     return max(1, round(REPLACED * members)) if members > 1 else 0
 
 
 @dataclass(frozen=True)
-class Course:
+class Timetable:
     """A population's way through `epochs`, with an exchange after each `interval`."""
 
     epochs: int
@@ -30,7 +31,7 @@ class Course:
         return range(self.interval, self.epochs, self.interval)
 
     def trials(self, members: int, founders: int) -> int:
-        return founders + len(self.exchanges) * replaced(members)
+        return founders + len(self.exchanges) * quota(members)
 
     def budget(self, members: int, founders: int) -> int:
         return members * self.epochs + (founders - members) * min(self.interval, self.epochs)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from eegtune.searchers.genetic.population import Population, Wave, wave_of
-from eegtune.searchers.genetic.sizing import replaced
+from eegtune.searchers.genetic.sizing import quota
 from eegtune.searchers.history import FAILURES, Facts, ObservedTrial
 from eegtune.searchers.schedulers.base import Scheduler, Turn, is_spared
 
@@ -21,7 +21,9 @@ class Exchanges(Scheduler):
         self._population = population
 
     def judge(self, origin: str, facts: Facts, before: int, epoch: int, scores: Sequence[float]) -> str:
-        return "paused" if epoch in self._population.course.exchanges and origin != "default" else "running"
+        return (
+            "paused" if epoch in self._population.timetable.exchanges and origin != "default" else "running"
+        )
 
     def next_turn(
         self, may_start: bool, epochs_left: float = math.inf, trials_left: float = math.inf
@@ -51,21 +53,21 @@ class Exchanges(Scheduler):
         ranked = self._ranked(trials, epoch)
         waiting = [trial for trial in ranked if trial.number in paused and trial.epoch == epoch]
         default = [trial for trial in ranked if trial.suggestion.origin == "default"]
-        places = max(1, wave.members - replaced(wave.members) - len(default))
+        places = max(1, wave.members - quota(wave.members) - len(default))
         kept = {*default, *[trial for trial in ranked if trial not in default][:places]}
         kept |= {trial for trial in ranked if is_spared(trial.suggestion.origin, epoch, trial.facts)}
         losers = tuple(trial.number for trial in waiting if trial not in kept)
         children = sum(trial.start == epoch for trial in trials)
         staying = [trial for trial in waiting if trial in kept]
         if may_start and len(kept) + children < wave.members and len(staying) + len(default) == len(kept):
-            best = [trial for trial in ranked if trial in kept][: replaced(wave.members)]
+            best = [trial for trial in ranked if trial in kept][: quota(wave.members)]
             if child := self._population.child(wave, epoch, best):
                 return Turn(child, dropped=losers)
         return Turn(promoted=staying[0].number if staying else None, dropped=losers)
 
     def _ranked(self, trials: list[ObservedTrial], epoch: int) -> list[ObservedTrial]:
         """Those that reached the exchange with epochs to go, best first by the later half of the stretch."""
-        since = epoch - math.ceil(self._population.course.interval / 2)
+        since = epoch - math.ceil(self._population.timetable.interval / 2)
 
         def level(trial: ObservedTrial) -> float:
             return fmean(score for at, score in trial.scores.items() if since < at <= epoch)

@@ -50,11 +50,14 @@ def is_architecture(value: Any) -> bool:
 
 
 def observations(arms: Iterable[Arm], searched: Sequence[str]) -> list[Observation]:
-    """The trials that tell of their settings. One that several arms ran on the same split counts once."""
+    """The trials that tell of their settings, as one does not that went on from another's epochs.
+
+    One that several arms ran on the same split counts once.
+    """
     found: dict[tuple[int, str], Observation] = {}
     for arm in arms:
         for trial in arm.trials:
-            if trial.state in (*SCORED, "diverged"):
+            if trial.state in (*SCORED, "diverged") and not trial.start:
                 settings = _measured({key: trial.config[key] for key in searched if key in trial.config})
                 score = trial.best if trial.state in SCORED else None
                 key = (arm.split, json.dumps(trial.config, sort_keys=True))

@@ -6,6 +6,7 @@ from functools import cached_property
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.searchers.config import Config
 from eegtune.suite.analysis.comparison import Comparison, compare_searchers
+from eegtune.suite.analysis.schedule import Stretch, schedule_of
 from eegtune.suite.store.contents import ArmResult, Event, Part, Retraining, Tested
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.journal import read_journal
@@ -140,6 +141,15 @@ class Study:
         if arm in self.results:
             return self.results[arm]["winner"]["config"]
         return arm.best.config if arm.best else {}
+
+    @cached_property
+    def schedule(self) -> list[Stretch]:
+        """The focus's winner's, if its settings changed as it trained."""
+        arm, number = self.focus, self.winning_number(self.focus)
+        if number is None:
+            return []
+        epoch = self.results[arm]["winner"]["epoch"] if arm in self.results else arm.trials[number].best_epoch
+        return schedule_of(self.plan, arm, number, epoch)
 
     def gain(self, before: float | None, after: float | None, metric: str) -> float | None:
         """By how much the second score is the better one, whichever way the metric runs."""

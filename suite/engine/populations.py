@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from eegtune.datasets.findings import Finding
-from eegtune.searchers.genetic.sizing import Course, interval_of, replaced
+from eegtune.searchers.genetic.sizing import Timetable, interval_of, quota
 from eegtune.searchers.options import PbtOptions
 from eegtune.searchers.registry import has_interval
 from eegtune.searchers.schedulers.settings import SchedulerSettings
@@ -32,9 +32,9 @@ def population_findings(workload: Workload, plan: Plan) -> Iterator[Finding]:
 def _of_population(label: str, options: PbtOptions, workload: Workload, plan: Plan) -> Iterator[Finding]:
     experiment, search = workload.experiment, workload.experiment.search
     epochs = max(probe["train.epochs"] for probe in experiment.probes)
-    course = Course(epochs, interval_of(options, epochs))
-    facts = {"label": label, "epochs": epochs, "interval": course.interval}
-    if not course.exchanges:
+    timetable = Timetable(epochs, interval_of(options, epochs))
+    facts = {"label": label, "epochs": epochs, "interval": timetable.interval}
+    if not timetable.exchanges:
         wording = (
             "{label} exchanges no weights: its interval is {interval} epochs ({remedy}), and train.epochs is "
             "at most {epochs}"
@@ -48,7 +48,7 @@ def _of_population(label: str, options: PbtOptions, workload: Workload, plan: Pl
         )
         yield Finding("no-exchange", wording, facts, "train.lr")
         return
-    yield from _of_size(label, options.population, course, search.startup, plan)
+    yield from _of_size(label, options.population, timetable, search.startup, plan)
     is_set = search.scheduler not in (SchedulerSettings(), SchedulerSettings(name="none"))
     if is_set and len(plan.searchers) == 1:
         wording = "{label} stops its own trials, so {remedy} has no effect"
@@ -58,13 +58,20 @@ def _of_population(label: str, options: PbtOptions, workload: Workload, plan: Pl
         yield Finding("unused-setting", wording, facts, "search.also")
 
 
-def _of_size(label: str, wanted: int | None, course: Course, startup: int, plan: Plan) -> Iterator[Finding]:
-    members = course.size(wanted, startup, plan.trials or math.inf, plan.budget or math.inf)[0]
+def _of_size(
+    label: str, wanted: int | None, timetable: Timetable, startup: int, plan: Plan
+) -> Iterator[Finding]:
+    members = timetable.size(wanted, startup, plan.trials or math.inf, plan.budget or math.inf)[0]
     aim = wanted or FEWEST
-    unit, has, needs = ("trials", plan.trials, course.trials(aim, aim))
+    unit, has, needs = ("trials", plan.trials, timetable.trials(aim, aim))
     if plan.budget:
-        unit, has, needs = ("epochs", plan.budget, course.budget(aim, aim))
-    facts = {"label": label, "members": members, "interval": course.interval, "replaced": replaced(members)}
+        unit, has, needs = ("epochs", plan.budget, timetable.budget(aim, aim))
+    facts = {
+        "label": label,
+        "members": members,
+        "interval": timetable.interval,
+        "replaced": quota(members),
+    }
     if members < aim:
         wording = (
             "{label}'s population is cut to {members}: one of {wanted} needs {needs} {unit}, and the search "
@@ -73,8 +80,9 @@ def _of_size(label: str, wanted: int | None, course: Course, startup: int, plan:
         facts |= {"wanted": aim, "needs": needs, "unit": unit, "has": has}
         yield Finding("large-population", wording, facts, f"search.{'budget' if plan.budget else 'trials'}")
     else:
+        every = "each epoch" if timetable.interval == 1 else "every {interval} epochs"
         wording = (
-            "{label} trains a population of {members}, and replaces the worst {replaced} after every "
-            "{interval} epochs, in place of a scheduler"
+            "{label} needs no scheduler: it trains {members} trials side by side, and replaces the worst "
         )
+        wording += "{replaced} after " + every
         yield Finding("population", wording, facts, level="note")

@@ -5,7 +5,7 @@ from typing import cast
 from eegtune.suite.analysis.claims import interval_sentence, overall
 from eegtune.suite.analysis.scores import overall_metrics
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import deviation_of, mean_of, p_value
+from eegtune.suite.analysis.summary import deviation_of, listed, mean_of, p_value
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.store.contents import ArmResult, Part, Tested
@@ -91,11 +91,14 @@ def _settings(study: Study) -> Card:
     sizes = {which: scored and scored["parameters"] for which, scored in tested.items()}
     members = result["winner"]["members"] if result else 1
     note = f"The stored predictor averages {members} models; this is its first." if members > 1 else ""
+    if result and "blend" in result:
+        note = "These are the best single trial's. The stored predictor is a blend."
+    if study.schedule:
+        changed = listed(list(study.schedule[0]["settings"]))
+        note += f" Only the last values are given of {changed}: see the schedule."
     return Card(
         title="Settings",
-        note="These are the best single trial's. The stored predictor is a blend."
-        if result and "blend" in result
-        else note,
+        note=note.strip(),
         name="settings",
         rows=rows,
         footer=[{"setting": "Parameters", **sizes}] if sizes else [],

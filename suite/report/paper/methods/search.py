@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.blend import blending, refitting
+from eegtune.suite.report.paper.methods.schedule import population_options, populations, schedule
 from eegtune.suite.report.paper.methods.tried import kept, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, imported, in_words, number, span
 from eegtune.suite.store.plan import BLIND_SEARCHERS, ESTIMATOR
 from eegtune.suite.store.records import SCORED
+from eegtune.suite.store.stages import stages_of
 
 GAUSSIAN_PROCESS = "Gaussian process" + cite("rasmussen2006")
 SEARCHERS = {
@@ -25,7 +27,9 @@ SEARCHERS = {
     "pbt": "a genetic algorithm whose children inherit weights, as in population based training"
     + cite("jaderberg2017"),
 }
-UNINFORMED = ("default", "first-look", "warm", "random")  # the origins of trials that owe nothing to a score
+POPULATION = "population based training" + cite("jaderberg2017")
+# The origins of trials that owe nothing to what a searcher has learnt.
+UNINFORMED = ("default", "first-look", "warm", "random", "steered")
 STATES = {
     "completed": "trained to the end",
     "stopped": "stopped early",
@@ -54,6 +58,7 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
         setting("search")
         yield f"No settings were searched in this run. Validation was by {ranked_by}{mean}."
         yield f"The seed was {plan.seeds[0]}."
+        yield from schedule(study)
         yield from refitting(study)
         yield from _retraining(study, setting)
         return
@@ -75,18 +80,24 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
         yield f"No network had over {number(limit)} parameters."
     if size := setting("search.also"):
         yield f"A second aim was to keep the number of {size} low."
-    yield from _stopping(study, setting)
+    yield from populations(study)
+    stopping, with_population = list(_stopping(study, setting)), population_options(study)
+    if len(with_population) < len(plan.searchers):
+        yield from ["The other searchers shared one rule for stopping."] * bool(with_population) + stopping
     yield from _budget(study, setting)
     yield from _choice(study, setting)
+    yield from _descent(study)
+    yield from schedule(study)
     yield from _retraining(study, setting)
 
 
 def _searchers(study: Study) -> list[str]:
     """Their options are in the table of settings, under the labels that tell two of a kind apart."""
     names = {label: options["name"] for label, options in study.plan.searchers.items()}
-    count = Counter(names.values())
+    count, with_population = Counter(names.values()), population_options(study)
     return [
-        SEARCHERS.get(name, imported(name)) + f" (“{label}”)" * (count[name] > 1)
+        (POPULATION if label in with_population else SEARCHERS.get(name, imported(name)))
+        + f" (“{label}”)" * (count[name] > 1)
         for label, name in names.items()
     ]
 
@@ -146,7 +157,7 @@ def _budget(study: Study, setting: Wording) -> Iterator[str]:
     searches = f"In all {len(study.arms)} searches" if len(study.arms) > 1 else "In the end"
     epochs = counted(sum(arm.spent for arm in study.arms), "epoch")
     yield f"{searches} there were {counted(states.total(), 'trial')} ({outcomes}), which took {epochs}."
-    if states.keys() - {*SCORED, "running"}:
+    if states.keys() - {*SCORED, "running", "cancelled"}:
         yield "A trial that broke off could not win, and the epoch in which it did so counted as spent."
     if retries := sum(arm.retries for arm in study.arms):
         yield f"Trainings that had broken off were taken up again {counted(retries, 'time')}."
@@ -182,6 +193,20 @@ def _choice(study: Study, setting: Wording) -> Iterator[str]:
         yield (
             "Results for a single winner are those of the search that did best on validation "
             f"({study.describe(study.focus, split=False)})."
+        )
+
+
+def _descent(study: Study) -> Iterator[str]:
+    """A winner that restarted from its ancestors' weights has trained for longer than `train.epochs`."""
+    winner = study.results[study.focus]["winner"]
+    earlier = [
+        stage.get("restarts_from", 0) for stage in stages_of(study.plan, study.focus, winner["number"])
+    ]
+    if any(earlier):
+        ancestors, epochs = counted(sum(map(bool, earlier)), "ancestor"), counted(sum(earlier), "epoch")
+        yield (
+            f"The best network began with weights from a line of {ancestors}, which had trained for {epochs} "
+            f"before its own {winner['epoch']}."
         )
 
 
