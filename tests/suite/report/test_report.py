@@ -122,7 +122,7 @@ def test_a_result_of_the_first_release_loses_only_its_wrong_claims(tmp_path):
 
 
 def test_the_figures_are_those_of_the_run(tmp_path):
-    report = Report(tmp_path, MadeUpRun({"pbt": 0}, trials=50, extras=True))
+    report = Report(tmp_path, MadeUpRun({"pbt": 0}, trials=200, extras=True))
     (result,) = report.results
     winner, kappa = result["winner"], report.csv["scores"][0]
     assert float(kappa["winner_test"]) == winner["test"]["kappa"]
@@ -139,7 +139,7 @@ def test_the_figures_are_those_of_the_run(tmp_path):
     assert report.column("map_path", "unit") == result["map"]["path"]["units"]
     assert [report.tables["map_units"][14][key] for key in ("row", "column", "label")] == [2, 4, "deep"]
     inherited = [row["number"] for row in report.tables["lineage"] if row["inherited_epoch"]]
-    assert inherited == list(range(5, 50, 2))
+    assert inherited == list(range(5, 200, 2))
 
 
 def test_splits_are_averaged_and_their_errors_pooled(tmp_path):
