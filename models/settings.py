@@ -167,6 +167,9 @@ class NasNetSettings(ModelSettings):
         min_length=1,
         description="Blocks, each a list of branches such as {op: conv, kernel: 3, width: 16}",
     )
+    layout: Literal["image", "sequence"] = Field(
+        default="image", description="sequence: along time, beginning and ending as `cnn` does"
+    )
     stem: Size = Field(default=4, description="Channels after the first layer")
     stride: Size = Field(default=1, description="Factor by which the first layer shrinks rows and time")
     channels: Size = Field(default=32, description="Channels after each block")

@@ -72,6 +72,8 @@ def applies(study: Study, config: Config, key: str) -> bool:
 def _shared(study: Study, name: str) -> Any:
     """A setting's value, if it was the same in all trials to which it surely applied."""
     key, may_be_overruled = f"train.{name}", name in (*OF_THE_OPTIMIZER, "balance")
+    if study.schedule and key in study.schedule[0]["settings"]:
+        return None
     values = [
         config.get(key)
         for config in tried(study)
@@ -102,6 +104,3 @@ def _stages(study: Study) -> Iterator[str]:
     if any(stage.get("restarts_from") for stage in stages):
         ancestors = counted(len(stages) - 1, "ancestor")
         yield f"The network began with weights from a line of {ancestors}, each trained in turn."
-    elif len(stages) > 1:
-        epochs = listed([str(stage["start"]) for stage in stages[1:]])
-        yield f"These were the last settings: others were in force before, and changed after epoch {epochs}."
