@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
@@ -81,6 +82,12 @@ class Target(ABC):
     def metrics(self) -> dict[str, Metric]:
         """Every metric that can score it, by name."""
         return {metric.name: metric for metric in metrics_for(self)}
+
+    def with_metric(self, metric: Metric) -> Target:
+        """The same target with one more metric, such as the user's."""
+        other = copy.copy(self)
+        vars(other)["metrics"] = self.metrics | {metric.name: metric}
+        return other
 
     # The truth
 
