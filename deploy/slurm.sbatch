@@ -157,13 +157,22 @@ stop_cluster() {
   head='' workers=()
 }
 
+# Over the run's journal or, if it has several tasks, over theirs.
+count_lines() {
+  find "$run/" -name journal.jsonl -exec cat {} + 2>/dev/null | grep -c "$1" || true
+}
+
+pauses() {
+  count_lines '"event": *"order".*"pause": *true'
+}
+
 epochs_trained() {
-  grep -cs '"event": *"epoch"' "$run/journal.jsonl" || true
+  count_lines '"event": *"epoch"'
 }
 
 trap stop_cluster EXIT
 start_cluster
-epochs_before=$(epochs_trained)
+epochs_before=$(epochs_trained) pauses_before=$(pauses)
 
 # USR1 stops the sweep where SLURM does not say when the job ends, or its limit has been shortened.
 limit=()
@@ -183,7 +192,9 @@ stop_cluster
 
 # SIGTERM is scancel, which must be final, or a pre-emption, after which SLURM requeues the job itself.
 if [[ $signal != TERM ]] && [[ $status == "$INTERRUPTED" || $signal$status == "USR1$TERMINATED" ]]; then
-  if (($(epochs_trained) + 0 > epochs_before + 0)); then
+  if (($(pauses) + 0 > pauses_before + 0)); then
+    echo "Not requeued: the sweep was paused with \`eegtune steer\`." >&2
+  elif (($(epochs_trained) + 0 > epochs_before + 0)); then
     scontrol requeue "$SLURM_JOB_ID"
   else
     echo "Not requeued: no epoch was trained in this job. Submit it again with a longer --time." >&2

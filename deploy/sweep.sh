@@ -14,7 +14,7 @@ shift 2
 
 # A file beside the folder, and not in it, tells a run that this user began here from one that was put here.
 begun=$(dirname -- "$run")/.$(basename -- "$run").begun
-if [[ ! -f $run/run.json ]]; then
+if [[ ! -f $run/run.json && ! -f $run/tasks.json ]]; then
   { mkdir -p -- "$(dirname -- "$run")" && touch -- "$begun"; } 2>/dev/null || true
   exec eegtune "$command" "$@" --out "$run"
 fi
@@ -24,7 +24,7 @@ kept=()
 [[ -O $begun ]] && kept+=(--trust-code) # this node may never have seen the user's code
 while (($#)); do
   case $1 in
-    --address=* | --time=* | --json) kept+=("$1") ;;
+    --address=* | --time=* | --json | --strict) kept+=("$1") ;;
     --address | --time) kept+=("$1" "${2-}") ;;
   esac
   shift

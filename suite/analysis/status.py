@@ -8,6 +8,10 @@ from eegtune.suite.analysis.blend_claims import refit_warnings, skew_warnings
 from eegtune.suite.analysis.claims import findings, over_winners, overall
 from eegtune.suite.analysis.comparison import SearcherScores, compare_searchers
 from eegtune.suite.analysis.compiled import layer_warnings, was_compiled
+from eegtune.suite.analysis.devices import device_of, trials_by_device
+from eegtune.suite.analysis.project_claims import project_findings
+from eegtune.suite.analysis.schedule import Stretch, schedule_of
+from eegtune.suite.analysis.steering import steering_in_words
 from eegtune.suite.analysis.summary import Flags, caveats, flags, mean_of, qualifier, run_warnings
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.store.contents import (
@@ -23,6 +27,7 @@ from eegtune.suite.store.contents import (
     Tested,
 )
 from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.live import read_live
 from eegtune.suite.store.records import SCORED, Arm, Sweep, Trial
 
 
@@ -45,6 +50,7 @@ class Winner(Brief, Extras):
     searcher: str
     seed: int
     split: str
+    schedule: NotRequired[list[Stretch]]  # if settings changed as it trained; `config` has their last values
     ensemble: NotRequired[bool]
     finalists: NotRequired[list[Finalist]]
     retrainings: list[Retraining]
@@ -73,6 +79,8 @@ class Status(Flags):
     """What `eegtune status --json` prints."""
 
     state: str
+    waiting: str | None  # why no trial is training, if the run is going and none is
+    seconds_left: float | None
     kind: str
     metric: str  # of `best` and `default`
     ranked_by: str  # what the trials' scores are: `metric`, or something that the model logs
@@ -83,6 +91,7 @@ class Status(Flags):
     precision: str | None
     device: str | None  # this and the next are None where the run did not record them
     threads: int | None
+    devices: dict[str, int]  # how many trials were trained on each, as far as that was recorded
     compiled: bool | None  # whether any epoch was trained with the layers in C; None if not recorded
     plan: PlanFacts
     trials: dict[str, int]  # by state
@@ -115,6 +124,7 @@ class TrialRow(Flags):
     scores: list[float]
     logged: NotRequired[list[Scores]]  # for each of those epochs, if the model logs anything
     node: str | None
+    device: str | None
     best: float | None
     first_epoch: int
     origin: str
@@ -148,7 +158,11 @@ def arm_summary(folder: RunFolder, arm: Arm) -> Winner | None:
         "interval": None,
         "retrainings": [],
     }
-    if result := folder.result(arm):
+    result = folder.result(arm)
+    kept: Tested | Winner = result["winner"] if result else found
+    if schedule := schedule_of(folder.plan, arm, kept["number"], kept["epoch"]):
+        found["schedule"] = schedule
+    if result:
         return {
             **found,
             **_brief(result["winner"], folder.metric),
@@ -182,19 +196,23 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
     plan, metric = folder.plan, folder.metric
     best = _best(folder, _contenders(folder, sweep))
     result = folder.result(sweep.arms[best["arm"]]) if best else None
+    live = read_live(folder.path, (state := folder.state(sweep)) == "running")
     found: Status = {
-        "state": folder.state(sweep),
+        "state": state,
+        "waiting": live["waiting"],
+        "seconds_left": live["seconds_left"] and round(live["seconds_left"], 1),
         "kind": folder.header["kind"],
         "metric": metric,
         "ranked_by": folder.ranked_by,
         **flags(folder.header),
         "positive": folder.header["data"].get("positive"),
-        "caveats": caveats(folder.header),
+        "caveats": [*caveats(folder.header), *steering_in_words(sweep, folder.header["default"])],
         "warnings": [*run_warnings(folder.header), *layer_warnings(sweep.layers)],
         "findings": [],
         "precision": folder.header["precision"],
         "device": folder.header.get("device"),
         "threads": folder.header.get("threads"),
+        "devices": trials_by_device(sweep),
         "compiled": was_compiled(sweep.layers),
         "plan": {"arms": len(sweep.arms), "trials": plan.trials, "budget": plan.budget},
         "trials": dict(Counter(trial.state for _, trial in sweep.trials())),
@@ -222,7 +240,8 @@ def status(folder: RunFolder, sweep: Sweep | None = None) -> Status:
 
 
 def _findings(folder: RunFolder, result: ArmResult, arms: list[Arm]) -> list[str]:
-    assert folder.target
+    if not folder.target:
+        return project_findings(result, folder.metric)
     metric = folder.target.metrics[folder.metric]
     if len(arms) > 1 and "everyone" not in result:
         return over_winners(
@@ -297,6 +316,7 @@ def trial_rows(folder: RunFolder) -> list[TrialRow]:
             "config": trial.config,
             "scores": trial.scores,
             "node": trial.node,
+            "device": device_of(trial),
             "best": trial.best,
             "first_epoch": trial.start + 1,
             "origin": trial.origin,

@@ -172,6 +172,8 @@ def _event(event: Event) -> Event:
         kept["node"] = "a node"
     if "config" in event:
         kept["config"] = without_paths(event["config"])
+    if "order" in event:
+        kept["order"] = without_paths(event["order"])
     if event.get("error"):
         kind = re.search(r"(?m)^\w+(Error|Exception)\b", event["error"])
         kept["error"] = f"{kind[0]}: {WITHHELD}" if kind else WITHHELD

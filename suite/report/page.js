@@ -17,7 +17,7 @@ function sortRows(rows, column, direction) {
   return keyed.sort((a, b) => a.kind - b.kind || direction * compare(a, b)).map(({ row }) => row);
 }
 
-// Makes a table sortable and, if it is long, gives it a filter and pages.
+// Makes a table sortable and, if it is long, gives it a filter and pages. `table.view` is what it shows.
 function enliven(table) {
   const body = table.tBodies[0];
   const size = Number(table.dataset.page);
@@ -41,16 +41,31 @@ function enliven(table) {
   }
 
   const headings = [...table.tHead.rows[0].cells];
+
+  function sortBy(heading, order) {
+    for (const other of headings) other.ariaSort = other === heading ? order : null;
+    rows = sortRows(rows, heading.cellIndex, order === "ascending" ? 1 : -1);
+  }
+
   for (const heading of headings) {
     heading.replaceChildren(make("button", { textContent: heading.textContent }));
     heading.onclick = () => {
-      const ascending = heading.ariaSort !== "ascending";
-      for (const other of headings) other.ariaSort = null;
-      heading.ariaSort = ascending ? "ascending" : "descending";
-      rows = sortRows(rows, heading.cellIndex, ascending ? 1 : -1);
+      sortBy(heading, heading.ariaSort === "ascending" ? "descending" : "ascending");
       show(0);
     };
   }
+  Object.defineProperty(table, "view", {
+    get() {
+      const sorted = headings.find((heading) => heading.ariaSort);
+      return { first, words: filter.value, column: sorted?.textContent, order: sorted?.ariaSort };
+    },
+    set(view) {
+      const sorted = headings.find((heading) => heading.textContent === view.column);
+      if (sorted) sortBy(sorted, view.order);
+      filter.value = view.words;
+      show(view.first < rows.length ? view.first : 0);
+    },
+  });
   if (rows.length > size) {
     const pager = make("div", { className: "pager" });
     pager.append(filter, place, previous, next);

@@ -1,6 +1,7 @@
 """From a run folder to the report's files."""
 
 import json
+import uuid
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from markupsafe import Markup, escape
 from eegtune.suite.analysis.blend_claims import refit_warnings, skew_warnings
 from eegtune.suite.analysis.compiled import layer_warnings
 from eegtune.suite.analysis.reliance import suspicions
+from eegtune.suite.analysis.steering import steering_in_words
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import caveats, labels, run_warnings
 from eegtune.suite.analysis.verdict import verdict
@@ -59,7 +61,7 @@ def write_report(folder: RunFolder, out: Path | None = None, *, anonymous: bool 
         "kind": study.header["kind"],
         "state": study.state,
         "metric": study.metric,
-        "caveats": caveats(study.header),
+        "caveats": [*caveats(study.header), *steering_in_words(study.sweep, study.header["default"])],
         "warnings": [
             *run_warnings(study.header),
             *refit_warnings(study.sweep),
@@ -81,10 +83,15 @@ def write_page(report: Report, out: Path) -> Path:
     if out.is_dir():
         raise UserError(f"{out} is a folder. Name the report's file, such as {out / 'report.html'}.")
     beside = out.with_suffix("") if out.suffix else out.with_name(f"{out.name}-figures")
-    page = _page(report, beside.name)
+    stamp = uuid.uuid4().hex if report.summary["state"] == "running" else ""
+    page = _page(report, beside.name, stamp)
     try:
         _write_figures(beside, report.summary, exported_tables(report.sections, report.caveat))
         write_whole(out, page.encode(errors="backslashreplace"), sync=False)
+        if stamp:  # an open page looks at this file to see whether there is a newer page
+            write_whole(beside / "stamp.js", f'window.latest = "{stamp}";\n'.encode(), sync=False)
+        else:
+            (beside / "stamp.js").unlink(missing_ok=True)
     except (PermissionError, NotADirectoryError, FileExistsError, IsADirectoryError) as error:
         raise UserError(f"{error.filename}: cannot write the report there ({error.strerror}).") from None
     return out
@@ -103,7 +110,7 @@ def _template() -> Template:
     return environment.get_template("page.html")
 
 
-def _page(report: Report, figures: str) -> str:
+def _page(report: Report, figures: str, stamp: str) -> str:
     return _template().render(
         report.summary,
         name=report.name,
@@ -112,10 +119,11 @@ def _page(report: Report, figures: str) -> str:
         tiles=report.tiles,
         sections=report.sections,
         figures=figures,
+        stamp=stamp,
         cells=_cells,
         page_rows=PAGE_ROWS,
         style=Markup((HERE / "page.css").read_text("utf-8")),
-        script=Markup((HERE / "page.js").read_text("utf-8")),
+        script=Markup("".join((HERE / name).read_text("utf-8") for name in ("page.js", "reload.js"))),
     )
 
 

@@ -19,6 +19,18 @@ Part = Literal["val", "test"]
 # run.json
 
 
+class ProjectFacts(TypedDict):
+    """What was found of a Lightning project before its first trial."""
+
+    home: str  # the folder from which its relative paths lead
+    sizes: dict[str, list[int | None]]  # the rows of each loader, by part
+    first_batch: str  # a digest of the first of validation
+    replays: bool  # a checkpoint lacks some of its state, so a trial goes on only from its first epoch
+    counts_steps: bool  # a scheduler does
+    untested: str | None  # why there is no test
+    seen: list[str] | None  # short digests of the people that are trained or chosen on
+
+
 class DataRecord(TypedDict):
     from_run: str | None
     fingerprint: str
@@ -29,6 +41,8 @@ class DataRecord(TypedDict):
     description: Inspection
     sources: dict[str, str]
     design: NotRequired[dict[str, str]]  # digests of the sessions, sites, order, labels and so on
+    weights: NotRequired[dict[str, str]]  # the digest of each that `train.weights` names
+    project: NotRequired[ProjectFacts]  # only with `data.module`
 
 
 class SplitRecord(TypedDict):

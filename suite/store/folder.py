@@ -121,15 +121,20 @@ class RunFolder:
 
     @cached_property
     def target(self) -> Target | None:
-        """What the run's models predict. A workload that has none stores no models and no results."""
-        from eegtune.datasets.targets.classes import Classes  # imports NumPy
+        """What the run's models predict, if eegtune sees their predictions."""
+        from eegtune.datasets.targets.classes import Classes  # these import NumPy
+        from eegtune.datasets.targets.own_metric import OwnMetric
 
-        data = self.header["data"]
+        data, metric = self.header["data"], self.header["experiment"]["search"].get("metric")
+        if "classes" not in data:
+            return None
+        target: Target = Classes(tuple(data["classes"]), data.get("positive"))
         if "target" in data.get("recipe", {}).get("settings", ()):
             from eegtune.datasets.windows.recipe import Recipe  # imports much more
 
-            return Recipe.model_validate(data["recipe"]).target
-        return Classes(tuple(data["classes"]), data.get("positive")) if "classes" in data else None
+            target = Recipe.model_validate(data["recipe"]).target
+        is_own = not self.plan.objective and metric not in target.metrics
+        return target.with_metric(OwnMetric(metric, self.plan.mode)) if is_own else target
 
     def title(self, metric: str) -> str:
         """What a sentence or a table calls a metric."""

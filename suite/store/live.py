@@ -40,9 +40,9 @@ def write_live(run: Path, live: Live | None) -> None:
             write_whole(run / "live.json", json.dumps(live).encode(), sync=False)
 
 
-def read_live(run: Path, state: str) -> Live:
-    """A driver that was killed leaves its file behind, so the run's `state` decides whether that counts."""
+def read_live(run: Path, is_running: bool) -> Live:
+    """A driver that was killed leaves its file behind, so that counts only while the run has one."""
     with suppress(OSError, ValueError, TypeError):
-        if state == "running":
+        if is_running:
             return idle() | json.loads((run / "live.json").read_bytes())  # type: ignore[no-any-return]
     return idle()

@@ -35,6 +35,9 @@ class Orders:
                 found.append({"id": file.stem, "refused": f"{file} cannot be read ({error})"})
         return found
 
+    def holds(self, order: Order) -> bool:
+        return (self._folder / f"{order['id']}.json").exists()
+
     def remove(self, order: Order) -> None:
         (self._folder / f"{order['id']}.json").unlink(missing_ok=True)
 

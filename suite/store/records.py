@@ -49,6 +49,7 @@ class Trial:
     node: str | None = None
     devices: list[str] = field(default_factory=list)  # on which its epochs were trained, if recorded
     error: str | None = None
+    ended: float = 0.0  # the time of its last epoch or failure
 
     @property
     def start(self) -> int:
@@ -119,7 +120,7 @@ class Arm:
             if trial.best is None or event["score"] > trial.best:
                 trial.best, trial.best_epoch, trial.val = event["score"], trial.epoch, event["val"]
         trial.state = event.get("state", "running")
-        trial.error = event.get("error")
+        trial.error, trial.ended = event.get("error"), event["time"]
         self.retries += event["event"] == "retry"
         if not repeat:
             self.spent += -1 if event["event"] == "retry" else "order" not in event

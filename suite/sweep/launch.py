@@ -28,7 +28,7 @@ from eegtune.suite.store import upgrades
 from eegtune.suite.store.atomic import clear_parts, write_whole
 from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
 from eegtune.suite.store.header import make_header, write_code
-from eegtune.suite.store.live import write_live
+from eegtune.suite.store.live import idle, write_live
 from eegtune.suite.store.orders import Orders
 from eegtune.suite.store.plan import Plan
 from eegtune.suite.store.trusting import trusted_experiment
@@ -114,14 +114,14 @@ class Launch:
         """Read the data of a run whose lock is held. None if it has reached the end of `plan` already."""
         clear_parts(folder.path, is_locked=True)
         Orders(folder.path).forget_pauses()
-        write_live(folder.path, None)
         sweep, workload = folder.sweep(), self._workload(folder.header["workload"], experiment)
         retries = self.retry_failed and bool(sweep.failures())
         if self.retry_failed and not retries:
             self.progress.note("no trial has failed, so there is none to try again")
         has_trials_left = plan != folder.plan or sweep.outcome not in ("finished", "failed")
-        if not has_trials_left and not retries and workload.has_results(folder):
+        if not (has_trials_left or retries or Orders(folder.path).waiting()) and workload.has_results(folder):
             return None
+        write_live(folder.path, idle("the data are being read"))
         workload.resume(folder)
         check_searchers(experiment, plan, self.objects)
         if has_trials_left:

@@ -15,12 +15,13 @@ from eegtune.suite.cluster.local import NICENESS, OFFLINE
 from eegtune.suite.store.journal import read_journal
 
 SUPPORT = str(Path(__file__).parent)
+PYTHON_PATH = os.pathsep.join(filter(None, [SUPPORT, os.environ.get("PYTHONPATH")]))
 
 
 def start(*arguments, env=None, **options):
     """The command, with its stderr in `.stderr` once it has ended."""
     command = [sys.executable, "-m", "eegtune.suite", *map(str, arguments)]
-    env = (os.environ if env is None else env) | {"PYTHONPATH": SUPPORT}
+    env = (os.environ if env is None else env) | {"PYTHONPATH": PYTHON_PATH}
     return subprocess.Popen(
         command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )

@@ -16,8 +16,10 @@ from eegtune.suite.report.sections import (
     lineage,
     mistakes,
     probabilities,
+    progress,
     provenance,
     reliance,
+    schedule,
     search,
     searchers,
     splits,
@@ -27,9 +29,11 @@ from eegtune.suite.report.sections import (
 )
 
 SECTIONS: list[Callable[[Study], Section | None]] = [
+    progress.section,
     searchers.section,
     splits.section,
     winner.section,
+    schedule.section,
     blend.section,
     front.section,
     edges.section,

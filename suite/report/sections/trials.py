@@ -2,19 +2,22 @@
 
 from collections import Counter
 
+from eegtune.suite.analysis.devices import device_of, trials_by_device
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Row, Section
-from eegtune.suite.store.records import SCORED
+from eegtune.suite.store.logs import TrialLogs, shown_lines
+from eegtune.suite.store.records import RETRIED, SCORED
 
 MOST_SETTING_COLUMNS = 5
+MOST_LOGS, LOG_LINES, LINE_LENGTH = 10, 30, 300
 
 
 def section(study: Study) -> Section | None:
     if not any(arm.trials for arm in study.arms):
         return None
-    return Section("Trials", [_failures(study), _trials(study), _arms(study)])
+    return Section("Trials", [_failures(study), _logs(study), _trials(study), _arms(study)])
 
 
 def _arm_columns(study: Study) -> list[Column]:
@@ -54,6 +57,7 @@ def _trials(study: Study) -> Card:
             "seconds": sum(trial.seconds),
             "origin": trial.origin,
             "node": trial.node,
+            "device": device_of(trial),
             "error": trial.error,
             **{key: trial.config.get(key) for key in searched},
             "_settings": {key: trial.config[key] for key in searched if key in trial.config},
@@ -74,6 +78,8 @@ def _trials(study: Study) -> Card:
             Column("epochs", "Epochs"),
             Column("seconds", "Time", formatting.duration),
             Column("origin", "Origin", style="text"),
+            *[Column("device", "Device", style="text")]
+            * bool(trials_by_device(study.sweep).keys() - {"cpu"}),
             *_setting_columns(searched),
         ],
         size="full",
@@ -121,6 +127,31 @@ def _failures(study: Study) -> Card:
             Column("trials", "Trials", formatting.count),
             Column("error", "Cause", style="prose"),
         ],
+        size="full",
+        scores=False,
+    )
+
+
+def _logs(study: Study) -> Card:
+    """One for each cause first. What a trial prints may name anyone, so an anonymous report has none."""
+    seen: Counter[str | None] = Counter()
+    failed = []
+    for arm, trial in () if study.is_anonymous else study.sweep.trainings():
+        if trial.state in RETRIED:
+            seen[trial.error] += 1
+            failed.append((seen[trial.error], arm, trial))
+    rows: list[Row] = []
+    for _, arm, trial in sorted(failed, key=lambda each: each[0])[:MOST_LOGS]:
+        if lines := shown_lines(TrialLogs(study.folder.path).read(arm.name, trial.number)):
+            end = "\n".join(formatting.shortened(line, LINE_LENGTH) for line in lines[-LOG_LINES:])
+            rows.append(
+                {"trial": f"{arm.name} {trial.number}" if len(study.arms) > 1 else trial.number, "log": end}
+            )
+    return Card(
+        title="What failed trials printed last" if rows else "",
+        note="`eegtune logs RUN TRIAL` shows all of any trial's output.",
+        rows=rows,
+        columns=[Column("trial", "Trial", style="text"), Column("log", "Output", style="log")],
         size="full",
         scores=False,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from eegtune.suite.analysis.steering import steering_in_words
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import listed
 from eegtune.suite.report.paper.methods import models, recordings, search, splits, statistics, target
@@ -15,6 +16,7 @@ PARAGRAPHS: dict[str, Callable[[Study, Wording], Iterator[str]]] = {
     "Models": models.models,
     "Prediction": target.target,
     "Search": search.search,
+    "Steering": lambda study, _: iter(steering_in_words(study.sweep, study.header["default"])),
     "Statistics": statistics.statistics,
     "Software": statistics.software,
     "Caveats": statistics.limits,

@@ -6,6 +6,7 @@ from eegtune.datasets.inspection.linear import SHORT_WINDOW
 from eegtune.suite.analysis.blend_claims import skew_warnings
 from eegtune.suite.analysis.claims import NESTED_ALPHA, overall, too_few_arrangements
 from eegtune.suite.analysis.compiled import is_mixed, was_compiled
+from eegtune.suite.analysis.devices import devices_in_words
 from eegtune.suite.analysis.reliance import suspicions, worsening
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
@@ -170,8 +171,7 @@ def software(study: Study, setting: Wording) -> Iterator[str]:
     }
     libraries = listed([f"{title} {versions[name]}{cited}" for name, (title, cited) in names.items()])
     yield f"The analysis ran in eegtune {versions['eegtune']}{cite('eegtune')}, with {libraries}."
-    if device := study.header.get("device"):
-        yield f"Models were trained on {'the CPU' if device == 'cpu' else 'a GPU'}."
+    yield from devices_in_words(study.sweep)
     yield from _layers(study)
     later = {
         f"{LIBRARIES.get(name, (name,))[0]} {version}"
