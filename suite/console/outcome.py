@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from eegtune.suite.analysis.blend_claims import trial_name
+from eegtune.suite.analysis.schedule import epochs_of
 from eegtune.suite.analysis.status import Brief, Status, Winner, trial_rows
 from eegtune.suite.analysis.status import status as read_status
 from eegtune.suite.analysis.summary import counted, deviation_of, mean_of, qualifier
@@ -143,12 +144,16 @@ def _blend(sweep: Sweep, best: Winner, metric: str) -> None:
     )
 
 
-def _settings(folder: RunFolder, best: Brief) -> None:
+def _settings(folder: RunFolder, best: Winner) -> None:
     untuned = folder.header["default"]
     if keys := [key for key in folder.header["searched"] if key in best["config"]]:
         say()
         changes = ([key, setting(untuned.get(key, "-")), setting(best["config"][key])] for key in keys)
         table(["setting", "default", f"trial {best['number']}"], changes)
+    if schedule := best.get("schedule"):
+        say("\nIts settings followed this schedule, so their last values alone will not give its score.")
+        rows = ([epochs_of(each), *map(setting, each["settings"].values())] for each in schedule)
+        table(["epochs", *schedule[0]["settings"]], rows)
 
 
 def _front(status: Status, label: str) -> None:

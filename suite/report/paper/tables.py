@@ -24,7 +24,12 @@ def space_card(study: Study) -> Card:
         for key, value in each.settings(study):
             chosen = config.get(key, config.get(f"{key}.name"))
             winner = in_words(chosen) if has_won and holds_range(value) else None
-            rows.append({"pipeline": each.name, "setting": key, "values": in_words(value), "winner": winner})
+            values = in_words(value)
+            if has_won and study.schedule and key in study.schedule[0]["settings"]:
+                values, winner = (
+                    (values, "see the schedule") if study.is_search else ("see the schedule", None)
+                )
+            rows.append({"pipeline": each.name, "setting": key, "values": values, "winner": winner})
     for label, options in study.plan.searchers.items():
         rows += [
             {
