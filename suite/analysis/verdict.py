@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegtune.suite.analysis.claims import findings, over_winners, overall
+from eegtune.suite.analysis.project_claims import project_findings
 from eegtune.suite.analysis.scores import ArmScores, arm_scores
 from eegtune.suite.analysis.seeds import seeds_needed
 from eegtune.suite.analysis.sign_flips import sign_flip_p
@@ -29,6 +30,8 @@ def verdict(study: Study) -> list[str]:
         sentences = study.comparison["verdict"]
     elif study.focus not in study.results:
         sentences = _so_far(study)
+    elif not study.target:
+        sentences = [*_so_far(study), *project_findings(study.results[study.focus], study.metric)]
     elif len(study.siblings) > 1 and "everyone" not in study.results[study.focus]:
         sentences = _over_splits(study)
     else:

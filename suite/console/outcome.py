@@ -97,7 +97,7 @@ def _splits(status: Status, metric: str) -> None:
 
 
 def _best_trial(folder: RunFolder, status: Status, label: str) -> None:
-    """Of a workload that makes no test after its search."""
+    """Of a workload whose predictions eegtune does not see. The findings tell of any test."""
     best, so_far = status["best"], "" if status["state"] == "finished" else " so far"
     assert best
     say(f"Best{so_far}: trial {best['number']}, with {label} {figure(best['val'][folder.metric])}")
@@ -123,9 +123,15 @@ def _winner(folder: RunFolder, status: Status, label: str) -> None:
         scores = (figure(part.get(metric)) for part in (unadapted["val"], unadapted["test"]))
         rows.insert(-1, ["not fitted to the person", *scores, ""])
     baselines = best.get("baselines", {})
-    titles = {"commonest": folder.target.trivial_title, "linear": "linear model"}
+    titles = {
+        "commonest": folder.target.trivial_title,
+        "linear": "linear model",
+        "covariates": "covariates alone",
+    }
     rows[:0] = [
-        [title, "", figure(baselines[key].get(metric)), ""] for key, title in titles.items() if baselines
+        [title, "", figure(baselines[key].get(metric)), ""]
+        for key, title in titles.items()
+        if key in baselines
     ]
     table([label, "validation", "test", f"95% over test {best.get('unit', 'subject')}s"], rows)
     if tests := [again["test"].get(metric) for again in best["retrainings"]]:
@@ -180,6 +186,8 @@ def _files(folder: RunFolder, status: Status) -> None:
     elif status["state"] == "finished" and folder.target:
         rows = "events" if folder.target.has_background else "labels"
         say(f"Predict: eegtune predict {run} RECORDING --out {rows}.csv")
+    elif (best := status["best"]) and "parameters" in best:
+        say(f"Weights: {shell_path(folder.model_path(folder.sweep().arms[best['arm']]))}")
 
 
 def print_trials(run: Path, as_json: bool, as_csv: bool) -> None:
