@@ -7,8 +7,9 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from eegtune.models.base import Classifier
-from eegtune.models.settings import BranchSettings, NasNetSettings
+from eegtune.models.base import Batches, Classifier
+from eegtune.models.cnn import STEPS_PER_SPAN, FilterBank
+from eegtune.models.settings import BranchSettings, CnnSettings, NasNetSettings
 from eegtune.models.shape import Shape
 
 DEFAULT_KERNEL = 3
@@ -49,15 +50,23 @@ def _copy_overlap(source: nn.Module, target: nn.Module) -> None:
 
 
 class ParallelBlock(nn.Module):
-    """Branches side by side, concatenated and merged by a 1×1 unit."""
+    """Branches side by side, concatenated and merged by a 1×1 unit. A residual block adds its input."""
 
-    def __init__(self, branches: list[BranchSettings], inputs: int, outputs: int, size: Pair) -> None:
+    def __init__(
+        self, branches: list[BranchSettings], inputs: int, outputs: int, size: Pair, is_residual: bool = False
+    ) -> None:
         super().__init__()
+        self.is_residual = is_residual
         layers, widths = zip(*(build_branch(branch, inputs, size) for branch in branches), strict=True)
         self.branches = nn.ModuleList(layers)
         self.merge = unit(sum(widths), outputs)
         self._settings, self._widths = branches, widths
         self._starts = [0, *accumulate(widths)]  # of each branch's channels, among those that are merged
+
+    def silence(self) -> None:
+        """Let a residual block begin by passing its input on unchanged."""
+        if self.is_residual:
+            self.merge.state_dict()["1.weight"].zero_()
 
     def inherit(self, parent: "ParallelBlock") -> None:
         """Branches keep their weights wherever they have moved to. New channels begin with no effect."""
@@ -81,7 +90,29 @@ class ParallelBlock(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         rows, times = x.shape[2:]  # an even kernel gives one step too many
-        return self.merge(torch.cat([branch(x)[:, :, :rows, :times] for branch in self.branches], dim=1))
+        merged = self.merge(torch.cat([branch(x)[:, :, :rows, :times] for branch in self.branches], dim=1))
+        return x + merged if self.is_residual else merged
+
+
+def _image_stem(settings: NasNetSettings, shape: Shape) -> tuple[nn.Sequential, Pair]:
+    """The first layers, and the rows and steps that they give."""
+    stride = (min(settings.stride, shape.n_rows), min(settings.stride, shape.n_times))
+    # Neighbouring patches overlap, so no input is skipped; at stride 1 this is the thesis's 1×1.
+    stem = unit(shape.n_chans, settings.stem, (2 * stride[0] - 1, 2 * stride[1] - 1), stride)
+    return stem, (-(-shape.n_rows // stride[0]), -(-shape.n_times // stride[1]))
+
+
+def _sequence_stem(settings: NasNetSettings, shape: Shape) -> tuple[nn.Sequential, Pair]:
+    """Rows become channels. As rows of an image, the last average would forget which frequency was which."""
+    stem, inputs, length = nn.Sequential(), shape.n_chans * shape.n_rows, shape.n_times
+    if shape.n_rows == 1:
+        kernel = min(max(round(CnnSettings().span * shape.sfreq), 3), length)
+        filters = max(2, settings.stem)  # half give their power, and half their peaks
+        stem.append(bank := FilterBank(inputs, length, filters, kernel))
+        inputs, length = filters, -(-length // max(1, kernel // STEPS_PER_SPAN)) // bank.pool.size
+    stride = min(settings.stride, length)
+    stem.extend(unit(inputs, settings.stem, (1, 2 * stride + 1), (1, stride)))
+    return stem, (1, -(-length // stride))
 
 
 class NasNet(Classifier[NasNetSettings]):
@@ -89,22 +120,26 @@ class NasNet(Classifier[NasNetSettings]):
 
     def __init__(self, settings: NasNetSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
-        stride = (min(settings.stride, shape.n_rows), min(settings.stride, shape.n_times))
-        self.size = (-(-shape.n_rows // stride[0]), -(-shape.n_times // stride[1]))
-        # Neighbouring patches overlap, so no input is skipped; at stride 1 this is the thesis's 1×1.
-        self.stem = unit(shape.n_chans, settings.stem, (2 * stride[0] - 1, 2 * stride[1] - 1), stride)
+        is_image = settings.layout == "image"
+        self.stem, self.size = (_image_stem if is_image else _sequence_stem)(settings, shape)
         self.blocks = nn.Sequential()
         for branches in settings.architecture:
             inputs = settings.channels if self.blocks else settings.stem
-            self.blocks.append(ParallelBlock(branches, inputs, settings.channels, self.size))
-        self.output = nn.Sequential(
-            nn.Dropout(settings.dropout), nn.Linear(settings.channels, shape.n_outputs)
-        )
+            is_residual = not is_image and inputs == settings.channels
+            self.blocks.append(ParallelBlock(branches, inputs, settings.channels, self.size, is_residual))
+        pooled = settings.channels * (1 if is_image else 2)
+        self.output = nn.Sequential(nn.Dropout(settings.dropout), nn.Linear(pooled, shape.n_outputs))
+
+    def prepare(self, batches: Batches) -> None:
+        if isinstance(self.stem[0], FilterBank):
+            self.stem[0].whitening.fit(batches)
 
     def inherit(self, parent: "NasNet") -> None:
         """If the depth has changed, blocks are paired as the lines of two texts are."""
         _copy_overlap(parent.stem, self.stem)
         _copy_overlap(parent.output, self.output)
+        for block in self.blocks:  # until it has found its like
+            cast(ParallelBlock, block).silence()
         old, new = ([repr(block) for block in net.settings.architecture] for net in (parent, self))
         matches = [match[1:] for match in SequenceMatcher(None, old, new).get_opcodes()]
         for old_start, old_stop, start, stop in [(0, len(old)) * 2] if len(old) == len(new) else matches:
@@ -116,5 +151,9 @@ class NasNet(Classifier[NasNetSettings]):
         return self.size[0] * self.size[1] >= BF16_MIN_AREA
 
     def forward(self, x: Tensor) -> Tensor:
-        x = self.stem(x).contiguous(memory_format=torch.channels_last)
-        return self.output(self.blocks(x).mean((2, 3)))
+        if self.settings.layout == "sequence":
+            x = x.flatten(1, 2).unsqueeze(2)
+        x = self.blocks(self.stem(x).contiguous(memory_format=torch.channels_last))
+        if self.settings.layout == "sequence":
+            return self.output(torch.cat([x.mean((2, 3)), x.amax((2, 3))], dim=1))
+        return self.output(x.mean((2, 3)))
