@@ -26,7 +26,7 @@ from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings
 from eegtune.suite.store import upgrades
 from eegtune.suite.store.atomic import clear_parts, write_whole
-from eegtune.suite.store.folder import RunFolder, driver_lock, refuse_if_taken
+from eegtune.suite.store.folder import TASKS_FILE, RunFolder, driver_lock, is_run, refuse_if_taken
 from eegtune.suite.store.header import make_header, write_code
 from eegtune.suite.store.live import idle, write_live
 from eegtune.suite.store.orders import Orders
@@ -193,8 +193,9 @@ def claim(out: Path) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            resumable = isinstance(error, KeyboardInterrupt | SweepFailed) and (out / "run.json").exists()
-            if not resumable and not (out / "journal.jsonl").exists():
+            has_begun = is_run(out) or (out / TASKS_FILE).exists()
+            resumable = isinstance(error, KeyboardInterrupt | SweepFailed) and has_begun
+            if not resumable and not any(out.rglob("journal.jsonl")):
                 for entry in {*out.iterdir()} - before | {out / ".lock"}:
                     shutil.rmtree(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
                 if not existed:
