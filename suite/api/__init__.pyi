@@ -1,5 +1,7 @@
 from .downloading import download as download
 from .epochs import Epochs as Epochs
+from .following import logs as logs
+from .following import steer as steer
 from .machines import doctor as doctor
 from .machines import submit as submit
 from .predictors import Predictor as Predictor

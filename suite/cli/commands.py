@@ -41,6 +41,8 @@ COMMANDS: dict[str, Callable[..., flags.Output]] = {
     "resume": sweep_commands.resume,
     "status": result_commands.status,
     "trials": result_commands.trials,
+    "logs": result_commands.logs,
+    "steer": result_commands.steer,
     "report": result_commands.report,
     "replay": sweep_commands.replay,
     "predict": model_commands.predict,

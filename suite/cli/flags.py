@@ -10,6 +10,7 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 from eegtune.suite import console
+from eegtune.suite.errors import UserError
 
 # What a command returns. It prints the results, once standard output is theirs alone.
 Output = Callable[[], object]
@@ -71,11 +72,15 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-def settings(assignments: list[str] | None) -> dict[str, Any]:
+def settings(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     from eegtune.suite.experiment.merging import parse_assignment  # too slow to import for `--help`
 
     found: dict[str, Any] = {}
-    for key, value in map(parse_assignment, assignments or ()):
+    for assignment in assignments or ():
+        try:
+            key, value = parse_assignment(assignment)
+        except UserError as error:
+            raise UserError(str(error).replace("--set", flag)) from None
         found.pop(key, None)  # so that they apply in the order given
         found[key] = value
     return found

@@ -1,4 +1,4 @@
-"""The commands that read a run. None starts Ray."""
+"""The commands that read a run, or steer it. None starts Ray."""
 
 import sys
 import warnings
@@ -6,16 +6,58 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from eegtune import suite
 from eegtune.suite import console
 from eegtune.suite.cli import flags
 
 
-def status(run: flags.RunPath, as_json: flags.Json = False) -> flags.Output:
+def status(
+    run: flags.RunPath,
+    watch: Annotated[
+        bool, Option("--watch", help="Follow it until it ends, with the nodes and failures.")
+    ] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print one JSON document, or a line for each change.")
+    ] = False,
+) -> flags.Output:
     """Show whether a run is going, and its best result so far."""
-    return partial(console.print_status, run, as_json)
+
+    def follow() -> None:
+        if as_json:
+            return console.watch_json(run, suite.Run(run).status)
+        console.watch_status(run)
+        console.print_status(run, as_json=False)
+
+    return follow if watch else partial(console.print_status, run, as_json)
+
+
+def logs(
+    run: flags.RunPath,
+    trial: Annotated[int | None, Argument(metavar="[TRIAL]", help="Default: the last lines of each.")] = None,
+    arm: Annotated[str | None, Option(metavar="NAME", help="Whose trials, as SEARCHER.SEED.SPLIT.")] = None,
+) -> flags.Output:
+    """Show what a trial has printed, and its traceback."""
+    return partial(console.say, suite.logs(run, trial, arm=arm))
+
+
+def steer(
+    run: flags.RunPath,
+    stop: Annotated[int | None, Option(min=0, metavar="TRIAL", help="Stop this trial.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--try", metavar="KEY=VALUE", help="Try this next. Repeat it to make one configuration."),
+    ] = None,
+    trials: flags.Trials = None,
+    budget: flags.Budget = None,
+    pause: Annotated[bool, Option("--pause", help="End the driver, so that `resume` can go on.")] = False,
+    arm: Annotated[str | None, Option(metavar="NAME", help="Whose trial, as SEARCHER.SEED.SPLIT.")] = None,
+) -> flags.Output:
+    """Change the course of a sweep that is running."""
+    wish = flags.settings(settings, "--try")
+    answers = suite.steer(run, stop=stop, try_=wish, trials=trials, budget=budget, pause=pause, arm=arm)
+    return partial(console.say, "\n".join(answers))
 
 
 def trials(
@@ -42,9 +84,12 @@ def report(
         bool, Option(help="Measure what the winner relies on, unless that is done. It reads the data.")
     ] = True,
     data: Annotated[Path | None, Option(metavar="PATH", help="Where the run's data have moved to.")] = None,
+    watch: Annotated[bool, Option("--watch", help="Keep the page current until the run ends.")] = False,
     trust_code: flags.TrustCode = False,
 ) -> flags.Output:
     """Write the HTML report and, with --paper, figures, tables and methods for a paper."""
+    if watch:
+        console.watch_report(run, partial(suite.Run(run).report, out, anonymous=anonymous, measure=False))
     with warnings.catch_warnings(record=True) as heard:
         page = suite.Run(run).report(
             out,

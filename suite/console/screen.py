@@ -14,9 +14,9 @@ from eegtune.suite.console.terminal import harmless
 
 
 class Screen(Lines):
-    def __init__(self, counted: str) -> None:
+    def __init__(self, counted: str, on_stderr: bool = True) -> None:
         super().__init__(counted)
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._console = Console(stderr=on_stderr, markup=False, highlight=False, emoji=False)
         self._live: Live | None = None
 
     def _pause(self, elapsed: float) -> float:

@@ -51,5 +51,6 @@ def write_recordings(folder, test_seed=0):
 def course(path):
     """All of a run's trials that must not depend on where and when they ran."""
     return [
-        {key: value for key, value in row.items() if key != "node"} for row in trial_rows(RunFolder(path))
+        {key: value for key, value in row.items() if key not in ("node", "device")}
+        for row in trial_rows(RunFolder(path))
     ]

@@ -1,5 +1,6 @@
 """Networks as a user would write them."""
 
+import multiprocessing
 import os
 import time
 from pathlib import Path
@@ -49,3 +50,18 @@ class Gated(Faulty):
 
     def _must_wait(self):
         return self.epochs > int((self.gate.exists() and self.gate.read_text()) or 1)
+
+
+class Napping(Faulty):
+    """Takes so many seconds longer for each epoch on a worker, and uses no CPU meanwhile."""
+
+    def __init__(self, n_chans, n_times, n_outputs, seconds: float):
+        super().__init__(n_chans, n_times, n_outputs)
+        self.seconds, self.validated = seconds, True
+
+    def forward(self, x):
+        time.sleep(
+            self.seconds * (self.training and self.validated and bool(multiprocessing.parent_process()))
+        )
+        self.validated = not self.training
+        return super().forward(x)

@@ -9,7 +9,8 @@ from sweeps import tiny
 
 from eegtune import suite
 from eegtune.suite.cluster.allocation import GB, Demand, allocate
-from eegtune.suite.cluster.machine import Node, trials_that_fit
+from eegtune.suite.cluster.gpu_probe import exclusive_cards
+from eegtune.suite.cluster.machine import Node, is_barred, job_bytes, trials_that_fit
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.schema import ResourceSettings
 
@@ -86,6 +87,61 @@ def test_gpus_are_used_by_default_if_torch_can_use_them():
         given(machine(4), resources={"gpus": 1})
     with pytest.raises(UserError, match="no node has more than 4"):
         given(machine(4), resources={"cpus": 5})
+
+
+def test_under_slurm_the_jobs_memory_sets_the_limit(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "192")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "32")
+    assert given(machine(32, 1, job_bytes=job_bytes()), trial_bytes=GB)[0] == 3
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "4096")
+    assert given(machine(32, 1, job_bytes=job_bytes()), trial_bytes=GB)[0] == 2
+
+
+def test_only_a_bad_card_is_left_out():
+    mixed = machine(8, 2)
+    mixed.gpus[1] = mixed.gpus[1] | {"error": "ECC", "id": "5"}
+    (unusable := machine(8, 1, cuda=False, gpus=[])).name = "other"
+    found = allocate(ResourceSettings(), [mixed, unusable], True, Demand())
+    assert (found.device, found.threads) == ("cuda", 8)
+    places = ["GPU 4 of n", "GPU 5 of n", "GPU 0 of other", "other"]
+    assert [is_barred(place, found.bad_cards) for place in places] == [False, True, True, False]
+
+
+def test_a_card_in_exclusive_mode_takes_one_process(tmp_path, monkeypatch):
+    (tool := tmp_path / "nvidia-smi").write_text(
+        "#!/bin/sh\necho 'GPU-1a, Default'; echo 'GPU-2b, Exclusive_Process'"
+    )
+    tool.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert exclusive_cards.__wrapped__() == {"GPU-2b"}
+    node = machine(32, 2)
+    node.gpus[0] = node.gpus[0] | {"exclusive": True}
+    assert given(node, trial_bytes=GB) == (2, 16)
+    with pytest.raises(UserError, match="exclusive mode"):
+        given(node, resources={"gpus": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("hidden", "gpus", "on_cpu", "share"),
+    [(8, None, None, 0), (2048, None, ["b/linear"], 1), (8, 0.5, None, 0.5)],
+)
+def test_a_pipeline_gets_a_gpu_by_its_arithmetic(tmp_path, inline, monkeypatch, hidden, gpus, on_cpu, share):
+    monkeypatch.setenv("EEGTUNE_LOGICAL_GPUS", "1")
+    inline.nodes = lambda storage: [Node("n", {"CPU": 4, "GPU": 1}, free_bytes=2**40)]
+    experiment = {key: each for key, each in tiny().items() if key not in ("features", "model")}
+    experiment["pipelines"] = [
+        {
+            "name": "a",
+            "features": "raw",
+            "model": {"name": "mlp", "layers": 2, "hidden": {"choice": [4, hidden]}},
+        },
+        {"name": "b", "features": "bandpower", "model": "linear"},
+    ]
+    inline.die_after(0)
+    with pytest.raises(Killed):
+        suite.run(experiment, tmp_path, settings={"resources.gpus": gpus})
+    assert json.loads((tmp_path / "run.json").read_text()).get("on_cpu", {}).get("models") == on_cpu
+    assert events(tmp_path, "start")[0]["gpu_share"] == share
 
 
 @pytest.mark.parametrize(("cards", "share", "threads"), [(1, 0.25, 8), (8, 0.25, 1)])

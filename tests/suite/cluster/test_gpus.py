@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from faults import unlucky
-from processes import SUPPORT, events, finish, kill_tree, start, wait_for
+from processes import PYTHON_PATH, events, finish, kill_tree, start, wait_for
 from sweeps import course, tiny
 
 from eegtune import suite
@@ -17,17 +17,19 @@ ON_LOGICAL_GPUS = """
 import json, sys
 from eegtune import suite
 from eegtune.suite.cluster.local import local_ray
+from eegtune.suite.workloads.eeg import sizes
 
+sizes.LEAST_FLOPS_FOR_A_GPU = 0
 experiment, out, cpus, gpus = json.loads(sys.argv[1])
 with local_ray(num_cpus=cpus, num_gpus=gpus):
     suite.run(experiment, out)
 """
 
 
-def run_on(cpus, gpus, gb, experiment, out):
+def run_on(cpus, gpus, gb, experiment, out, first=""):
     """What the sweep printed."""
-    variables = {"EEGTUNE_LOGICAL_GPUS": "1", "EEGTUNE_LOGICAL_GPU_GB": str(gb), "PYTHONPATH": SUPPORT}
-    command = [sys.executable, "-c", ON_LOGICAL_GPUS, json.dumps([experiment, str(out), cpus, gpus])]
+    variables = {"EEGTUNE_LOGICAL_GPUS": "1", "EEGTUNE_LOGICAL_GPU_GB": str(gb), "PYTHONPATH": PYTHON_PATH}
+    command = [sys.executable, "-c", first + ON_LOGICAL_GPUS, json.dumps([experiment, str(out), cpus, gpus])]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return finish(subprocess.Popen(command, env=os.environ | variables, **pipes), seconds=900)[1]
 
@@ -41,6 +43,17 @@ def test_trials_are_kept_off_a_card_on_which_they_all_fail(tmp_path):
     assert "no more trials are sent to GPU 0" in printed
     assert "uncorrectable ECC" in printed
     assert len(events(tmp_path / "run", "retry")) == 3
+
+
+@pytest.mark.slow
+def test_a_card_that_fails_its_check_gets_no_trial(tmp_path):
+    bad = {"device": "cuda:0", "id": "0", "name": "Card", "error": "it is broken"}
+    (tmp_path / "notes").mkdir()
+    probe = f"from eegtune.suite.cluster import machine; machine._probed = lambda *_: {{'gpus': [{bad}]}}"
+    printed = run_on(4, 2, 2.3, unlucky(tmp_path / "notes", tag=range(8)), tmp_path / "run", probe)
+    assert "torch cannot compute on cuda:0" in printed
+    assert suite.Run(tmp_path / "run").status()["devices"] == {"logical-gpu": 8}
+    assert {path.read_text().split()[0] for path in (tmp_path / "notes").glob("pid-*")} == {"1"}
 
 
 @pytest.mark.slow
@@ -69,7 +82,9 @@ def test_every_model_trains_on_the_gpu_as_on_the_cpu():
 @pytest.mark.gpu
 def test_a_sweep_on_the_gpu_resumes_exactly(tmp_path):
     model = {"name": "cnn-gru", "filters": 8, "hidden": 8}
-    (exp := tmp_path / "exp.yaml").write_text(dump(tiny(trials=8) | {"features": "raw", "model": model}))
+    (exp := tmp_path / "exp.yaml").write_text(
+        dump(tiny(trials=8) | {"features": "raw", "model": model, "resources": {"gpus": 1}})
+    )
     finish(start("run", exp, "--out", tmp_path / "whole"))
     killed = start("run", exp, "--out", tmp_path / "killed")
     wait_for(lambda: len(events(tmp_path / "killed")) >= 2, killed)

@@ -30,6 +30,7 @@ def test_arms_share_warm_workers_and_callbacks_see_every_trial(tmp_path, monkeyp
     }
     assert max(entry[3] for entry in seen) <= 6
     assert list((run.path / "tune").rglob("events.out.tfevents*"))
+    assert not list(run.path.rglob("*.pkl"))
     request.getfixturevalue("inline")
     assert rows == course(
         suite.compare(tiny(trials=6), tmp_path / "inline", searchers="random,pbt", seeds=2).path

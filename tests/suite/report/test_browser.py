@@ -1,10 +1,14 @@
 import csv
 import shutil
+import time
+from contextlib import suppress
 
 import pytest
 from made_up_runs import MadeUpRun
 
 from eegtune.suite.report import write_report
+from eegtune.suite.store.folder import driver_lock
+from eegtune.suite.store.live import idle, write_live
 
 MARKUP = '"></title></svg></script><img src=x onerror=alert(1)>{{7*7}}'
 FORMULA = "=SUM(A1:A9)"
@@ -104,3 +108,43 @@ def test_trials_sort_page_and_filter(page, report):
     failed = [trial for trial in trials if (trial["searcher"], trial["state"]) == ("pbt", "failed")]
     assert failed
     assert shown("State") == ["failed"] * len(failed)
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_page_of_a_run_that_is_going_reloads_and_keeps_its_place(browser, tmp_path, width):
+    folder = MadeUpRun({"random": 0}, trials=60).write(tmp_path)
+    *lines, last = folder.journal.read_text().splitlines(keepends=True)
+    folder.journal.write_text("".join(lines))
+    page = browser.new_page(offline=True, viewport={"width": width, "height": 700})
+    page.clock.install()
+    card = page.locator(TRIALS)
+
+    def place():
+        return card.locator("tbody td:first-child").all_text_contents(), round(card.bounding_box()["y"])
+
+    def reloaded():
+        page.evaluate("window.isOld = true")
+        write_report(folder)
+        for _ in range(100):
+            with suppress(Exception):  # while it reloads
+                if page.evaluate("document.readyState == 'complete' && !window.isOld"):
+                    return page.clock.run_for(100)
+                page.clock.fast_forward(2500)
+            time.sleep(0.05)
+        pytest.fail("it never reloaded")
+
+    with driver_lock(folder.path):
+        page.goto(write_report(folder).as_uri() + "#search")
+        card.get_by_role("button", name="Trial", exact=True).click()
+        card.get_by_role("button", name="Next").click()
+        before = place()
+        write_live(folder.path, idle("the cluster is busy"))  # which adds a section above
+        reloaded()
+        assert "the cluster is busy" in page.inner_text("#progress")
+        assert place() == (before[0], pytest.approx(before[1], abs=2))
+        assert before[0][0] == "20"
+    folder.journal.write_text("".join([*lines, last]))
+    reloaded()
+    assert page.inner_text("header .pill") == "finished"
+    assert place()[0] == before[0] and not list(tmp_path.rglob("stamp.js"))
+    page.close()
