@@ -72,7 +72,7 @@ def searcher_class(name: Any, options: Mapping[str, Any]) -> tuple[SearcherEntry
     if isinstance(name, str) and ":" not in name:
         if name not in SEARCHERS:
             raise ValueError(f"unknown searcher {name!r}; use one of {', '.join(SEARCHERS)}")
-        if name == "pbt" and has_interval(options):
+        if trains_population({**options, "name": name}):
             return _POPULATION, None
         return _STOCK_SKOPT if name == "skopt-gp" and options.get("stock") else SEARCHERS[name], None
     library = _imported(name) if isinstance(name, str) else name
@@ -82,9 +82,10 @@ def searcher_class(name: Any, options: Mapping[str, Any]) -> tuple[SearcherEntry
     raise _neither(library)
 
 
-def has_interval(options: Mapping[str, Any]) -> bool:
-    """Whether `pbt` trains a population. An experiment always says; a Tuner of the user's cannot pause."""
-    return "interval" in options and PbtOptions(**options).interval != "rungs"
+def trains_population(section: Mapping[str, Any]) -> bool:
+    """Of a searcher's name and options. An experiment fills in `interval`, and a user's Tuner does not."""
+    options = {key: value for key, value in section.items() if key != "name"}
+    return section["name"] == "pbt" and "interval" in options and PbtOptions(**options).interval != "rungs"
 
 
 def _imported(path: str) -> Any:

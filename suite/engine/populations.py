@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from eegtune.datasets.findings import Finding
 from eegtune.searchers.genetic.sizing import Timetable, interval_of, quota
 from eegtune.searchers.options import PbtOptions
-from eegtune.searchers.registry import has_interval
+from eegtune.searchers.registry import trains_population
 from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.suite.engine.workload import Workload
 from eegtune.suite.experiment.experiment import config_key
@@ -19,9 +19,8 @@ def population_findings(workload: Workload, plan: Plan) -> Iterator[Finding]:
     for label, section in plan.searchers.items():
         if section["name"] != "pbt":
             continue
-        given = {key: value for key, value in section.items() if key != "name"}
-        options = PbtOptions(**given)
-        if has_interval(given):
+        options = PbtOptions(**{key: value for key, value in section.items() if key != "name"})
+        if trains_population(section):
             yield from _of_population(label, options, workload, plan)
         elif plan.trials and (options.population or 0) > plan.trials:
             wording = "{label}'s population of {wanted} is never filled, since there are only {trials} trials"

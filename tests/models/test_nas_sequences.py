@@ -9,6 +9,15 @@ from eegtune.models.registry import build_model
 CONV, POOL = {"op": "conv", "kernel": 3, "width": 4}, {"op": "maxpool", "kernel": 2}
 
 
+@pytest.fixture(autouse=True)
+def one_thread():
+    """On a busy machine, threads wait for each other far longer than these networks compute."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield
+    torch.set_num_threads(before)
+
+
 def network(architecture, size, **settings):
     settings = {"layout": "sequence", "stem": 8, "channels": 8, "architecture": architecture} | settings
     return build_model("nas-net", settings, Shape(*size, 2, 64.0))

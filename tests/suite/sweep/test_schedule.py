@@ -56,4 +56,18 @@ def test_the_schedule_is_reported_and_is_what_a_refit_and_train_go_through(tmp_p
         assert [row["train.lr"] for row in table.rows] == [s["settings"]["train.lr"] for s in schedule]
         (plot,) = (card.drawing for card in plots if card.figure == "schedule_train_lr")
         assert {y for _, y in plot.marks[-1].points} == {rate for _, rate, _ in followed}
-    assert "A population had 6 members. After each epoch, the worst 2" in methods(study)["Search"]
+    said = methods(study)["Search"]
+    assert "had 6 members. After each epoch, the worst on validation gave way to 2 new trials" in said
+
+
+def test_estimators_stand_beside_a_population_and_leave_their_places_to_networks(tmp_path, inline):
+    values = tiny(searcher="pbt", trials=12)
+    linear = {"name": "linear", "penalty": {"float": [0.01, 1], "log": True}}
+    values["pipelines"] = [
+        {"name": "linear", "features": "bandpower", "model": linear},
+        {"name": "net", "features": values.pop("features"), "model": values.pop("model")},
+    ]
+    trials = suite.run(values, tmp_path / "run", progress=False).trials()
+    assert len(trials) == 12
+    assert set(trials["state"]) <= {"completed", "stopped"}
+    assert set(trials[trials["first_epoch"] > 1]["pipeline"]) == {"net"}

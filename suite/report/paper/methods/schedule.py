@@ -2,47 +2,51 @@
 
 from collections.abc import Iterator
 
-from eegtune.searchers.genetic.sizing import interval_of, quota
-from eegtune.searchers.options import PbtOptions
-from eegtune.searchers.registry import has_interval
+from eegtune.searchers.registry import trains_population
 from eegtune.suite.analysis.schedule import values_over
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import listed
 from eegtune.suite.report.paper.methods.training import TRAINING
 from eegtune.suite.report.paper.methods.wording import in_words, span
+from eegtune.suite.store.records import Trial
 
 
-def population_options(study: Study) -> dict[str, PbtOptions]:
-    """Of each searcher that trains a population, by its label."""
-    given = {
-        label: {key: value for key, value in section.items() if key != "name"}
-        for label, section in study.plan.searchers.items()
-        if section["name"] == "pbt"
-    }
-    return {label: PbtOptions(**options) for label, options in given.items() if has_interval(options)}
+def with_population(study: Study) -> list[str]:
+    """The labels of the searchers that train a population."""
+    return [label for label, section in study.plan.searchers.items() if trains_population(section)]
 
 
 def populations(study: Study) -> Iterator[str]:
-    for label, options in population_options(study).items():
-        arms = {arm.name for arm in study.arms if arm.searcher == label}
-        begun = [
-            event
-            for event in study.events
-            if event.get("arm") in arms and "wave" in (event.get("memo") or {})
-        ]
-        if not begun:
+    for label in with_population(study):
+        firsts = {arm: _first_population(arm.trials) for arm in study.arms if arm.searcher == label}
+        exchanges = {
+            arm: min(starts) for arm, own in firsts.items() if (starts := {t.start for t in own} - {0})
+        }
+        under = f"Under “{label}”, the" if len(study.plan.searchers) > 1 else "The"
+        if not exchanges:
+            yield f"{under} population exchanged no weights, and only stopped its worst trials."
             continue
-        sizes = [members for _, members, _ in {tuple(event["memo"]["wave"]) for event in begun}]
-        where = f"Under “{label}”, a" if len(study.plan.searchers) > 1 else "A"
-        yield f"{where} population had {span(sizes)} member{'s' * (max(sizes) > 1)}."
-        if any("inherit" in event for event in begun):
-            interval = interval_of(options, max(event["config"]["train.epochs"] for event in begun))
-            every = "each epoch" if interval == 1 else f"every {interval} epochs"
-            worst = span([quota(size) for size in sizes if size > 1])
-            yield (
-                f"After {every}, the worst {worst} on validation gave way to new trials, which went on from "
-                "the weights of the best with perturbed and crossed settings."
-            )
+        members = [sum(t.start <= at < t.epoch for t in firsts[arm]) for arm, at in exchanges.items()]
+        heirs = [sum(t.start == at for t in firsts[arm]) for arm, at in exchanges.items()]
+        interval = min(exchanges.values())
+        every = "each epoch" if interval == 1 else f"every {interval} epochs"
+        yield (
+            f"{under} population had {span(members)} members. After {every}, the worst on validation gave "
+            f"way to {span(heirs)} new trial{'s' * (max(heirs) > 1)}, which went on from the weights of the "
+            "best with perturbed and crossed settings."
+        )
+        if any(len(firsts[arm]) < sum(t.origin != "steered" for t in arm.trials) for arm in exchanges):
+            yield "What that population left of the budget went to further trials, begun afresh."
+
+
+def _first_population(trials: list[Trial]) -> list[Trial]:
+    """Its founders and their heirs. A trial that a user asked for is no member."""
+    found: list[Trial] = []
+    for trial in (each for each in trials if each.origin != "steered"):
+        if found and found[-1].start and not trial.start:
+            break
+        found.append(trial)
+    return found
 
 
 def schedule(study: Study) -> Iterator[str]:
@@ -62,6 +66,8 @@ def schedule(study: Study) -> Iterator[str]:
         and study.winning_config(study.focus)["train.schedule"] == "cosine"
     ):
         yield "The warm-up and the cosine decay applied on top of those rates."
+    if not is_one:
+        yield "Each trial in the final model was trained by the schedule of its own line of descent."
 
 
 def _rounded(value: object) -> str:

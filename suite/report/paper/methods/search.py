@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.blend import blending, refitting
-from eegtune.suite.report.paper.methods.schedule import population_options, populations, schedule
+from eegtune.suite.report.paper.methods.schedule import populations, schedule, with_population
 from eegtune.suite.report.paper.methods.tried import kept, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, imported, in_words, number, span
 from eegtune.suite.store.plan import BLIND_SEARCHERS, ESTIMATOR
@@ -81,9 +81,9 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
     if size := setting("search.also"):
         yield f"A second aim was to keep the number of {size} low."
     yield from populations(study)
-    stopping, with_population = list(_stopping(study, setting)), population_options(study)
-    if len(with_population) < len(plan.searchers):
-        yield from ["The other searchers shared one rule for stopping."] * bool(with_population) + stopping
+    stopping, labels = list(_stopping(study, setting)), with_population(study)
+    if len(labels) < len(plan.searchers):
+        yield from ["The other searchers shared one rule for stopping."] * bool(labels) + stopping
     yield from _budget(study, setting)
     yield from _choice(study, setting)
     yield from _descent(study)
@@ -94,9 +94,9 @@ def search(study: Study, setting: Wording) -> Iterator[str]:
 def _searchers(study: Study) -> list[str]:
     """Their options are in the table of settings, under the labels that tell two of a kind apart."""
     names = {label: options["name"] for label, options in study.plan.searchers.items()}
-    count, with_population = Counter(names.values()), population_options(study)
+    count, labels = Counter(names.values()), with_population(study)
     return [
-        (POPULATION if label in with_population else SEARCHERS.get(name, imported(name)))
+        (POPULATION if label in labels else SEARCHERS.get(name, imported(name)))
         + f" (“{label}”)" * (count[name] > 1)
         for label, name in names.items()
     ]
