@@ -40,6 +40,7 @@ nav:
       - own-code.md
       - python.md
       - clusters.md
+      - watching.md
       - upgrading.md
   - Reference:
       - reference/commands.md

@@ -157,22 +157,14 @@ stop_cluster() {
   head='' workers=()
 }
 
-# Over the run's journal or, if it has several tasks, over theirs.
-count_lines() {
-  find "$run/" -name journal.jsonl -exec cat {} + 2>/dev/null | grep -c "$1" || true
-}
-
-pauses() {
-  count_lines '"event": *"order".*"pause": *true'
-}
-
+# A run of several tasks has a journal for each.
 epochs_trained() {
-  count_lines '"event": *"epoch"'
+  find "$run/" -name journal.jsonl -exec cat {} + 2>/dev/null | grep -c '"event": *"epoch"' || true
 }
 
 trap stop_cluster EXIT
 start_cluster
-epochs_before=$(epochs_trained) pauses_before=$(pauses)
+epochs_before=$(epochs_trained)
 
 # USR1 stops the sweep where SLURM does not say when the job ends, or its limit has been shortened.
 limit=()
@@ -192,7 +184,7 @@ stop_cluster
 
 # SIGTERM is scancel, which must be final, or a pre-emption, after which SLURM requeues the job itself.
 if [[ $signal != TERM ]] && [[ $status == "$INTERRUPTED" || $signal$status == "USR1$TERMINATED" ]]; then
-  if (($(pauses) + 0 > pauses_before + 0)); then
+  if bash "$deploy/paused.sh" "$run"; then
     echo "Not requeued: the sweep was paused with \`eegtune steer\`." >&2
   elif (($(epochs_trained) + 0 > epochs_before + 0)); then
     scontrol requeue "$SLURM_JOB_ID"

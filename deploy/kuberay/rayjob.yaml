@@ -4,10 +4,10 @@ kind: RayJob
 metadata:
   name: eegtune
 spec:
-  # The run folder, then an eegtune command. A concurrency above what fits makes the autoscaler add workers.
+  # The run folder, then an eegtune command. The autoscaler is asked for all the workers that it can use.
   entrypoint: >-
     bash /opt/eegtune/deploy/kuberay/job.sh /mnt/eegtune/runs/demo
-    run demo --simulated --trials 100 --set search.concurrency=16
+    run demo --simulated --trials 100
   backoffLimit: 10 # for a lost head or pod; each retry gets a new cluster, and resumes from the volume
   shutdownAfterJobFinishes: true
   rayClusterSpec:

@@ -14,6 +14,7 @@ from eegtune.suite.cli import flags
 from eegtune.suite.cli.commands import app
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.merging import Overrides
+from eegtune.suite.sweep.hardware import LEAST_ROUNDS
 
 ROOT = Path(__file__).resolve().parents[2]
 FOLDER = ROOT / "deploy" / "kuberay"
@@ -68,4 +69,4 @@ def test_the_entrypoint_asks_for_enough_trials_to_fill_the_largest_cluster():
     experiment = load_experiment(given["experiment"], Overrides(settings, given["data"], given["simulated"]))
     cpus = int(PODS[1]["containers"][0]["resources"]["limits"]["cpu"])
     most = CLUSTER["workerGroupSpecs"][0]["maxReplicas"] * cpus
-    assert experiment.search.concurrency == most
+    assert experiment.search.trials // LEAST_ROUNDS >= most

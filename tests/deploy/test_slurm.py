@@ -2,8 +2,12 @@
 
 import signal
 import time
+from contextlib import closing
+from pathlib import Path
 
 import pytest
+
+from eegtune.suite.store.journal import Journal
 
 
 @pytest.fixture
@@ -115,3 +119,13 @@ def test_a_signal_while_ray_starts_is_explained(shell, run, job, sent, words):
     assert words in process.communicate(timeout=60)[1]
     assert (process.returncode, shell.calls("eegtune")) == (130, [])
     assert shell.calls("ray", "stopped")
+
+
+def test_a_sweep_that_its_user_has_paused_is_not_requeued(shell, run, job):
+    shell.run("slurm.sbatch", run, "run", "demo", **job, STATUS="130")
+    with closing(Journal(Path(run, "journal.jsonl"))) as journal:
+        journal.append({"event": "order", "order": {"id": "1", "pause": True}})
+    status, errors = shell.run("slurm.sbatch", run, "run", "demo", "--strict", **job, STATUS="130")
+    assert (status, len(shell.calls("scontrol", "requeue"))) == (130, 1)
+    assert "the sweep was paused" in errors
+    assert "--strict" in shell.calls("eegtune", "resume")[0]
