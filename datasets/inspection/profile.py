@@ -26,9 +26,11 @@ class Profile(TypedDict):
     bands: list[Band]
     spectrum: list[list[float]]  # quantiles × bands: dB against the strongest band, as a median over channels
     digests: NotRequired[list[str]]  # of a sample of the windows
+    counts: NotRequired[list[int]]  # of the windows in each stratum
 
 
 def profile_of(windows: Windows, rows: np.ndarray) -> Profile:
+    counts = windows.target.counts(windows.y[rows]).tolist()
     rows = thinned(windows.in_order(rows), affordable(windows.x, MOST_WINDOWS))
     octaves = [edge for edge in 2.0 ** np.arange(-1, 14) if edge < windows.sfreq / 2]
     wanted = [*pairwise([*map(float, octaves), windows.sfreq / 2]), (49.0, 51.0), (59.0, 61.0)]
@@ -40,7 +42,14 @@ def profile_of(windows: Windows, rows: np.ndarray) -> Profile:
         .round(2)
         .tolist(),
         "digests": sorted(_digests(windows.signals, rows)),
+        "counts": counts,
     }
+
+
+def remembering(profile: Profile, x: Rows, rows: np.ndarray) -> Profile:
+    """With a sample of these windows too, since a model has been calibrated on them."""
+    added = _digests(x, thinned(rows, affordable(x, MOST_WINDOWS)))
+    return {**profile, "digests": sorted({*profile.get("digests", ()), *added})}
 
 
 def _digests(x: Rows, rows: np.ndarray) -> list[str]:

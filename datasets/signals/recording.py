@@ -27,6 +27,7 @@ class Signal:
     role: Role = "signal"
     kind: str | None = None  # as `kind_of` names them, if the file says
     part: Callable[[int, int], np.ndarray] | None = None  # reads from one sample to another, and no more
+    made_of: tuple["Signal", ...] = ()  # if it is interpolated
 
 
 @dataclass
@@ -52,6 +53,8 @@ class Recording:
     may_be_epochs: bool = False  # it is a matrix, and nothing says that its "channels" are not epochs
     times_overruled: bool = False  # its timestamps imply quite another rate than the one that was stated
     notes: list[str] = field(default_factory=list)
+    # What was done to make it suit a model: the label that was renamed, if that is it, and a sentence.
+    changes: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def inputs(self) -> list[int]:

@@ -15,7 +15,7 @@ from eegtune.datasets.signals.channels import match_channels
 from eegtune.datasets.signals.labels import Span, natural_order
 from eegtune.datasets.signals.recording import Recording, Signal
 from eegtune.datasets.targets.events import BACKGROUND
-from eegtune.datasets.windows.cutting import Cut, cut_windows, set_rates, start_recipe
+from eegtune.datasets.windows.cutting import Cut, cut_windows, judged_with, set_rates, start_recipe
 from eegtune.datasets.windows.decisions import (
     FAULTS,
     LEAST_MICROVOLTS,
@@ -25,6 +25,7 @@ from eegtune.datasets.windows.decisions import (
     spread,
 )
 from eegtune.datasets.windows.events import event_sources, own_labels
+from eegtune.datasets.windows.headset import as_the_model_needs, note_labels
 from eegtune.datasets.windows.inputs import pick_signals, screen
 from eegtune.datasets.windows.labelling import (
     NO_DURATION,
@@ -95,6 +96,7 @@ class Builder:
         self._other_columns: list[str] = []
         self._dropped: Counter[str] = Counter()
         self._faulty: dict[str, None] = {}  # the notes on channels for which windows were dropped
+        self._changes: dict[tuple[str, str], None] = {}
         self._noted: dict[str, list[str]] = {}
         self._unlabelled = 0  # recordings with no label, and no file of them either
         self._has_volts = self._has_microvolts = False
@@ -125,6 +127,7 @@ class Builder:
         chosen = self._signals(entry, recording, recipe)
         signals = self._with_units(recording, chosen)
         labelled = self._labels(recording, timeline, labels)
+        note_labels(recording, (span.label for span in labelled.spans), recipe)
         onsets, classes = self._plan(recording, timeline, labelled, recipe)
         if recording.may_be_epochs and len(onsets) == 1 and len(signals) > 7 and self._is_training:
             recording.notes.append(
@@ -143,6 +146,7 @@ class Builder:
         setup = Setup(entry.session, entry.site, rate, entry.source.suffix, chosen[0].unit, recording.start)
         self._setups.append(setup._replace(row_gap=labelled.row_gap))
         self._entries.append(entry)
+        self._changes |= dict.fromkeys(recording.changes)
         for text in dict.fromkeys(recording.notes):
             self._noted.setdefault(text, []).append(entry.name)
 
@@ -179,8 +183,9 @@ class Builder:
     def _signals(self, entry: ManifestRow, recording: Recording, recipe: Recipe) -> list[Signal]:
         """The recipe's channels in this recording, then its references."""
         signals = pick_signals(recording, recipe)
-        others = match_channels(recording, recipe.all_channels[recipe.n_chans :])  # fails before the sweep
-        read = signals + [recording.signals[index] for index in others]
+        suited = as_the_model_needs(recording, recipe)
+        others = match_channels(suited, recipe.all_channels[recipe.n_chans :])  # fails before the sweep
+        read = signals + [suited.signals[index] for index in others]
         if self._decisions.unusable is None and self._entries and any(s.role in FAULTS for s in read):
             raise StartAgain(unusable={})
         self._unused.see_recording(entry.source.suffix, recording, read)
@@ -226,10 +231,12 @@ class Builder:
         window_bytes = 4 * recipe.n_chans * len(track.anchor) * recipe.n_times
         self._room.reserve(len(self._entries), window_bytes, signal_bytes)
         order = np.argsort(track.anchor, kind="stable")
+        names = [each.name for each in recipe.channels + recipe.references]
+        sources = [each.name for each in judged_with(signals)[len(signals) :]]
         for cut in cut_windows(recording, signals, timeline, track.anchor[order], recipe):
             rows, sound = order[cut.which], cut.sound
             is_spare = rows >= len(classes)
-            self._count_faults(cut, ~is_spare, recording, recipe)
+            self._count_faults(cut, ~is_spare, recording, [*names, *sources])
             if not is_spare.all():
                 self._has_microvolts = self._has_microvolts or spread(cut.x[~is_spare]) > LEAST_MICROVOLTS
             append_samples(self._folder, cut.x if sound.all() else cut.x[sound], is_spare[sound])
@@ -359,23 +366,24 @@ class Builder:
             "people_unknown": people_unknown,
             "decisions": asdict(self._decisions),
         }
+        if self._changes:
+            about["changes"] = list(self._changes)
         if self._needs.track or self._settings.epoch:
             np.savez(self._folder / "track.npz", *track)
         write_index(
             self._folder, index, [entry.name for entry in self._entries], self._setups, sources, about
         )
 
-    def _count_faults(self, cut: Cut, counted: np.ndarray, recording: Recording, recipe: Recipe) -> None:
+    def _count_faults(self, cut: Cut, counted: np.ndarray, recording: Recording, names: list[str]) -> None:
         missing, flat = cut.missing[counted].any(axis=1), cut.flat[counted].any(axis=1)
         self._dropped["NaN"] += int(missing.sum())
         self._dropped["flat line"] += int((flat & ~missing).sum())
         railed = cut.railed[counted].any(axis=1) & ~flat & ~missing
         self._dropped["railed"] += int(railed.sum())
         self._dropped[TOO_LARGE] += int((cut.loud[counted] & ~flat & ~missing & ~railed).sum())
-        channels = recipe.channels + recipe.references
         for fault, found in (("has NaN", cut.missing), ("is flat", cut.flat), ("is railed", cut.railed)):
             for channel in np.flatnonzero(found[counted].any(axis=0)):
-                note = f"windows were dropped where {channels[channel].name!r} {fault}"
+                note = f"windows were dropped where {names[channel]!r} {fault}"
                 recording.notes.append(note)
                 self._faulty[note] = None
 

@@ -132,14 +132,16 @@ def cut_windows(
     offset = anchors - timeline.starts[stretch]
     if recipe.settings.epoch:  # as in MNE, an event falls on a sample and the window counts from that
         offset = (np.rint(offset * recipe.sfreq) + read.start) / recipe.sfreq
-    missing, flat, railed = np.zeros((3, count, len(signals)), bool)
+    judged = judged_with(signals)
+    missing, flat, railed = np.zeros((3, count, len(judged)), bool)
     with scratch_file(count * len(signals) * row_bytes) as scratch:  # one channel after another
-        for channel, signal in enumerate(signals):
+        for channel, signal in enumerate(judged):
             with reading(recording.name, "a recording"):
                 for found in channel_windows(signal, timeline, stretch, offset, wide):
                     missing[found.members, channel], flat[found.members, channel] = found.missing, found.flat
                     railed[found.members, channel] = found.railed
-                    scratch.write(np.ascontiguousarray(found.x, np.float32).data)
+                    if channel < len(signals):
+                        scratch.write(np.ascontiguousarray(found.x, np.float32).data)
         excuse(flat, railed, recipe)
         size = max(BATCH_SAMPLES // (len(signals) * len(read)), 1)
         for first in range(0, count, size):
@@ -154,11 +156,17 @@ def cut_windows(
             yield Cut(which, x, missing[which], flat[which], railed[which], is_loud(x, recipe))
 
 
+def judged_with(signals: list[Signal]) -> list[Signal]:
+    """These, and then any others from which they are interpolated, whose faults they would hide."""
+    sources = {source.name: source for signal in signals for source in signal.made_of}
+    return signals + [each for name, each in sources.items() if all(name != own.name for own in signals)]
+
+
 def excuse(flat: np.ndarray, railed: np.ndarray, recipe: Recipe) -> None:
-    """Clear what is no fault, among windows × the recipe's channels and references."""
-    flat[:, recipe.n_chans :] = False  # the electrode that a recording was made against is all zeros
-    eeg = eeg_among([*recipe.channels, *recipe.references])
-    railed[:, [index not in eeg for index in range(railed.shape[1])]] = False  # such as a switch, or a pulse
+    """Clear what is no fault, among windows × the channels of `judged_with`."""
+    own = [*recipe.channels, *recipe.references]
+    flat[:, recipe.n_chans : len(own)] = False  # the electrode that a recording was made against is all zeros
+    railed[:, sorted(set(range(len(own))) - set(eeg_among(own)))] = False  # such as a switch, or a pulse
 
 
 def finished(x: np.ndarray, recipe: Recipe) -> np.ndarray:

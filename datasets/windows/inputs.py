@@ -11,6 +11,7 @@ from eegtune.datasets.signals.channels import all_matches, choose_channels, kind
 from eegtune.datasets.signals.recording import Hints, Recording, Role, Signal
 from eegtune.datasets.signals.triggers import is_trigger, looks_like_codes
 from eegtune.datasets.signals.units import microvolts_per
+from eegtune.datasets.windows.headset import as_the_model_needs
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.settings import WindowSettings
 
@@ -100,6 +101,7 @@ def _holds_codes(signal: Signal) -> bool:
 
 def pick_signals(recording: Recording, recipe: Recipe) -> list[Signal]:
     """The recipe's channels in this recording, then its references. What differs goes into the notes."""
+    recording = as_the_model_needs(recording, recipe)
     signals = [recording.signals[index] for index in _positions(recording, recipe)]
     if recipe.takes_any and len(signals) < len(recording.inputs):
         recording.notes.append("channels that the first recording lacks were left out")

@@ -96,17 +96,24 @@ def labelled_windows(
 
 
 def labelled_like(
-    manifest: str | os.PathLike[str], recipe: Recipe, needs: Needs, progress: OnProgress | None = None
+    manifest: str | os.PathLike[str] | Manifest,
+    recipe: Recipe,
+    needs: Needs,
+    progress: OnProgress | None = None,
 ) -> Windows:
     names = recipe.classes[recipe.target.has_background :]
     classes = recipe.settings.classes or {name: [name] for name in names} or None
     recipe = recipe.model_copy(update={"settings": recipe.settings.model_copy(update={"classes": classes})})
-    data = open_data(
-        Path(manifest),
-        recipe.settings.encoding,
-        need_subjects=False,
-        folders=recipe.settings.folders,
-        classes=classes,
+    data = (
+        manifest
+        if isinstance(manifest, Manifest)
+        else open_data(
+            Path(manifest),
+            recipe.settings.encoding,
+            need_subjects=False,
+            folders=recipe.settings.folders,
+            classes=classes,
+        )
     )
     data = with_covariates(data, [each.name for each in recipe.covariates])
     return _read(data, recipe.settings, recipe, needs, progress)

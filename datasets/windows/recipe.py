@@ -26,6 +26,14 @@ class SettingsError(DataError):
     """The preprocessing does not suit the signals."""
 
 
+class Headset(BaseModel, frozen=True, defer_build=True):
+    """How new recordings differ from the training data. headset.py makes and applies it."""
+
+    channels: dict[str, str]  # from their names to the model's
+    labels: dict[str, str]  # from their labels to the model's classes
+    interpolate: bool
+
+
 class Recipe(BaseModel):
     """How the training data were cut into windows, so that new recordings can be cut in the same way.
 
@@ -67,6 +75,7 @@ class Recipe(BaseModel):
     # Between the ranges of a value that splits balance.
     edges: list[float] = Field(default=[], exclude_if=not_)
     detection: Detection | None = Field(default=None, exclude_if=not_)  # with `data.target: events`
+    headset: Headset | None = Field(default=None, exclude_if=not_)  # never in a stored model
     covariates: list[Covariate] = Field(default=[], exclude_if=not_)
     # By channel, its standard name and its position in metres. Kept only if a network asks for them.
     electrodes: dict[str, tuple[str, tuple[float, float, float] | None]] = Field(default={}, exclude_if=not_)

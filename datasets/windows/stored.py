@@ -103,6 +103,7 @@ class Windows:
         self.dropped: dict[str, int] = about["dropped"]
         self.in_no_class: int = about.get("in_no_class", 0)  # of the dropped, those whose label has no class
         self.notes: list[str] = about["notes"]
+        self.changes: list[tuple[str, str]] = about.get("changes", [])  # as in `Recording`
         self.like_events: bool = about.get("like_events", False)  # its classes come from rare spans
         self.simulated: bool = about["simulated"]
         self.people_unknown: bool = about.get("people_unknown", False)  # so files stand as subjects

@@ -129,6 +129,7 @@ class NewWindows:
     ) -> None:
         self.files = names or [""] * len(recordings)
         self._recordings, self.owners, self.recipe = recordings, owners, recordings[0].recipe
+        self.changes = [change for new in recordings for change in new.recording.changes]
         self.starts = [new.start for new in recordings]
         tracks = [new.track(file, with_spares) for file, new in enumerate(recordings)]
         every = Track.joined(tracks)

@@ -1,7 +1,7 @@
 """A run's winner as an object that labels arrays."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from eegtune.datasets.layouts.covariates import cells_of, strangers
 from eegtune.datasets.signals.labels import ClassMap, normalise_label
 from eegtune.datasets.targets.events import Events
 from eegtune.datasets.targets.predictions import Predictions
+from eegtune.datasets.windows.headset import for_headset
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.models.custom import UserNetwork
@@ -21,6 +22,7 @@ from eegtune.suite.api.epochs import Epochs
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference.cautions import too_little_around, unlike_training
 from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.live.stream import LiveStream, described
 from eegtune.suite.inference.model_file import from_bytes, to_bytes
 from eegtune.suite.inference.opening import built
 from eegtune.suite.training.learners.estimator import EstimatorLearner
@@ -38,8 +40,15 @@ class Predictor:
         >>> predictor.predict(x, sfreq=256)
     """
 
-    def __init__(self, ensemble: Ensemble, order: list[int] | None = None) -> None:
-        self._ensemble = ensemble
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        order: list[int] | None = None,
+        names: Mapping[str, str] | None = None,
+        interpolate: bool = False,
+    ) -> None:
+        self._ensemble, self._headset = ensemble, (dict(names or {}), interpolate)
+        self._parts = ensemble, for_headset(ensemble.recipe, *self._headset)
         self._target = ensemble.recipe.target
         self._order = order or list(range(len(ensemble.recipe.classes)))
 
@@ -84,7 +93,7 @@ class Predictor:
         for text in strangers(covariates, [cells]):
             warnings.warn(text, stacklevel=3)
         members = [replace(member, cells=cells) for member in self._ensemble.members]
-        return Predictor(built(replace(self._ensemble, members=members)), self._order)
+        return Predictor(built(replace(self._ensemble, members=members)), self._order, *self._headset)
 
     @as_user_errors()
     def predict_proba(
@@ -98,7 +107,7 @@ class Predictor:
         `data.epoch`, its epochs must cover that span, or state their `tmin`.
 
         Args:
-            x: An array of epochs × channels × times in µV, `Epochs`, or MNE Epochs.
+            x: An array of epochs × channels × times in µV, `Epochs`, or MNE's Raw or Epochs.
             sfreq: An array's rate in Hz, by default that of the training files.
             channels: The names of an array's channels. Without them, they are taken in the model's order.
 
@@ -160,7 +169,7 @@ class Predictor:
         """Find the events in one unbroken recording.
 
         Args:
-            x: An array of channels × times in µV.
+            x: An array of channels × times in µV, or MNE's Raw.
             sfreq, channels: As in `predict_proba`.
 
         Returns:
@@ -174,18 +183,59 @@ class Predictor:
         found = target.found(self._predictions(x, sfreq, channels))
         return {name: column for name, column in found.items() if name != "file"}
 
-    def _predictions(self, x: Any, sfreq: float | None, channels: list[str] | None) -> Predictions:
-        ensemble, tmin = self._ensemble, getattr(x, "tmin", None)
+    @as_user_errors()
+    def stream(
+        self,
+        sfreq: float | None = None,
+        channels: list[str] | None = None,
+        markers: bool | Sequence[str] = False,
+    ) -> LiveStream:
+        """Begin to label one person's signal as it arrives. The model must not look ahead: see `data.causal`.
+
+        Args:
+            sfreq, channels: As in `predict_proba`.
+            markers: True for a window at each event that `push` is told of, and not one every stride. Events
+                whose label is in no class get no answer. A list says which labels get one.
+
+        Returns:
+            A stream. Its `push(samples, markers=())` takes channels × samples in µV, and returns the windows
+            that they complete, each with `onset` and `probabilities` or `value`. Tell its `gap(seconds)` of
+            signal that was lost.
+
+        Raises:
+            UserError: The model looks past a window's end, or a channel is missing.
+        """
+        ensemble, recipe = self._parts
+        stream = LiveStream(ensemble, recipe, markers, self._order)
+        names = channels or [channel.name for channel in recipe.all_channels]
+        stream.connect(described("the stream", names), recipe.source_sfreq if sfreq is None else sfreq)
+        return stream
+
+    def _recording(self, x: Any, sfreq: float | None, channels: list[str] | None) -> NewRecording:
+        if hasattr(x, "first_samp"):
+            if sfreq or channels:
+                raise UserError("MNE's Raw states its own rate and channels. To rename some, use `map`.")
+            return NewRecording.from_raw(x, self._parts[1])
+        tmin = getattr(x, "tmin", None)
         if isinstance(x, Epochs) or hasattr(x, "get_data"):
             epochs = x if isinstance(x, Epochs) else from_mne_epochs(x)
             x, sfreq = epochs.x, epochs.sfreq
             channels = channels if epochs.channels is None else list(epochs.channels)
-        recipe, usual = ensemble.for_arrays()
-        array = NewRecording.from_array(x, sfreq, recipe, channels, usual, tmin)
-        windows = NewWindows([array], [(ARRAY, ARRAY)], ensemble.needs_spares, [ARRAY])
+        recipe, usual = self._ensemble.for_arrays()
+        return NewRecording.from_array(x, sfreq, for_headset(recipe, *self._headset), channels, usual, tmin)
+
+    def _predictions(self, x: Any, sfreq: float | None, channels: list[str] | None) -> Predictions:
+        ensemble = self._ensemble
+        windows = NewWindows(
+            [self._recording(x, sfreq, channels)], [(ARRAY, ARRAY)], ensemble.needs_spares, [ARRAY]
+        )
         found = ensemble.predict(windows)
         unlike = unlike_training(ensemble, windows, found).get(ARRAY, [])
-        for text in [*unlike, *too_little_around(ensemble, windows)]:
+        for text in [
+            *dict.fromkeys(text for _, text in windows.changes),
+            *unlike,
+            *too_little_around(ensemble, windows),
+        ]:
             warnings.warn(f"{ARRAY}: {text}", stacklevel=4)
         return found
 
@@ -204,7 +254,7 @@ class Predictor:
 
     def with_sorted_classes(self) -> "Predictor":
         """The same predictor, with its classes and its columns in the order that scikit-learn expects."""
-        return Predictor(self._ensemble, np.argsort(self._ensemble.recipe.classes).tolist())
+        return Predictor(self._ensemble, np.argsort(self._ensemble.recipe.classes).tolist(), *self._headset)
 
     def fit(self, x: Any = None, y: Any = None) -> "Predictor":
         """Refused, since it is trained already. `TunedClassifier` is the estimator that can be fitted."""
@@ -241,7 +291,7 @@ class Predictor:
         names = {name: [name] for name in self.classes}
         readings = [
             {label: classes.get(label) for label in labels}
-            for classes in map(ClassMap, (names, self._ensemble.recipe.settings.classes or names))
+            for classes in map(ClassMap, (names, self._parts[1].settings.classes or names))
         ]
         unknown = [[label for label, name in reading.items() if not name] for reading in readings]
         if all(unknown):
@@ -264,9 +314,9 @@ class Predictor:
         return Tags("classifier", TargetTags(required=True), classifier_tags=ClassifierTags())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (to_bytes(self._ensemble), self._order)
+        return _unpickled, (to_bytes(self._ensemble), self._order, *self._headset)
 
 
-def _unpickled(content: bytes, order: list[int]) -> Predictor:
+def _unpickled(content: bytes, order: list[int], *headset: Any) -> Predictor:
     """Whoever loads a pickle has already trusted it to run any code."""
-    return Predictor(built(from_bytes(content, "the pickle", trust_code=True)), order)
+    return Predictor(built(from_bytes(content, "the pickle", trust_code=True)), order, *headset)

@@ -2,13 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eegtune.datasets.windows.headset import for_headset
 from eegtune.suite.api.predictors import Predictor
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference import event_files
@@ -18,6 +19,11 @@ from eegtune.suite.inference.opening import open_ensemble
 from eegtune.suite.inference.table import PredictionTable, table_of
 from eegtune.suite.store.csv_writer import write_csv
 
+FOR_ARRAYS = {
+    "predict": "For arrays, use load_predictor(run).predict(x)",
+    "calibrate": "Save arrays as .npz, or MNE's objects as .fif",
+}
+
 
 @as_user_errors()
 def load_predictor(
@@ -25,6 +31,8 @@ def load_predictor(
     arm: str | None = None,
     *,
     trial: int | str | None = None,
+    interpolate: bool = False,
+    map: Mapping[str, str] | None = None,
     trust_code: bool = False,
 ) -> Predictor:
     """Load a run's winner, or the model in a file that `export` wrote.
@@ -35,11 +43,13 @@ def load_predictor(
         trial: In place of the winner, "default" for the model that the default settings gave, "best" for the
             best single trial, "unadapted" for the best model that is not fitted to the person, or the number
             of a trial on the front that `search.also` found.
+        interpolate: Estimate any of the model's electrodes that the signal lacks from the others.
+        map: For some of the signal's channels or labels, what the model calls them, as {theirs: ours}.
         trust_code: Run the code that is stored with the model even if you do not have the same code in place.
             Do so only if you trust whoever made it.
 
     Returns:
-        A `Predictor`, which labels arrays and MNE Epochs.
+        A `Predictor`, which labels arrays and MNE's Raw and Epochs.
 
     Raises:
         UserError: The run has no finished winner, the file is damaged, or its network cannot be built.
@@ -47,7 +57,7 @@ def load_predictor(
     Example:
         >>> suite.load_predictor("model.safetensors").classes
     """
-    return Predictor(open_ensemble(source, arm, trust_code, trial))
+    return Predictor(open_ensemble(source, arm, trust_code, trial), names=map, interpolate=interpolate)
 
 
 @as_user_errors()
@@ -62,12 +72,14 @@ def predict(
     sfreq: float | None = None,
     plot: str | os.PathLike[str] | None = None,
     per: str | None = None,
+    interpolate: bool = False,
+    map: Mapping[str, str] | None = None,
     trust_code: bool = False,
 ) -> PredictionTable:
     """Label recordings with a run's winner. For arrays, use `load_predictor`.
 
     Args:
-        source, arm, trial, trust_code: As in `load_predictor`.
+        source, arm, trial, interpolate, map, trust_code: As in `load_predictor`.
         files: Recordings or manifests. A manifest's labelled spans are cut as in training, and scored too.
         out: A CSV file to write, with a row for each window, event, subject or file. For one recording's
             events, a name that ends in .tsv gives a BIDS events.tsv, and .fif or .txt MNE's annotations.
@@ -91,16 +103,17 @@ def predict(
         raise UserError(f"--sfreq {sfreq:g} is not a sampling rate.")
     if per not in (None, "window", "event", "subject", "file"):
         raise UserError(f"per must be window, subject or file, or else event, not {per!r}.")
-    paths = _input_paths(files, [out, plot])
+    paths = input_paths(files, [out, plot])
     ensemble = open_ensemble(source, arm, trust_code, trial)
     recipe = ensemble.recipe.for_files([channels] if isinstance(channels, str) else channels, sfreq)
+    recipe = for_headset(recipe, map, interpolate)
     per = _entry(per, recipe.target.has_background)
     predicted = PredictedFiles(ensemble, recipe, paths)
     found = table_of(predicted, per)
     for text in found.warnings:
         warnings.warn(text, stacklevel=3)
     if out is not None:
-        with _writing(out):
+        with writing(out):
             if per == "event" and Path(out).suffix.lower() in event_files.ENDINGS:
                 event_files.write_events(Path(out), found.columns, len(set(predicted.predictions.recording)))
             else:
@@ -108,7 +121,7 @@ def predict(
     if plot is not None:
         from eegtune.suite.inference.plot import plot_labels  # imports Matplotlib
 
-        with _writing(plot):
+        with writing(plot):
             plot_labels(predicted.predictions, recipe.window, Path(plot))
     return found
 
@@ -121,11 +134,13 @@ def _entry(per: str | None, detects: bool) -> str:
     return per or ("event" if detects else "window")
 
 
-def _input_paths(files: Any, outputs: Sequence[str | os.PathLike[str] | None]) -> list[Path]:
+def input_paths(
+    files: Any, outputs: Sequence[str | os.PathLike[str] | None], command: str = "predict"
+) -> list[Path]:
     is_one = isinstance(files, str | os.PathLike) or hasattr(files, "get_data")
     given: list[Any] = list(files) if isinstance(files, Iterable) and not is_one else [files]
     if not given or not all(isinstance(file, str | os.PathLike) for file in given):
-        raise UserError("predict takes the paths of files. For arrays, use load_predictor(run).predict(x).")
+        raise UserError(f"{command} takes the paths of files. {FOR_ARRAYS[command]}.")
     paths = [Path(file) for file in given]
     for path in paths:
         if not path.exists():
@@ -171,12 +186,12 @@ def export(
     if Path(out).exists():
         raise UserError(f"{out} exists already. Remove it, or give another --out.")
     ensemble = open_ensemble(source, arm, trust_code, trial)
-    with _writing(out), ensemble.code.active():
+    with writing(out), ensemble.code.active():
         return write_model(ensemble, Path(out), from_ == "signal")
 
 
 @contextmanager
-def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except (

@@ -53,11 +53,16 @@ class Blend:
         """The windows that it smooths over."""
         return Neighbourhood(depth=self.spans[-1])
 
-    def apply(self, outputs: Sequence[np.ndarray], neighbours: Neighbours) -> np.ndarray:
-        """`outputs` has each trial's outputs for the `rows` of `neighbours`."""
+    def smoothed(self, values: np.ndarray, neighbours: Neighbours) -> np.ndarray:
+        weights = [span["weight"] for span in self.record["smoothing"]]
+        return np.tensordot(weights, neighbours.means(values, self.spans), 1)
+
+    def apply(
+        self, outputs: Sequence[np.ndarray], neighbours: Neighbours, personal: np.ndarray | int = 0
+    ) -> np.ndarray:
+        """`outputs` has each trial's for the `rows` of `neighbours`. A calibration adds a `personal` term."""
         terms = outputs if self.of_values else map(logits_of, outputs)
         total = sum(factor * own for factor, own in zip(self.factors, terms, strict=True))
-        means = neighbours.means(np.asarray(total), self.spans)
-        smoothed = np.tensordot([span["weight"] for span in self.record["smoothing"]], means, 1)
+        smoothed = self.smoothed(np.asarray(total + personal), neighbours)
         smoothed += self.offset
         return np.asarray(smoothed if self.of_values else scipy.special.softmax(smoothed, axis=1), np.float32)

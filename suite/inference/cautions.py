@@ -1,8 +1,10 @@
 """Reasons to doubt what a model says of new windows. Each is a sentence for a warning."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from eegtune.datasets import Windows
+from eegtune.datasets import Recipe, Windows
 from eegtune.datasets.inspection.profile import departures
 from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.unlabelled import NewWindows
@@ -11,6 +13,17 @@ from eegtune.suite.inference.ensemble import Ensemble
 
 FEWEST_ALIGNED = 10  # windows
 MOST_CHECKED = 200  # recordings
+OTHER_HEADSET = "--map THEIRS=OURS renames a channel, and --interpolate estimates a missing electrode."
+
+
+def idle_labels(recipe: Recipe, renamed: Collection[str]) -> list[str]:
+    """For the labels that were to be renamed, and have not been met."""
+    labels = recipe.headset.labels if recipe.headset else {}
+    return [
+        f"--map {theirs}={ours} had no effect: no label {theirs!r} was read"
+        for theirs, ours in labels.items()
+        if theirs not in renamed
+    ]
 
 
 def unlike_training(
@@ -31,15 +44,15 @@ def too_little_around(ensemble: Ensemble, windows: WindowSet) -> list[str]:
     if not len(windows):
         return []
     found = []
-    for unit in ensemble.alignments:
+    unknown = [member.pipeline for member in ensemble.members if not member.memory]
+    for unit in {unit for each in unknown for unit in each.adapted_to}:
         counts = np.bincount(aligned_units(windows, unit))
         if (fewest := counts[counts > 0].min(initial=FEWEST_ALIGNED)) < FEWEST_ALIGNED:
             found.append(
                 f"the model is fitted to each {unit}'s own windows, and one has only {fewest}. "
                 f"The labels may be wrong: give a whole {unit} at once"
             )
-    pipelines = [member.pipeline for member in ensemble.members]
-    causal = {unit for each in pipelines if each.is_causal for unit in each.adapted_to}
+    causal = {unit for each in ensemble.members if each.pipeline.is_causal for unit in each.adapted_to}
     for unit in sorted(causal & {"session", "subject"}):
         found += running_notes(windows, unit)
     if ensemble.looks_around and not windows.track.has_neighbours:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypedDict
 
@@ -19,6 +19,7 @@ from eegtune.datasets.layouts.covariates import Cells, encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.base import Rule
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
+from eegtune.datasets.windows.own_means import Memory
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
@@ -30,6 +31,7 @@ from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.experiment.code.trust import check_held
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.blend import Blend
+from eegtune.suite.inference.personal import PersonalTerm, linked, unlinked
 from eegtune.suite.store import estimators
 from eegtune.suite.store.contents import Reported
 from eegtune.suite.store.tensors import Arrays, digest_of, under
@@ -39,6 +41,7 @@ from eegtune.suite.training.learners.base import Learner
 from eegtune.suite.training.learners.registry import load_learner
 
 MOST_SAMPLES = 1 << 20  # in a batch of windows; features take several times their memory on the way
+PERSON = "person/"  # under which a member has what a calibration has added
 
 
 class About(TypedDict, total=False):
@@ -84,8 +87,31 @@ class Member:
         return estimators.load_transformer(under(self.arrays, "features/"), self._check)
 
     @cached_property
+    def memory(self) -> Memory | None:
+        """The means of the person to whom it is calibrated."""
+        own = under(self.arrays, PERSON)
+        return Memory(under(own, "means/"), own["weight"].item()) if "weight" in own else None
+
+    @cached_property
+    def term(self) -> PersonalTerm | None:
+        """What that person's labels add."""
+        arrays = under(self.arrays, f"{PERSON}term/")
+        return PersonalTerm(**arrays) if arrays else None
+
+    def holding(self, arrays: Arrays) -> "Member":
+        """With other arrays of a calibration. What takes long to load is shared."""
+        other = replace(self, arrays=arrays)
+        vars(other).update({key: own for key, own in vars(self).items() if key in ("learner", "transformer")})
+        return other
+
+    @property
+    def adapted_to(self) -> list[str]:
+        """The units whose windows it is fitted to as it predicts."""
+        return [] if self.memory and self.memory.is_frozen else self.pipeline.adapted_to
+
+    @cached_property
     def input_key(self) -> tuple[str, Neighbourhood, str]:
-        """Equal for members that take the same input."""
+        """Equal for members of an ensemble that take the same input."""
         return self.pipeline.source, self.pipeline.neighbourhood, digest_of(under(self.arrays, "features/"))
 
     def features(self, x: np.ndarray) -> np.ndarray:
@@ -102,7 +128,13 @@ class Member:
     def view(self, windows: WindowSet, parts_of_all: np.ndarray) -> View:
         """The windows as it reads them: with its own preprocessing and alignment."""
         recipe = windows.recipe.variant(self.preprocessing)
-        return view_of(windows, recipe, parts_of_all, self.pipeline.is_causal)
+        return view_of(windows, recipe, parts_of_all, self.pipeline.is_causal, self.memory)
+
+    def surroundings(self, windows: WindowSet, parts_of_all: np.ndarray, asked: np.ndarray) -> Surroundings:
+        own = self.pipeline
+        return Surroundings(
+            windows, parts_of_all, asked, own.feature, own.neighbourhood, own.is_causal, self.memory
+        )
 
     def inputs(self, x: Rows, around: Surroundings, size: int) -> Iterator[np.ndarray]:
         """The features of the neighbours' rows, adapted and with their context, a batch at a time."""
@@ -154,6 +186,7 @@ class Member:
 
 
 Signals = Callable[[Member], Rows]
+ByMember = dict[Member, np.ndarray]
 
 
 @dataclass
@@ -204,7 +237,7 @@ class Ensemble:
     @property
     def alignments(self) -> set[str]:
         """The units to whose own windows any member is fitted."""
-        return {unit for member in self.members for unit in member.pipeline.adapted_to}
+        return {unit for member in self.members for unit in member.adapted_to}
 
     @property
     def needs_spares(self) -> bool:
@@ -266,17 +299,23 @@ class Ensemble:
             first += count
         return Ensemble(chosen, blend=self.blend, rule=self.rule)
 
-    def combined(self, outputs: dict[Member, np.ndarray], neighbours: Neighbours) -> np.ndarray:
-        """From its members' outputs for the `rows` of `neighbours`."""
+    def combined(
+        self, outputs: ByMember, neighbours: Neighbours, terms: ByMember | None = None
+    ) -> np.ndarray:
+        """From its members' outputs for the `rows` of `neighbours`, and a calibration's `terms` of inputs."""
+        personal = sum(
+            each.term.of_outputs(outputs[each]) + (terms or {}).get(each, 0)
+            for each in self.members
+            if each.term
+        )
         if self.blend is None:
-            return np.asarray(
-                np.average([outputs[each] for each in self.members], 0, self.weights), np.float32
-            )
+            mean = np.average([outputs[each] for each in self.members], 0, self.weights)
+            return unlinked(linked(mean) + personal) if np.ndim(personal) else np.asarray(mean, np.float32)
         by_trial = [
             np.mean([outputs[member] for member in self.members if member.number == number], axis=0)
             for number in self.blend.numbers
         ]
-        return self.blend.apply(by_trial, neighbours)
+        return self.blend.apply(by_trial, neighbours, personal)
 
 
 def outputs_of(
@@ -294,34 +333,50 @@ def outputs_of(
     before, after = np.max([each.smoothing.windows for each in ensembles], axis=0).tolist()
     near = Neighbours(windows.track, every, rows, Neighbourhood(depth=(before, after)))
     everyone = Ensemble(list(dict.fromkeys(member for each in ensembles for member in each.members)))
+    outputs, terms = member_outputs(everyone, windows, every, near.rows, signals)
+    return [each.combined(outputs, near, terms)[near.positions(rows)] for each in ensembles]
+
+
+def member_outputs(
+    ensemble: Ensemble,
+    windows: WindowSet,
+    every: np.ndarray,
+    rows: np.ndarray,
+    signals: Signals | None = None,
+) -> tuple[ByMember, ByMember]:
+    """What each member says of these rows, and what a calibration makes of the members' inputs."""
     views: dict[str, Rows] = {}
-    outputs: dict[Member, np.ndarray] = {}
-    with everyone.code.active():
-        for members in everyone.by_feature():
+    outputs: ByMember = {}
+    terms: ByMember = {}
+    with ensemble.code.active():
+        for members in ensemble.by_feature():
             lead = members[0]
             if (kind := lead.pipeline.signals) not in views:
                 views[kind] = signals(lead) if signals else lead.view(windows, every).x
-            around = lead.pipeline.surroundings(windows, every, near.rows)
+            around = lead.surroundings(windows, every, rows)
             covariates = lead.covariates(windows, around.neighbours.rows)
-            outputs |= _outputs_of_group(members, views[kind], around, near.rows, covariates)
-    return [each.combined(outputs, near)[near.positions(rows)] for each in ensembles]
+            found = _outputs_of_group(members, views[kind], around, covariates)
+            steps = around.neighbours.around(around.neighbours.positions(rows))
+            outputs |= {
+                each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]
+                for each, own in zip(members, found, strict=False)
+            }
+            if lead.term:
+                terms[lead] = found[-1][steps[0]]
+    return outputs, terms
 
 
 def _outputs_of_group(
-    members: list[Member], x: Rows, around: Surroundings, rows: np.ndarray, covariates: np.ndarray | None
-) -> dict[Member, np.ndarray]:
-    """For members that take the same input."""
+    members: list[Member], x: Rows, around: Surroundings, covariates: np.ndarray | None
+) -> np.ndarray:
+    """Members × rows × outputs, for members that take the same input. A calibration's term comes last."""
 
     def outputs() -> Iterator[np.ndarray]:
         done, size = 0, min(member.pipeline.inference_batch for member in members)
         for batch in members[0].inputs(x, around, size):
             own = None if covariates is None else covariates[done : done + len(batch)]
-            yield np.stack([each.outputs(batch.copy(), own) for each in members], axis=1)
+            terms = [members[0].term.of_inputs(batch)] if members[0].term else []
+            yield np.stack([*(each.outputs(batch.copy(), own) for each in members), *terms], axis=1)
             done += len(batch)
 
-    found = np.ascontiguousarray(joined(outputs(), len(around.neighbours.rows)).swapaxes(0, 1))
-    steps = around.neighbours.around(around.neighbours.positions(rows))
-    return {
-        each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]
-        for each, own in zip(members, found, strict=True)
-    }
+    return np.ascontiguousarray(joined(outputs(), len(around.neighbours.rows)).swapaxes(0, 1))

@@ -19,7 +19,7 @@ from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.suite.errors import UserError
-from eegtune.suite.inference.cautions import too_little_around, unlike_training
+from eegtune.suite.inference.cautions import OTHER_HEADSET, idle_labels, too_little_around, unlike_training
 from eegtune.suite.inference.ensemble import Ensemble
 
 MOST_SHOWN = 3  # recordings whose warnings are given in full
@@ -41,15 +41,18 @@ class PredictedFiles:
         self.dropped: Counter[str] = Counter()
         self.notes: list[str] = []
         self._cautions: list[str] = []
+        self._renamed: set[str] = set()  # the labels that `--map` has found
         self._unlike: dict[str, list[str]] = {}  # by recording
         try:
             parts = [self._file(path) for path in paths]
         except ChannelError as error:
             own = listing((channel.name for channel in ensemble.recipe.all_channels), most=64)
             raise UserError(
-                f"{error.cause}. Give --channel once for each of the model's, in order: {own}."
+                f"{error.cause}. Give --channel once for each of the model's, in order: {own}. "
+                + OTHER_HEADSET
             ) from None
         self.predictions = Predictions.joined(parts)
+        self._cautions += idle_labels(recipe, self._renamed)
         if ensemble.recipe.target.has_background and (
             lost := np.count_nonzero(~self.predictions.has_outputs)
         ):
@@ -75,11 +78,11 @@ class PredictedFiles:
         shown = [f"{name}: {text}" for name in unlike[:MOST_SHOWN] for text in self._unlike[name]]
         if others := unlike[MOST_SHOWN:]:
             shown.append(f"these are unlike the training data too: {listing(others)}")
-        return [*self._cautions, *shown]
+        return [*dict.fromkeys(self._cautions), *shown]
 
     def _file(self, path: Path) -> Predictions:
         if not is_manifest(path):
-            return self._whole([ManifestRow(Source(path), str(path), str(path), session=str(path))])
+            return self._whole([row_of(path)])
         try:
             windows = labelled_like(path, self._recipe, Needs(track=self.ensemble.needs_spares))
         except DataError as error:
@@ -89,6 +92,8 @@ class PredictedFiles:
     def _predict(self, windows: Windows | NewWindows) -> Predictions:
         found = self.ensemble.predict(windows)
         self._cautions += strangers(self._recipe.covariates, windows.covariates)
+        self._cautions += [text for _, text in windows.changes]
+        self._renamed |= {label for label, _ in windows.changes}
         self._unlike |= unlike_training(self.ensemble, windows, found)
         return found
 
@@ -128,14 +133,24 @@ class PredictedFiles:
         return Predictions.joined([self._whole(rows) for rows in groups.values()])
 
     def _whole(self, rows: list[ManifestRow]) -> Predictions:
-        """For recordings that are cut from end to end, and aligned together."""
-        recordings = [
-            NewRecording.from_file(row.source.path, self._recipe.for_files(sfreq=row.sfreq), tmin=row.tmin)
-            for row in rows
-        ]
-        owners, names = [(row.subject, row.session) for row in rows], [row.name for row in rows]
-        windows = NewWindows(recordings, owners, self.ensemble.needs_spares, names)
-        windows.covariates = [row.covariates for row in rows]
+        windows = whole_recordings(rows, self._recipe, self.ensemble.needs_spares)
         found = self._predict(windows)
-        self._unlike.setdefault(names[0], []).extend(too_little_around(self.ensemble, windows))
+        self._unlike.setdefault(rows[0].name, []).extend(too_little_around(self.ensemble, windows))
         return found
+
+
+def row_of(path: Path) -> ManifestRow:
+    """A recording that is given by itself is a person and a session of its own."""
+    return ManifestRow(Source(path), str(path), str(path), session=str(path))
+
+
+def whole_recordings(rows: Sequence[ManifestRow], recipe: Recipe, with_spares: bool) -> NewWindows:
+    """They are cut from end to end, and aligned together."""
+    recordings = [
+        NewRecording.from_file(row.source.path, recipe.for_files(sfreq=row.sfreq), tmin=row.tmin)
+        for row in rows
+    ]
+    owners, names = [(row.subject, row.session) for row in rows], [row.name for row in rows]
+    windows = NewWindows(recordings, owners, with_spares, names)
+    windows.covariates = [row.covariates for row in rows]
+    return windows

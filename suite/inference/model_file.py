@@ -9,11 +9,12 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.inference.blend import Blend
-from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.ensemble import PERSON, Ensemble, Member
 from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.tensors import Arrays, digest_of, pack, prefixed, under, unpack
 from eegtune.suite.store.upgrades import upgraded_model
 
+NEWEST_FORMAT = 3  # for a calibrated model, which an older eegtune would take for the general one
 FORMAT = 2
 PLAIN_FORMAT = 1  # for a model of classes with no blend, no weights and no features that are stored as arrays
 
@@ -40,6 +41,8 @@ def to_bytes(ensemble: Ensemble) -> bytes:
         arrays, copies = _without_copies(arrays)
         numbers = [member.number for member in ensemble.members]
         description |= {"format": FORMAT, "blend": ensemble.blend.record, "trials": numbers, "copies": copies}
+    if any(name.startswith(PERSON) for member in ensemble.members for name in member.arrays):
+        description["format"] = NEWEST_FORMAT
     if any(references(description["members"])):
         description["code"] = ensemble.code.record()
     return pack(arrays, description)
@@ -57,7 +60,7 @@ def from_bytes(content: bytes, name: object, trust_code: bool) -> Ensemble:
     """None of the model's own code is run yet. `name` is what errors call it."""
     try:
         arrays, description = unpack(content)
-        if description["format"] <= FORMAT:
+        if description["format"] <= NEWEST_FORMAT:
             return _ensemble(arrays, upgraded_model(description), trust_code)
     except (ValueError, KeyError) as error:
         raise UserError(f"{name} is not a model that `eegtune export` wrote: {error}.") from None

@@ -10,7 +10,7 @@ from eegtune.searchers.config import Config
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.target import labels_in_words
-from eegtune.suite.report.paper.methods.tried import kept, recipe_of, section_of, tried
+from eegtune.suite.report.paper.methods.tried import delay_of, kept, recipe_of, section_of, tried
 from eegtune.suite.report.paper.methods.wording import Wording, cite, either, number
 from eegtune.suite.store import upgrades
 
@@ -139,9 +139,9 @@ def _varied(study: Study) -> list[str]:
     return [key for key in ASPECTS if any(getattr(own, key) != getattr(each[0], key) for own in each)]
 
 
-def _steps(values: dict[str, Any]) -> list[str]:
+def _steps(values: dict[str, Any], causal: bool) -> list[str]:
     return [
-        text.format(words(values[key]))
+        (text.replace("zero-phase", "causal") if causal else text).format(words(values[key]))
         for key, (text, words) in STEPS.items()
         if values.get(key) not in (None, "none")
     ]
@@ -153,18 +153,24 @@ def preprocessing(study: Study, setting: Wording) -> Iterator[str]:
     done = recipe.settings.model_dump()
     if not (done["filter"] or done["notch"] or done["reference"] or {"filter", "reference"} & set(varied)):
         yield "The signals were neither filtered nor re-referenced."
-    yield from _steps({key: value for key, value in done.items() if key not in varied})
+    yield from _steps(
+        {key: value for key, value in done.items() if key not in varied}, recipe.settings.causal
+    )
     if varied:
         aspects = listed([ASPECTS[key] for key in varied])
         yield f"Trials differed in {aspects}, and were scored on the same windows."
     if set(varied) & STEPS.keys():
-        steps = _steps({key: done[key] for key in varied})
+        steps = _steps({key: done[key] for key in varied}, recipe.settings.causal)
         yield "The best configuration " + ("did as follows." if steps else "used none of these steps.")
         yield from steps
     yield from _alignment(study)
     rates_may_differ = len(study.header["data"]["sources"]) > 1 or len({c.sfreq for c in recipe.channels}) > 1
     if rates_may_differ and not done["resample"]:
         yield f"Any signal at another rate was resampled to {number(recipe.sfreq)} Hz."
+    if setting("data.causal") and (delay := delay_of(study)):
+        yield "Every step was causal: no sample after a window's end affected its prediction."
+        if delay.filters:
+            yield f"Filtering and resampling delayed the signal by about {1000 * delay.filters:.0f} ms."
     if setting("data.ordered"):
         yield "The epochs of each file were taken to follow each other in time."
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.searchers.config import Config
+from eegtune.suite.analysis.delay import Delay
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.store.records import Arm
 
@@ -35,3 +36,13 @@ def section_of(config: Config, section: str) -> dict[str, Any]:
 def recipe_of(study: Study, config: Config) -> Recipe:
     """The channels and the preprocessing that a configuration had, on this run's recordings."""
     return Recipe(**study.header["data"]["recipe"]).variant(section_of(config, "data"))
+
+
+def delay_of(study: Study) -> Delay | None:
+    """That of the final model, if the run is causal."""
+    recipe = study.header["data"].get("recipe")
+    if not (recipe and recipe["settings"].get("causal")):
+        return None
+    return Delay.of(
+        (recipe_of(study, config) for config in kept(study)), study.results[study.focus].get("rule")
+    )
