@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import torch
 from pytorch_lightning import LightningModule
-from torch import Tensor
+from torch import Tensor, nn
 
 from eegtune.models.layers import as_sequence
 from eegtune.models.losses import loss_of
@@ -42,6 +42,7 @@ class Classifier(LightningModule, Generic[S]):
     summary: ClassVar[str]
     live_settings: ClassVar[tuple[str, ...]]
     compiles: ClassVar[bool] = False  # whether `compiled` may swap its layers for those in C
+    is_flat: ClassVar[bool] = False  # it takes features in any order, so covariates can simply join them
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -55,6 +56,7 @@ class Classifier(LightningModule, Generic[S]):
         self.shape = shape
         self.class_weight: Tensor | None = None
         self.label_smoothing = 0.0
+        self.is_pretrained = False  # so `prepare` would undo what it has learnt
         self.batches: Batches | None = None  # for the hooks under a Trainer, in place of its own
         self.optimizer_settings: dict[str, Any] = {"name": "adam", "lr": 1e-3, "weight_decay": 0.0}
 
@@ -62,6 +64,11 @@ class Classifier(LightningModule, Generic[S]):
     def build(cls, settings: Any, shape: Shape) -> "Classifier":
         """A new model. Only a user's function gives one of another class than this."""
         return cls(settings, shape)
+
+    @property
+    def core(self) -> nn.Module:
+        """The network without eegtune's wrappers. `train.weights` and `train.freeze` go by its names."""
+        return self
 
     @property
     def bf16_pays(self) -> bool:
@@ -100,7 +107,7 @@ class Classifier(LightningModule, Generic[S]):
         return make_optimizer(self.parameters(), **self.optimizer_settings)
 
     def on_train_start(self) -> None:
-        if self.current_epoch == 0:
+        if self.current_epoch == 0 and not self.is_pretrained:
             self.prepare(self.batches or self._trainer_batches)
 
     def on_train_epoch_start(self) -> None:

@@ -19,6 +19,8 @@ from torch import Tensor, nn
 from eegtune.models.base import Classifier
 from eegtune.models.errors import ModelError
 from eegtune.models.layers import as_sequence
+from eegtune.models.offers import OF_COVARIATES, OF_ELECTRODES, offers
+from eegtune.models.packing import unpack_covariates
 from eegtune.models.settings import ModelSettings
 from eegtune.models.shape import Shape
 
@@ -32,15 +34,31 @@ class UserNetwork(Classifier[ModelSettings]):
     def __init__(self, settings: ModelSettings, shape: Shape, network: nn.Module) -> None:
         super().__init__(settings, shape)
         self.network = network
+        asked = _named_by_forward(network) if shape.covariates or shape.electrodes else set()
+        self.takes_covariates = bool(shape.covariates) and "covariates" in asked
+        self.of_electrodes = {
+            name: offer for name, offer in offers(shape).items() if name in asked & {*OF_ELECTRODES}
+        }
         self._try_forward()
+
+    @property
+    def core(self) -> nn.Module:
+        return self.network
+
+    def inputs(self, x: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
+        """What the user's `forward` is given for a batch: the signal, and the covariates if it asks."""
+        if not self.shape.covariates:
+            return as_sequence(x, self.shape), {}
+        x, covariates = unpack_covariates(x, self.shape)
+        return as_sequence(x, self.shape), {"covariates": covariates} if self.takes_covariates else {}
 
     def _try_forward(self) -> None:
         """Checks the output's shape, and gives any lazy layers their sizes."""
-        x = torch.randn(2, *self.shape.sequence)
+        x, others = self.inputs(torch.randn(2, *self.shape.of_input))
         expected = (len(x), self.shape.n_outputs)
         try:
             with torch.no_grad():
-                y = self.network.eval()(x)
+                y = self.network.eval()(x, **others, **self.of_electrodes)
         except Exception as error:
             raise ModelError(f"fails on an input of shape {tuple(x.shape)}: {_explain(error)}") from error
         self.network.train()
@@ -56,7 +74,8 @@ class UserNetwork(Classifier[ModelSettings]):
             )
 
     def forward(self, x: Tensor) -> Tensor:
-        y = self.network(as_sequence(x, self.shape))
+        x, others = self.inputs(x)
+        y = self.network(x, **others, **self.of_electrodes)
         return y[:, None] if y.ndim == 1 else y
 
 
@@ -67,6 +86,7 @@ class UserModel:
     target: ClassVar[tuple[Any]]  # in a tuple, so that a function does not become a method
     sizes: ClassVar[tuple[str, ...]]
     is_open_ended: ClassVar[bool]
+    asks_for_electrodes: ClassVar[bool]
 
     @classmethod
     def build(cls, settings: ModelSettings, shape: Shape) -> Any:
@@ -81,7 +101,10 @@ class UserModel:
         except (MemoryError, torch.OutOfMemoryError):
             raise
         except Exception as error:
-            raise ModelError(f"cannot be built with {arguments | later}: {_explain(error)}") from error
+            shown = {name: value for name, value in (arguments | later).items() if name != "chs_info"}
+            lacks = cls.asks_for_electrodes and not shape.electrodes
+            why = ". It is told of no electrodes, since these features have other channels" * lacks
+            raise ModelError(f"cannot be built with {shown}: {_explain(error)}{why}") from error
         if isinstance(made, nn.Module):
             return UserNetwork(settings, shape, made)
         if not _is_estimator(made):
@@ -101,7 +124,12 @@ class UserModel:
             )
         if shape.target == "value" and predicts_classes(made):
             raise ModelError("is a classifier, and data.target is value. Name a regressor")
-        return EstimatorModel(settings, shape, made)
+        if shape.covariates and shape.n_rows == 1 and shape.n_times > 1:
+            raise ModelError(
+                "gets windows × channels × times, where data.covariates have no place. Give it features "
+                "such as csp, tangent or bandpower"
+            )
+        return EstimatorModel(settings, shape.flat if shape.covariates else shape, made)
 
     @classmethod
     def _arguments(cls, settings: ModelSettings, shape: Shape) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -109,6 +137,7 @@ class UserModel:
         sizes = dict(zip(SIZES, (*shape.sequence, shape.n_outputs, shape.sfreq), strict=True))
         fields = type(settings).model_fields
         arguments, later = {name: sizes[name] for name in cls.sizes}, {}
+        arguments |= {name: value for name, value in offers(shape).items() if name in fields}
         # What is at its default is left to the constructor, whose own default need not be plain data.
         for name, value in settings:
             if name not in fields and ("__" in name or not cls.is_open_ended):
@@ -116,6 +145,13 @@ class UserModel:
             elif name not in fields or value != fields[name].default:
                 arguments[name] = value
         return arguments, later
+
+
+def _named_by_forward(network: Any) -> set[str]:
+    try:
+        return set(inspect.signature(network.forward).parameters)
+    except (ValueError, AttributeError):  # a scripted module has no signature
+        return set()
 
 
 def _is_estimator(value: Any) -> bool:
@@ -183,6 +219,7 @@ def _adapted(name: str, target: Any) -> type[UserModel]:
     except (NameError, ValueError, PydanticUserError) as error:
         raise ModelError(f"model {name}: its arguments cannot serve as settings: {error}") from error
     members = {"Settings": settings, "target": (target,), "sizes": sizes, "is_open_ended": open_ended}
+    members["asks_for_electrodes"] = not {*named, *_named_by_forward(target)}.isdisjoint(OF_ELECTRODES)
     return type(title, (UserModel,), members)
 
 
@@ -209,7 +246,7 @@ def _field(function: Any, parameter: inspect.Parameter) -> tuple[Any, Any]:
     except (NameError, TypeError, PydanticUserError):
         annotation = Any
     if parameter.default is parameter.empty:
-        return annotation, ...
+        return (Any, None) if parameter.name in (*OF_ELECTRODES, *OF_COVARIATES) else (annotation, ...)
     try:
         json.dumps(parameter.default, allow_nan=False)
         TypeAdapter(annotation).validate_python(parameter.default)

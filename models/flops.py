@@ -9,8 +9,7 @@ from eegtune.models.base import Classifier
 
 def count_flops(model: Classifier) -> int:
     """The multiplications and additions in its matrix products and convolutions, for one window."""
-    shape = model.shape
-    x = torch.zeros(1, shape.n_chans, shape.n_rows, shape.n_times)
+    x = torch.zeros(1, *model.shape.of_input)
     # The counter sees nothing of a fused LSTM or attention, and some fuse only if no gradient is wanted.
     with (
         torch.enable_grad(),

@@ -26,6 +26,7 @@ class MapClassifier(Classifier[S]):
     For a value, each unit's label is the mean value of its windows.
     """
 
+    is_flat = True
     unit_labels: Tensor
     temperature: Tensor
 

@@ -15,6 +15,7 @@ BF16_MIN_WEIGHTS = 250_000
 class Mlp(SequentialClassifier[MlpSettings]):
     Settings = MlpSettings
     compiles = True
+    is_flat = True
 
     def __init__(self, settings: MlpSettings, shape: Shape) -> None:
         super().__init__(settings, shape)

@@ -99,9 +99,25 @@ def build_model(name: str, settings: Mapping[str, Any], shape: Shape) -> Any:
         causes = (f"{'.'.join(map(str, cause['loc']))}: {cause['msg']}" for cause in error.errors())
         raise ModelError(f"model {name}: {'; '.join(causes)}") from None
     try:
-        return cls.build(checked, shape)
+        return _with_covariates(cls, checked, shape) if shape.covariates else cls.build(checked, shape)
     except ModelError as error:
         raise ModelError(f"model {name}: {error}") from error
+
+
+def _with_covariates(cls: Any, settings: ModelSettings, shape: Shape) -> Any:
+    from eegtune.models.custom import UserModel  # these import torch
+    from eegtune.models.with_covariates import WithCovariates
+
+    if issubclass(cls, UserModel):
+        return cls.build(settings, shape)
+    if cls.learner != "network" or cls.is_flat:
+        return cls.build(settings, shape.flat)
+    return WithCovariates(cls.build(settings, shape.without_covariates), shape)
+
+
+def asks_for_electrodes(name: str) -> bool:
+    """Whether it is a user's model whose constructor takes the channels' names or positions."""
+    return name not in MODELS and getattr(model_class(name), "asks_for_electrodes", False)
 
 
 def count_parameters(name: str, settings: Mapping[str, Any], shape: Shape) -> int:

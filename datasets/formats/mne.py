@@ -16,7 +16,7 @@ from eegtune.datasets.signals.recording import Hints, Recording, Role, Signal
 
 
 def read(source: Source, hints: Hints) -> Recording:
-    data = _open(source.on_disk(), source.suffix)
+    data = open_with_mne(source.on_disk(), source.suffix)
     units = signal_channels(data.info, keep_bad=True)
     if source.suffix == ".vhdr":  # MNE leaves a channel unscaled when it does not know the unit's spelling
         stated = dict(re.findall(r"^Ch(\d+)=[^,\n]*,[^,\n]*,[^,\n]*,([^,\n]*)", read_text(source.path), re.M))
@@ -83,7 +83,7 @@ def epoch_labels(epochs: Any) -> list[str]:
     return [normalise_label(names[code]) for code in epochs.events[:, 2]]
 
 
-def _open(path: Path, suffix: str) -> Any:
+def open_with_mne(path: Path, suffix: str) -> Any:
     import mne
 
     if suffix == ".vhdr":

@@ -139,6 +139,18 @@ def baseline_sentence(target: Target, trivial: float | None, linear: float | Non
     return [f"On the same split, {', and '.join(known)}."] if known else []
 
 
+def _covariates_alone(winners: Sequence[TestScores], metric: Metric) -> list[str]:
+    alone = mean_of(each.get("baselines", {}).get("covariates", {}).get(metric.name) for each in winners)
+    together = mean_of(each["test"].get(metric.name) for each in winners)
+    if alone is None or together is None:
+        return []
+    adds_nothing = metric.is_trivial({metric.name: together}, {metric.name: alone})
+    return [
+        f"The covariates alone score {alone:z.3f} in a linear model"
+        + (", so nothing shows that the EEG adds to them." if adds_nothing else ".")
+    ]
+
+
 def over_winners(
     winners: Sequence[TestScores], metric: Metric, target: Target, whose: str = "the"
 ) -> list[str]:
@@ -148,6 +160,7 @@ def over_winners(
         target,
         *(mean_of(each[name].get(metric.name) for each in compared) for name in ("commonest", "linear")),
     )
+    sentences += _covariates_alone(winners, metric)
     of_all = f"of {whose} {counted(len(winners), 'winner')}"
     if trivial := sum(has_learnt_nothing(winner, metric) for winner in winners):
         sentences.append(f"No better than {target.trivial_words}: {trivial} {of_all}.")
@@ -167,6 +180,7 @@ def evidence(result: ArmResult, metric: Metric, target: Target) -> list[str]:
         sentences += baseline_sentence(
             target, baselines["commonest"].get(metric.name), baselines["linear"].get(metric.name)
         )
+        sentences += _covariates_alone([winner], metric)
     if chance := winner.get("chance"):
         sentences.append(_against_chance(chance, NESTED_ALPHA if "outer" in result else ALPHA))
     if winner.get("verdicts"):

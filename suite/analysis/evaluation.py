@@ -21,7 +21,7 @@ from eegtune.suite.analysis.diagnoses import by_person
 from eegtune.suite.store.contents import Assessment, EventCounts, McNemar, Reported, TestScores
 from eegtune.suite.store.predictions import TestPredictions
 
-BASELINES = ("commonest", "linear")  # the first is `Target.trivial`, whatever the target
+BASELINES = ("commonest", "linear", "covariates")  # the first is `Target.trivial`, whatever the target
 MOST_SHUFFLES, FEWEST_SHUFFLES = 999, 199
 SHUFFLED_WINDOWS = 5_000_000  # over all shuffles
 
@@ -48,7 +48,9 @@ class Evaluation:
         winner, tuned = self._describe("winner", is_outer_fold), self._of("winner")
         count = int(np.clip(SHUFFLED_WINDOWS // len(rows), FEWEST_SHUFFLES, MOST_SHUFFLES))
         shuffles = by_chance(self.windows, rows, tuned, count, self.splits)
-        winner["baselines"] = {name: self.scores(name) for name in BASELINES}
+        winner["baselines"] = {
+            name: self.scores(name) for name in BASELINES if name in self.predictions.by_model
+        }
         winner["chance"] = None if is_outer_fold else uncertainty.chance(tuned, self._metric, shuffles)
         if not has_default:
             return {"winner": winner | {"gain": None}, "default": None, "mcnemar": None}

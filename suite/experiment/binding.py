@@ -1,6 +1,6 @@
 """Step 4, bind: check the experiment against the data that it names, before any trial starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, product
 
 import numpy as np
@@ -15,8 +15,10 @@ from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.searchers.space import Config
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.experiment.adapting import adapted_units, adapting_keys
+from eegtune.suite.experiment.code.tracebacks import users_traceback
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.objective import Objective, stated_mode
+from eegtune.suite.experiment.own_metric import may_be_own, own_metric, scored_by
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 
 
@@ -47,6 +49,27 @@ def bind(experiment: Experiment, windows: Windows) -> BoundExperiment:
 def may_log(experiment: Experiment) -> bool:
     """Whether any trial could run Lightning code of the user's."""
     return any(":" in probe["model.name"] or probe.get("train.callbacks") for probe in experiment.probes)
+
+
+def with_own_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> BoundExperiment:
+    """With the function or scorer that `search.metric` names, unless it is eegtune's or a model logs it."""
+    experiment, windows, name = bound.experiment, bound.windows, bound.experiment.search.metric
+    if name in windows.target.metrics or any(name in own for own in logged.values()) or not may_be_own(name):
+        return bound
+    metric, target = own_metric(experiment), windows.target
+    rows = np.concatenate([val for _, val in bound.splits[0].folds])
+    truth = windows.y[rows]
+    outputs = 0.9 * target.certain(truth) + 0.1 * target.certain(truth).mean(axis=0)
+    try:
+        score = metric.compute(windows.predictions(rows, outputs).decided())
+    except Exception as error:
+        reason = f"{name} fails on the validation windows.\n{users_traceback(error)}"
+        raise experiment.document.error(("search", "metric"), reason) from None
+    if not np.isfinite(score):
+        raise experiment.document.error(
+            ("search", "metric"), f"{name} gives {score} on the validation windows"
+        )
+    return replace(bound, windows=scored_by(windows, metric))
 
 
 def check_logged_metric(bound: BoundExperiment, logged: dict[str, set[str]]) -> Objective | None:
@@ -190,7 +213,7 @@ def _check_metric(bound: BoundExperiment) -> None:
         better = "higher" if metric.mode == "max" else "lower"
         reason = f"a {better} {asked} is better; `{mode}` is for a value that the model logs"
         raise experiment.document.error(("search", "mode"), reason)
-    if asked != metric.name and not may_log(experiment):  # otherwise `check_logged_metric` follows
+    if asked != metric.name and not (may_log(experiment) or may_be_own(asked)):  # those are checked later
         hint = spelling_hint(asked, target.metrics)
         raise experiment.document.error(("search", "metric"), f"'{asked}' is not known; {hint}")
     if not metric.can_rank:

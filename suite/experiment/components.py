@@ -73,7 +73,7 @@ def _section(document: Document, node: Any, path: KeyPath, kind: str = "") -> An
         options = [
             _section(document, one, (*path, "choice", i), kind) for i, one in enumerate(node["choice"])
         ]
-        return _as_space(document, node | {"choice": options}, path)[0]
+        return as_space(document, node | {"choice": options}, path)[0]
     if isinstance(node.get("name"), dict) and isinstance(node["name"].get("choice"), list):
         return _choice_of_names(document, node, path, kind)
     settings = _settings(document, node.get("name"), path, kind)
@@ -88,7 +88,7 @@ def _section(document: Document, node: Any, path: KeyPath, kind: str = "") -> An
                 filled[key] = with_default(node[key], default)
             elif default is not None:
                 filled[key] = default
-    _check_values(document, filled, path, settings)
+    check_values(document, filled, path, settings)
     return filled
 
 
@@ -100,7 +100,7 @@ def _choice_of_names(document: Document, node: dict[str, Any], path: KeyPath, ki
     for name, settings in named:
         own = {key: value for key, value in node.items() if _takes(settings, key)}
         options.append(_section(document, own | {"name": name}, path, kind))
-    return _as_space(document, node["name"] | {"choice": options}, path)[0]
+    return as_space(document, node["name"] | {"choice": options}, path)[0]
 
 
 def _settings(document: Document, name: Any, path: KeyPath, kind: str) -> type[BaseModel]:
@@ -135,16 +135,16 @@ def _check_keys(
             raise document.error((*path, key), f"unknown key; {spelling_hint(key, known)}")
 
 
-def _as_space(document: Document, node: Any, path: KeyPath) -> tuple[Any, Space]:
+def as_space(document: Document, node: Any, path: KeyPath) -> tuple[Any, Space]:
     try:
         return node, Space({"section": node})
     except SpaceError as error:
         raise document.error((*path, *error.key.split(".")[1:]), error.reason) from None
 
 
-def _check_values(document: Document, node: dict[str, Any], path: KeyPath, settings: type[BaseModel]) -> None:
+def check_values(document: Document, node: dict[str, Any], path: KeyPath, settings: type[BaseModel]) -> None:
     """Try every option, and both ends of every range."""
-    for index, probe in enumerate(_as_space(document, node, path)[1].probes()):
+    for index, probe in enumerate(as_space(document, node, path)[1].probes()):
         values = nest(probe).get("section", {})
         if "name" not in settings.model_fields:
             values.pop("name", None)

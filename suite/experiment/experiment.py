@@ -81,7 +81,10 @@ class Experiment:
         """Searchers see pipelines as one choice, so their keys have a prefix that `to_config` removes."""
         if "pipelines" in self.values:
             return Space({"pipeline": {"choice": self.values["pipelines"]}})
-        optional = {"data": choices_of(self.values["data"]), "context": self.values.get("context")}
+        data = choices_of(self.values["data"])
+        if arguments := self.values["data"].get("arguments"):  # those of `data.module`
+            data = {"arguments": arguments}
+        optional = {"data": data, "context": self.values.get("context")}
         return Space(
             {name: section for name, section in optional.items() if section}
             | {section: self.values[section] for section in SEARCHED_SECTIONS if section in self.values}

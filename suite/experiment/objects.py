@@ -1,5 +1,6 @@
 """From the Python objects in an experiment to plain data that names them."""
 
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from pydantic_core import PydanticSerializationError, to_jsonable_python
 from eegtune.searchers.errors import SpaceError
 from eegtune.searchers.space.tune_ranges import from_tune
 from eegtune.suite.errors import UserError
-from eegtune.suite.experiment.code.collecting import NAMING_KEYS, TRANSPARENT_KEYS
+from eegtune.suite.experiment.code.collecting import NAMING_KEYS, NAMING_PATHS, TRANSPARENT_KEYS
 from eegtune.suite.experiment.code.scripts import Script
 
 OBJECT = "object:"  # before the class of a searcher that was given as an object
@@ -30,6 +31,8 @@ class Objects:
             value = from_tune(value, ".".join(path))
         except SpaceError as error:
             raise UserError(str(error)) from None
+        if isinstance(value, os.PathLike):  # such as a `Run`
+            return os.fspath(value)
         if isinstance(value, Mapping):
             return {
                 str(key): self.plain(item, path if key in TRANSPARENT_KEYS else (*path, str(key)))
@@ -42,7 +45,7 @@ class Objects:
         )
         if path[:2] == ("search", "searcher") and path[-1] in ("searcher", "name", "sampler"):
             return value if is_data else self.searcher(value)
-        if path and path[-1] in NAMING_KEYS:
+        if path in NAMING_PATHS or (path and path[-1] in NAMING_KEYS):
             if isinstance(value, str) and value.startswith("__main__:"):
                 return self._from_main(value.partition(":")[2])
             if not is_data:

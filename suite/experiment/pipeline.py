@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from eegtune.datasets.features import Feature, FeatureError, make_feature
 from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.context import ContextSettings, MarkovModel, Neighbourhood
 from eegtune.datasets.features.surroundings import Surroundings
+from eegtune.datasets.layouts.covariates import column_names
 from eegtune.datasets.windows.recipe import Recipe, SettingsError
 from eegtune.datasets.windows.views import WindowSet
 from eegtune.models.errors import ModelError
 from eegtune.models.registry import build_model, count_parameters
-from eegtune.models.shape import Shape
+from eegtune.models.shape import Electrode, Shape
 from eegtune.searchers.space import Config, nest
 from eegtune.suite.experiment.schema import TrainSettings
 
@@ -51,7 +52,11 @@ class Pipeline:
             target.n_outputs,
             recipe.sfreq,
             "classes" if target.has_background else recipe.settings.target,
+            column_names(recipe.covariates),
         )
+        if recipe.electrodes and shape.sequence[0] == recipe.n_chans and not feature.is_fitted:
+            placed = (Electrode(*recipe.electrodes[name]) for name in recipe.channel_names)
+            shape = replace(shape, electrodes=tuple(placed))
         name = sections["model"].pop("name")
         return cls(
             feature, name, sections["model"], TrainSettings(**sections["train"]), shape, recipe, context

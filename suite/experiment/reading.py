@@ -13,7 +13,7 @@ from eegtune.suite.experiment.objects import Objects
 
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any]  # a file, a preset's name, or the sections
 
-PATH_KEYS = (("data", "path"), ("resources", "storage"))
+PATH_KEYS = (("data", "path"), ("resources", "storage"), ("train", "weights"))
 
 
 def read_layers(source: ExperimentLike, objects: Objects | None = None) -> list[Document]:
@@ -75,9 +75,26 @@ def _with_parents(document: Document, folder: Path, chain: tuple[Path, ...]) -> 
 
 def anchored(document: Document, folder: Path) -> Document:
     """Make the document's paths absolute, from the folder in which it was written."""
-    for name, key in PATH_KEYS:
-        section = document.values.get(name)
-        if isinstance(section, dict) and isinstance(text := section.get(key), str) and "://" not in text:
-            path = folder / Path(text).expanduser()
-            section[key] = str((path if path.exists() else folder / text.replace("\\", "/")).resolve())
+    pipelines = document.values.get("pipelines")
+    places = [(document.values.get(name), key) for name, key in PATH_KEYS]
+    for pipeline in pipelines if isinstance(pipelines, list) else ():
+        places += [(pipeline.get("train"), "weights")] if isinstance(pipeline, dict) else []
+    while places:
+        section, key = places.pop()
+        if isinstance(section, dict) and key in section:
+            section[key] = _absolute(section[key], folder)
+        elif isinstance(section, dict) and isinstance(options := section.get("choice"), list):
+            places += [(option, key) for option in options]
     return document
+
+
+def _absolute(value: Any, folder: Path) -> Any:
+    """A path, or each one in a choice."""
+    if isinstance(value, dict):
+        return {key: _absolute(each, folder) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_absolute(each, folder) for each in value]
+    if not isinstance(value, str) or "://" in value:
+        return value
+    path = folder / Path(value).expanduser()
+    return str((path if path.exists() else folder / value.replace("\\", "/")).resolve())

@@ -14,7 +14,25 @@ class _Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class TrainSettings(_Settings):
+class SharedTraining(_Settings):
+    """The keys of `train` that apply to a Lightning project too."""
+
+    weights: str | None = Field(
+        None, description="To start from: a safetensors file, a state dict, a run or an exported model"
+    )
+    freeze: list[str] | None = Field(None, description="Layers that are not trained, as names or patterns")
+    loaded_rate: float | None = Field(
+        None, gt=0, le=1, description="The learning rate of the loaded layers, as a share of the others'"
+    )
+    callbacks: list[str | dict[str, Any]] | None = Field(None, description="Lightning callbacks")
+
+    @field_validator("callbacks", "freeze", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | dict) else value
+
+
+class TrainSettings(SharedTraining):
     epochs: int = Field(10, ge=1, le=1_000_000, description="A trial's score is that of its best epoch")
     batch_size: int = Field(64, ge=2, description="Windows in each step of training")
     optimizer: Literal["adam", "adamw", "sgd", "rmsprop", "adadelta"] = Field(
@@ -41,12 +59,6 @@ class TrainSettings(_Settings):
         None, ge=2, description="Merge the split's folds into at most so many, for a model that is slow"
     )
     hooks: bool | None = Field(None, description="Whether a LightningModule's own training code is used")
-    callbacks: list[str | dict[str, Any]] | None = Field(None, description="Lightning callbacks")
-
-    @field_validator("callbacks", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | dict) else value
 
     @field_validator("clip", "balance", mode="before")
     @classmethod
@@ -54,11 +66,48 @@ class TrainSettings(_Settings):
         return cls.model_fields[info.field_name].default if value is None else value
 
 
+class ModuleSettings(_Settings):
+    """The `data` section of a Lightning project."""
+
+    module: str = Field(description="A LightningDataModule, or a function that gives Datasets or DataLoaders")
+    arguments: dict[str, Any] | None = Field(None, description="Its arguments, each of which may be a range")
+    people: str | None = Field(
+        None,
+        coerce_numbers_to_str=True,
+        description="The key or place in a batch that says whose its rows are",
+    )
+
+
+class TrainerOptions(_Settings):
+    """The arguments of Lightning's Trainer that leave each epoch one validation, and a resume exact."""
+
+    accumulate_grad_batches: int | None = Field(None, ge=1)
+    gradient_clip_val: float | None = Field(None, ge=0)
+    gradient_clip_algorithm: Literal["norm", "value"] | None = None
+    precision: str | int | None = None
+    limit_train_batches: int | float | None = Field(None, gt=0)
+    limit_val_batches: int | float | None = Field(None, gt=0)
+    num_sanity_val_steps: int | None = None
+    inference_mode: bool | None = None
+
+
+class ProjectTraining(SharedTraining):
+    """The `train` section of a Lightning project."""
+
+    epochs: int = Field(10, ge=1, le=1_000_000, description="A trial's score is that of its best epoch")
+    batch_size: int | None = Field(
+        None, ge=1, description="Only if data.module gives Datasets; by default 64"
+    )
+    trainer: TrainerOptions | None = Field(None, description="Arguments of Lightning's Trainer")
+
+
 class SearchSettings(_Settings):
     searcher: SearcherSection = {"name": "auto"}
     scheduler: SchedulerSettings = SchedulerSettings()
-    metric: str = "kappa"
-    mode: Literal["min", "max"] | None = Field(None, description="For a metric that the model logs")
+    metric: str = Field("kappa", description="One of eegtune's, a logged value, a function or a scorer")
+    mode: Literal["min", "max"] | None = Field(
+        None, description="For a metric that the model logs, or a function"
+    )
     also: Literal["parameters", "flops"] | None = Field(None, description="A second objective, to minimise")
     trials: int | None = Field(None, ge=1)
     budget: int | None = Field(None, ge=1, description="Epochs")

@@ -56,6 +56,8 @@ def validate(document: Document, code: Code, own_sections: Sections) -> Experime
     search = checked(SearchSettings, values.get("search"), document, ("search",))
     if "metric" not in search.model_fields_set and (target := sections.get("data", {}).get("target")):
         search = search.model_copy(update={"metric": target_class(target).default_metric})
+    if "metric" not in search.model_fields_set and "module" in sections.get("data", {}):
+        search = search.model_copy(update={"metric": "val_loss"})
     resources = checked(ResourceSettings, values.get("resources"), document, ("resources",))
     sections["search"] = search.model_dump(exclude_none=True)
     sections["search"]["searcher"] = check_searcher(search.searcher, document, ("search", "searcher"))
@@ -89,6 +91,10 @@ def data_sections(document: Document) -> dict[str, Any]:
     values = document.values
     _check_section_names(document)
     data = values.get("data") or {}
+    if isinstance(data, dict) and "module" in data:
+        raise document.error(
+            ("data", "module"), "loads its data itself, so this command has no recordings to read"
+        )
     if isinstance(data, dict) and not data.get("path") and not data.get("simulated"):
         about = f"\n\n{str(values['about']).strip()}" if values.get("about") else ""
         raise UserError(

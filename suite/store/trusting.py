@@ -28,7 +28,8 @@ def _names(folder: RunFolder) -> Iterator[str]:
     """A trial is trained from its configuration in the journal or the plan, whatever the experiment says."""
     experiment, plan = folder.header["experiment"], folder.plan
     earlier = plan.warm_start["trials"] if plan.warm_start else []
-    yield from references(experiment)
+    logged = plan.objective["name"] if plan.objective else None  # which may hold a colon
+    yield from (name for name in references(experiment) if name != logged)
     yield from references([trial.config for _, trial in folder.sweep().trainings()])
     yield from references([each["config"] for each in plan.schedule])
     yield from references([each["config"] for each in earlier])

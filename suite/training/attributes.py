@@ -28,3 +28,9 @@ def set_attributes(model: nn.Module, attributes: Attributes) -> None:
     for (path, name), value in attributes.items():
         if path in owners:
             setattr(owners[path], name, value)
+
+
+def changed_attributes(model: nn.Module, as_built: Attributes, changed: Attributes) -> Attributes:
+    """One that has gone back to its first value stays listed, since `setup` may change it again."""
+    now = plain_attributes(model).items()
+    return {key: value for key, value in now if key in changed or value != as_built.get(key)}

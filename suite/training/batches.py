@@ -10,8 +10,10 @@ from torch import Tensor
 from eegtune.datasets.features import FeatureArray, Scaler
 from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.context import MarkovModel
+from eegtune.models.packing import pack_covariates
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.tensors import Arrays, prefixed
+from eegtune.suite.training.covariates import CovariateScaler
 
 BLOCK_BYTES = 16 << 20  # gathered at once, then sliced into batches
 
@@ -29,12 +31,17 @@ class Fold:
     markov: MarkovModel | None = None  # with a context, if the features run over time
     around: dict[int, np.ndarray] | None = None  # for the Markov model: the validation windows' neighbours
     truth_scaler: Scaler | None = None  # what `y` was scaled by, if it is a value
+    covariates: Tensor | None = None  # for each position, already scaled
+    covariate_scaler: CovariateScaler | None = None
     # Beside `val`, for a blend to smooth over.
     spares: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     # The windows' rows of `val`, and then of `spares`.
     held_out: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
-    def take(self, positions: np.ndarray) -> tuple[Tensor, Tensor]:
+    def take(
+        self, positions: np.ndarray, change: Callable[[Tensor], Tensor] | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """A model's input and the truth. `change` is done to the scaled features, not the covariates."""
         index = torch.from_numpy(positions).to(self.y.device)
         if isinstance(self.features, Tensor):
             x = self.features.index_select(0, index)
@@ -43,7 +50,8 @@ class Fold:
         if self.scaler:
             x.sub_(torch.from_numpy(self.scaler.mean).to(x.device))
             x.div_(torch.from_numpy(self.scaler.std).to(x.device))
-        return x, self.y[index]
+        x = change(x) if change else x
+        return x if self.covariates is None else pack_covariates(x, self.covariates[index]), self.y[index]
 
     @property
     def training_truth(self) -> np.ndarray:
@@ -85,6 +93,8 @@ class Fold:
             arrays |= {"scaler/mean": self.scaler.mean, "scaler/std": self.scaler.std}
         if self.truth_scaler:
             arrays |= prefixed(vars(self.truth_scaler), "truth/")
+        if self.covariate_scaler:
+            arrays |= prefixed(vars(self.covariate_scaler), "covariates/")
         if self.markov:
             arrays |= prefixed(vars(self.markov), "context/")
         if self.transformer is not None:

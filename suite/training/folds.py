@@ -15,6 +15,7 @@ from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.features.context import MarkovModel
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.spectra import thinned
+from eegtune.datasets.layouts.covariates import encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.value import Value
 from eegtune.datasets.windows import Windows
@@ -23,6 +24,7 @@ from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import StorageError
 from eegtune.suite.store.estimators import dump_transformer
 from eegtune.suite.training.batches import Fold
+from eegtune.suite.training.covariates import CovariateScaler
 from eegtune.suite.training.device_lock import FEATURE_SHARE
 from eegtune.suite.training.devices import total_memory
 from eegtune.suite.training.validated import parts_without_test, validated
@@ -107,6 +109,10 @@ class FoldStore:
             labels, truth_scaler = self._labels(y, train)
             fold = Fold(features, labels, train, val, scaler, learned, truth_scaler=truth_scaler)
             fold.held_out, fold.spares = np.r_[held_out, spares], neighbours.positions(spares)
+            if covariates := windows.recipe.covariates:
+                numbers = encode(covariates, windows.covariates)[windows.track.file[neighbours.rows]]
+                fold.covariate_scaler = CovariateScaler.fit(numbers[train])
+                fold.covariates = torch.from_numpy(fold.covariate_scaler(numbers)).to(self.device)
             if any(neighbourhood.depth):
                 fold.markov = MarkovModel.fit(
                     windows.track, parts, every, windows.y[every], windows.target.n_outputs

@@ -46,3 +46,13 @@ def as_between_epochs(checkpoint: dict[str, Any]) -> dict[str, Any]:
     for counts in checkpoint["loops"]["fit_loop"]["epoch_progress"].values():
         counts["ready"] = counts["started"]
     return checkpoint
+
+
+def go_on_as_if_unbroken(trainer: Any) -> None:
+    """Have the first epoch after a checkpoint start its loader afresh, as any later epoch does.
+
+    Otherwise it takes the batches that were drawn before the random numbers could be put back.
+    """
+    trainer.fit_loop.restarting = False
+    for loop in (trainer.fit_loop, trainer.fit_loop.epoch_loop, trainer.fit_loop.epoch_loop.val_loop):
+        loop.on_iteration_done()

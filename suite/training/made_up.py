@@ -38,4 +38,5 @@ def made_up_fold(pipeline: Pipeline, train: int, val: int, device: str = "cpu") 
     y = torch.from_numpy(np.float32(rows % 3 - 1) if shape.target == "value" else rows % shape.n_outputs)
     size = len(rows), shape.n_chans, shape.n_rows, shape.n_times
     x = torch.randn(size, generator=torch.Generator().manual_seed(0)) + y.view(-1, 1, 1, 1)
-    return Fold(x.to(device), y.to(device), rows[:train], rows[train:])
+    covariates = torch.zeros(len(rows), len(shape.covariates), device=device) if shape.covariates else None
+    return Fold(x.to(device), y.to(device), rows[:train], rows[train:], covariates=covariates)

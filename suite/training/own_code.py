@@ -10,7 +10,7 @@ from typing import Any
 from torch import nn
 
 from eegtune.models.errors import ModelError
-from eegtune.suite.experiment.schema import TrainSettings
+from eegtune.suite.experiment.schema import SharedTraining
 
 NAMESPACES = ("pytorch_lightning", "lightning.pytorch")  # two copies of one library, which do not mix
 DATA_HOOKS = ("train_dataloader", "val_dataloader")
@@ -64,7 +64,7 @@ def overridden_keys(network: nn.Module) -> dict[str, str]:
     return keys
 
 
-def make_callbacks(settings: TrainSettings) -> list[Any]:
+def make_callbacks(settings: SharedTraining) -> list[Any]:
     """New ones at each call, since a callback keeps the state of one training."""
     callbacks = []
     for entry in settings.callbacks or ():

@@ -23,6 +23,7 @@ from eegtune.suite.training.folds import FoldStore, Reach
 from eegtune.suite.training.job import Diverged, EpochResult, Job, Training, seed_from
 from eegtune.suite.training.learners.base import EpochEnd, Learner, TrainingSpec
 from eegtune.suite.training.learners.registry import make_learner
+from eegtune.suite.training.pretrained import WeightsByPath
 from eegtune.suite.training.trainable import Hardware
 
 LOOK_BACK = 2  # a running trial keeps this many of its latest checkpoints
@@ -36,6 +37,7 @@ class Runner:
     precision: str
     threads: int = 1
     keeps_outputs: bool = False  # the out-of-fold ones, in each checkpoint, for a blend or a rule
+    weights: WeightsByPath | None = None
 
     @classmethod
     def on(
@@ -45,6 +47,7 @@ class Runner:
         checkpoints: Checkpoints,
         hardware: Hardware,
         blend_reach: Reach | None = None,
+        weights: WeightsByPath | None = None,
     ) -> "Runner":
         """With `search.blend`, `blend_reach` has the most windows to each side that it may smooth over."""
         threadpool_limits(hardware.threads)
@@ -57,6 +60,7 @@ class Runner:
             hardware.precision,
             hardware.threads,
             blend_reach is not None or windows.target.has_rule,
+            weights,
         )
 
     def run(
@@ -65,7 +69,7 @@ class Runner:
         """`alive` is called once the features are ready, and after each epoch that is silently redone."""
         torch.set_num_threads(self.threads)
         training = job.training
-        epoch, state = self._latest_checkpoint(job)
+        epoch, state = latest_checkpoint(job, self.checkpoints)
         last = job.done + 1 if job.repair else training.epochs
         began = 0.0  # the epoch in hand
 
@@ -97,14 +101,6 @@ class Runner:
             _train(learners, epoch, until, on_epoch)
             epoch, state = until, _saved(learners) if until < last else None
 
-    def _latest_checkpoint(self, job: Job) -> tuple[int, Arrays | None]:
-        recent = range(max(1, job.done - LOOK_BACK + 1), job.done + 1)
-        inherited = (stage.start for stage in job.training.stages if 0 < stage.start <= job.done)
-        for epoch in sorted({*recent, *inherited}, reverse=True):
-            if state := self.checkpoints.load(job.training.checkpoint(epoch)):
-                return epoch, state
-        return 0, None
-
     def _parents(self, training: Training, alive: Callable[[], None]) -> list[Learner]:
         """The learners whose weights it restarts from, if any. Those that are gone are trained again."""
         line = training.ancestors
@@ -131,7 +127,7 @@ class Runner:
             if fold.transformer is not None:
                 pipeline = Pipeline.of(config, recipe, fold.sizes)
             seed = seed_from(training.seed, training.split, training.repeat, index)
-            spec = TrainingSpec(fold, seed, self.precision, own_code=training.method == OWN_CODE)
+            spec = TrainingSpec(fold, seed, self.precision, training.method == OWN_CODE, self.weights)
             learners.append(make_learner(pipeline, spec))
             if state:
                 learners[-1].load(under(state, f"{index}/"))
@@ -151,6 +147,18 @@ class Runner:
         scores = validation_scores(folds, split.pooled or self.keeps_outputs)  # as a blend is scored
         kept = {OUT_OF_FOLD: outputs} if self.keeps_outputs else {}
         return scores, windows.target.loss(Predictions.joined(folds)), kept
+
+
+def latest_checkpoint(
+    job: Job, checkpoints: Checkpoints, look_back: int = LOOK_BACK
+) -> tuple[int, Arrays | None]:
+    """The last sound one among its own latest and those that it inherited, with its epoch."""
+    recent = range(max(1, job.done - look_back + 1), job.done + 1)
+    inherited = (stage.start for stage in job.training.stages if 0 < stage.start <= job.done)
+    for epoch in sorted({*recent, *inherited}, reverse=True):
+        if state := checkpoints.load(job.training.checkpoint(epoch)):
+            return epoch, state
+    return 0, None
 
 
 def _finite(outputs: np.ndarray) -> np.ndarray:

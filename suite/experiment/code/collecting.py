@@ -17,13 +17,15 @@ from eegtune.suite.experiment.code.bundle import SCRIPT, Code, ModuleCopy
 
 REFERENCE = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")  # package.module:name
 NAMING_KEYS = ("name", "features", "model", "callbacks")  # whose values may name code
+NAMING_PATHS = (("data", "module"), ("search", "metric"))  # and these
 TRANSPARENT_KEYS = ("choice", "default")
 _WRAPPING_KEYS = (*TRANSPARENT_KEYS, "pipeline", "pipelines")
+_SCORE = re.compile(r"sklearn\.metrics:[a-z]\w*_(score|loss|error|corrcoef)")  # these only compute
 MOST_CHARACTERS = 5_000_000
 
 
 def references(tree: Any, path: tuple[str, ...] = ()) -> Iterator[str]:
-    """Each model, feature and callback that is imported by name, in an experiment or in configurations."""
+    """All that is imported by name, in an experiment or in configurations, except for searchers."""
     if isinstance(tree, Mapping):
         for key, value in tree.items():
             keys = (*path, *str(key).split("."))
@@ -33,7 +35,8 @@ def references(tree: Any, path: tuple[str, ...] = ()) -> Iterator[str]:
             yield from references(item, path)
     elif isinstance(tree, str):
         section = path[:-1] if path[-1:] == ("name",) else path
-        if section == ("train", "callbacks") or (section in (("features",), ("model",)) and ":" in tree):
+        may_name = section in (("features",), ("model",), *NAMING_PATHS) and not _SCORE.fullmatch(tree)
+        if section == ("train", "callbacks") or (may_name and ":" in tree):
             yield tree
 
 

@@ -17,6 +17,7 @@ from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.batches import Fold
 from eegtune.suite.training.job import seed_from
+from eegtune.suite.training.pretrained import WeightsByPath
 from eegtune.suite.training.weights import load_weights, to_arrays
 
 EpochEnd = Callable[[int, list[float | None]], None]  # the epoch, counted from 1, and each fold's loss
@@ -30,6 +31,7 @@ class TrainingSpec:
     seed: int
     precision: str = "fp32"  # the fastest that the hardware has
     own_code: bool = False  # whether a user's LightningModule trains by its own hooks
+    weights: WeightsByPath | None = None  # None in a rehearsal, which loads and freezes nothing
 
 
 class Learner(ABC):
@@ -128,7 +130,7 @@ class Learner(ABC):
 
 
 # Of a checkpoint, a stored predictor keeps the arrays under these names.
-PREDICTOR_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context", "truth")
+PREDICTOR_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context", "truth", "covariates")
 
 
 def seed_everything(seed: int, pipeline: Pipeline, device: torch.device) -> np.random.Generator:

@@ -13,6 +13,7 @@ from eegtune.suite.training.augment import augment
 from eegtune.suite.training.batches import slices
 from eegtune.suite.training.devices import keep_rnns_in_float32
 from eegtune.suite.training.learners.base import Learner
+from eegtune.suite.training.pretrained import Start
 
 WARM_UP = 0.05  # the share of a cosine schedule over which the learning rate rises
 
@@ -23,6 +24,8 @@ class GradientLearner(Learner):
     def _begin(self) -> None:
         train, on_cuda = self.settings, self.device.type == "cuda"
         self.model.label_smoothing, self.model.class_weight = train.label_smoothing, self.class_weights()
+        self._start = Start.of(self.model.core, train, self.spec.weights, self.pipeline.shape.n_outputs)
+        self.model.is_pretrained = bool(self._start.loaded)
         self._parameters = list(self.model.parameters())
         self.optimizer = make_optimizer(self._parameters, train.optimizer, train.lr, train.weight_decay)
         gains = self.spec.precision == "bf16" and (on_cuda or self.model.bf16_pays)
@@ -43,8 +46,7 @@ class GradientLearner(Learner):
     def _training_batches(self) -> Iterator[tuple[Tensor, Tensor]]:
         size, is_signal = self.settings.batch_size, self.pipeline.feature.name == "raw"
         for block in self.fold.blocks(self.shuffled(self._rng), size):
-            x, y = self.fold.take(block)
-            x = augment(x, self.settings.augment, signal=is_signal)
+            x, y = self.fold.take(block, lambda x: augment(x, self.settings.augment, signal=is_signal))
             yield from ((x[part], y[part]) for part in slices(len(y), size))
 
     def _rate_factor(self, step: int) -> float:

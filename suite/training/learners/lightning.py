@@ -4,13 +4,9 @@
 own and waits between epochs, which lets the folds take turns and lets ASHA end the trial.
 """
 
-import logging
 import math
-import tempfile
 import threading
-import warnings
 from collections.abc import Iterator
-from importlib import import_module
 from queue import SimpleQueue
 from types import MethodType
 from typing import Any
@@ -19,20 +15,24 @@ import pytorch_lightning
 import torch
 from torch import Tensor
 
+from eegtune.models.custom import UserNetwork
 from eegtune.models.errors import ModelError
-from eegtune.models.layers import as_sequence
 from eegtune.models.losses import loss_of
 from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
-from eegtune.suite.training.attributes import Attributes, plain_attributes, set_attributes
+from eegtune.suite.training.attributes import Attributes, changed_attributes, plain_attributes, set_attributes
 from eegtune.suite.training.batches import slices
 from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
-from eegtune.suite.training.lightning_internals import as_between_epochs
 from eegtune.suite.training.nested_state import from_flat, to_flat
 from eegtune.suite.training.own_code import lightning_of, make_callbacks, own_hooks
+from eegtune.suite.training.stock_trainer import (
+    CheckpointSlot,
+    logged_values,
+    stock_trainer,
+    without_what_is_built,
+)
 
-IN_MEMORY = "eegtune.ckpt"  # the checkpoint's name; no such file is ever made
-LEFT_OUT = ("state_dict", "hyper_parameters", "hparams_name", "hparams_type")  # stored otherwise
+Batch = tuple[Tensor, ...]  # x and y, and the covariates if a user's `forward` asks for them
 
 
 class _Abandoned(BaseException):
@@ -48,7 +48,7 @@ class _Loader:
     def __len__(self) -> int:
         return self._count
 
-    def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
+    def __iter__(self) -> Iterator[Batch]:
         yield from self._batches()
 
 
@@ -72,7 +72,7 @@ class LightningLearner(GradientLearner):
                 f"train.callbacks: {type(strangers[0]).__name__} must be imported from "
                 f"{self._lightning.__name__}, as the model is"
             )
-        self._checkpoint: dict[str, Any] | None = None
+        self._slot = CheckpointSlot()
         self._thread: threading.Thread | None = None
         self._orders: SimpleQueue[bool] = SimpleQueue()  # to the thread: whether to go on
         self._news: SimpleQueue[BaseException | None] = SimpleQueue()  # from it: how an epoch ended
@@ -83,11 +83,15 @@ class LightningLearner(GradientLearner):
         self._complete(own_hooks(self._module) if own_code else {"training_step"})
 
     def _complete(self, hooks: set[str]) -> None:
-        def training_step(module: Any, batch: tuple[Tensor, Tensor], batch_idx: int) -> Tensor:
-            return self.model.loss(module(batch[0]), batch[1])
+        def forward(module: Any, batch: Batch) -> Tensor:
+            others = {"covariates": batch[2]} if len(batch) > 2 else {}
+            return module(batch[0], **others, **(self.model.of_electrodes if self._own_code else {}))
 
-        def validation_step(module: Any, batch: tuple[Tensor, Tensor], batch_idx: int) -> None:
-            loss = loss_of(self.pipeline.shape.target, module(batch[0]), batch[1])
+        def training_step(module: Any, batch: Batch, batch_idx: int) -> Tensor:
+            return self.model.loss(forward(module, batch), batch[1])
+
+        def validation_step(module: Any, batch: Batch, batch_idx: int) -> None:
+            loss = loss_of(self.pipeline.shape.target, forward(module, batch), batch[1])
             module.log("val_loss", loss, batch_size=len(batch[1]))
 
         def configure_optimizers(module: Any) -> Any:
@@ -114,8 +118,12 @@ class LightningLearner(GradientLearner):
             )
         return loaders
 
-    def _shaped(self, batches: Iterator[tuple[Tensor, Tensor]]) -> Iterator[tuple[Tensor, Tensor]]:
-        return ((as_sequence(x, self.pipeline.shape), y) for x, y in batches) if self._own_code else batches
+    def _shaped(self, batches: Iterator[tuple[Tensor, Tensor]]) -> Iterator[Batch]:
+        for x, y in batches:
+            x, others = (
+                self.model.inputs(x) if isinstance(self.model, UserNetwork) and self._own_code else (x, {})
+            )
+            yield x, y, *others.values()
 
     # On the caller's thread
 
@@ -147,9 +155,8 @@ class LightningLearner(GradientLearner):
             self._thread.join()
 
     def save(self) -> Arrays:
-        kept = {key: value for key, value in (self._checkpoint or {}).items() if key not in LEFT_OUT}
         own = {
-            "checkpoint": kept,
+            "checkpoint": without_what_is_built(self._slot.checkpoint or {}),
             "is_finished": self.is_finished,
             "logged": self.logged,
             "optimizer": self._optimizer_settings,
@@ -170,9 +177,9 @@ class LightningLearner(GradientLearner):
         own = from_flat(under(arrays, "trainer/"))
         self.is_finished, self.logged = own["is_finished"], own["logged"]
         self._changed = from_flat(changed) if (changed := under(arrays, "attributes/")) else {}
-        self._checkpoint = own["checkpoint"] | {"state_dict": self._module.state_dict()}
+        self._slot.checkpoint = own["checkpoint"] | {"state_dict": self._module.state_dict()}
         if own["optimizer"] != self._optimizer_settings:
-            self._checkpoint |= {"optimizer_states": [], "lr_schedulers": []}
+            self._slot.checkpoint |= {"optimizer_states": [], "lr_schedulers": []}
 
     # On the Trainer's thread
 
@@ -181,10 +188,8 @@ class LightningLearner(GradientLearner):
             torch.set_num_threads(threads)
             trainer = self._trainer()
             self.reseed("setup")
-            with tempfile.NamedTemporaryFile(suffix=".ckpt") as stand_in:  # Lightning checks that it exists
-                trainer.fit(
-                    self._module, *self._loaders(), ckpt_path=stand_in.name if self._checkpoint else None
-                )
+            with self._slot.path() as path:
+                trainer.fit(self._module, *self._loaders(), ckpt_path=path)
             self._note(trainer)
             self.model.to(self.device)  # Lightning has moved it to the CPU
             self.is_finished = True
@@ -195,20 +200,14 @@ class LightningLearner(GradientLearner):
             self._news.put(error)
 
     def _note(self, trainer: Any) -> None:
-        values = {
-            name: float(value) for name, value in trainer.callback_metrics.items() if value.numel() == 1
-        }
+        values = logged_values(trainer)
         self.logged_names |= values.keys()
         self.logged = {name: value for name, value in values.items() if math.isfinite(value)}
         self._note_attributes()
-        trainer.save_checkpoint(IN_MEMORY)
+        self._slot.take(trainer)
 
     def _note_attributes(self) -> None:
-        """One that has gone back to its first value stays listed, since `setup` may change it again."""
-        now = plain_attributes(self.model).items()
-        self._changed = {
-            key: value for key, value in now if key in self._changed or value != self._as_built.get(key)
-        }
+        self._changed = changed_attributes(self.model, self._as_built, self._changed)
 
     def _between_epochs(self, trainer: Any) -> None:
         """At the start of an epoch all of the last one is done, even its schedulers' steps."""
@@ -226,13 +225,12 @@ class LightningLearner(GradientLearner):
 
     def _trainer(self) -> Any:
         lightning, learner = self._lightning, self
-        for name in (lightning.__name__, "lightning_fabric", "lightning.fabric"):
-            logging.getLogger(name).setLevel(logging.ERROR)
-            warnings.filterwarnings("ignore", module=name)
 
         class Turns(lightning.Callback):  # type: ignore[name-defined]
             def on_train_start(self, trainer: Any, module: Any) -> None:
                 learner.reseed(trainer.current_epoch)
+                for optimizer in trainer.optimizers:
+                    learner._start.slow_down(optimizer)
 
             def on_train_epoch_start(self, trainer: Any, module: Any) -> None:
                 learner._between_epochs(trainer)
@@ -241,33 +239,18 @@ class LightningLearner(GradientLearner):
                 if isinstance(outputs, dict) and isinstance(outputs.get("loss"), Tensor):
                     learner._losses.append(outputs["loss"].detach().mean())
 
-        class InMemory(lightning.plugins.CheckpointIO):  # type: ignore[name-defined]
-            def save_checkpoint(self, checkpoint: dict[str, Any], *place: Any, **options: Any) -> None:
-                learner._checkpoint = as_between_epochs(checkpoint)
-
-            def load_checkpoint(self, *place: Any, **options: Any) -> Any:
-                return learner._checkpoint
-
-            def remove_checkpoint(self, *place: Any) -> None:
-                pass
-
         class Bfloat16(lightning.plugins.MixedPrecision):  # type: ignore[name-defined]
             # Its parent refuses to clip for a fused optimizer, which matters only to float16's scaled loss.
             clip_gradients = lightning.plugins.Precision.clip_gradients
 
         precision = Bfloat16("bf16-mixed", self.device.type) if self.bf16 else lightning.plugins.Precision()
-        environments = import_module(f"{lightning.__name__}.plugins.environments")
-        return lightning.Trainer(
-            accelerator=self.device.type,
-            devices=1,
-            # With no environment of its own, it would act on SLURM's variables.
-            plugins=[environments.LightningEnvironment(), InMemory(), precision],
+        return stock_trainer(
+            lightning,
+            self.device.type,
+            self._slot,
+            [precision],
             callbacks=[Turns(), *self._callbacks],
             max_epochs=self.settings.epochs,
             gradient_clip_val=(self.settings.clip or None) if self._module.automatic_optimization else None,
-            logger=import_module(f"{lightning.__name__}.loggers.logger").DummyLogger(),
             num_sanity_val_steps=0,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
         )

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import torch
@@ -28,9 +28,15 @@ class NetworkLearner(GradientLearner):
 
     def _begin(self) -> None:
         super()._begin()
-        self._passes = Passes(self.model, self.bf16, may_be_hooked=self.pipeline.runs_own_code)
+        is_altered = self.pipeline.runs_own_code or bool(self.settings.freeze)
+        self._passes = Passes(self.model, self.bf16, may_be_hooked=is_altered)
         self.layers = self._passes.layers
-        self._update = quick_step(self.optimizer)
+        self._start.slow_down(self.optimizer)
+        self._update = self._step()
+
+    def _step(self) -> Callable[[], object]:
+        """The quick one calls no hooks."""
+        return self.optimizer.step if self._start.rate else quick_step(self.optimizer)
 
     @classmethod
     def train(cls, folds: Sequence[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
@@ -49,7 +55,7 @@ class NetworkLearner(GradientLearner):
         assert self._passes
         self.reseed(epoch)
         self.model.train()
-        if epoch == 0:
+        if epoch == 0 and not self.model.is_pretrained:
             self.model.prepare(self._plain_batches)
         self.model.begin_epoch(epoch, self.settings.epochs)
         losses = []
@@ -92,7 +98,7 @@ class NetworkLearner(GradientLearner):
             index, key = name.split("/")
             moments.setdefault(int(index), {})[key] = torch.tensor(array)
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
-        self._update = quick_step(self.optimizer)
+        self._update = self._step()
 
     def close(self) -> None:
         if self._passes:

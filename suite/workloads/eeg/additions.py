@@ -14,6 +14,7 @@ from eegtune.datasets.windows.loading import load_for_search
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.errors import UserError
+from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.merging import Overrides, merge
 from eegtune.suite.inference.ensemble import Ensemble
@@ -25,7 +26,9 @@ from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Arm
 from eegtune.suite.store.reliance import read_reliance, save_reliance
 from eegtune.suite.store.splits import stored_splits
+from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.workloads.eeg.same_data import check_same_data, needs_of_run
+from eegtune.suite.workloads.eeg.side_inputs import as_in_run
 
 SPARE_SHARE = 0.05  # of a sweep's time, that may go to measuring reliance at its end
 SHORTEST_SPARE = 1.0  # seconds
@@ -58,8 +61,10 @@ def add_reliance_if_quick(
 def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Progress) -> None:
     """Measure what the winners rely on, and predict their test windows if the run did not keep that."""
     folder = study.folder
+    if not study.target:
+        return
     ensembles = {arm: open_ensemble(folder.path, arm.name, trust_code) for arm in study.tested}
-    windows, splits = _windows(folder, data, progress), stored_splits(folder)
+    windows, splits = _windows(folder, data, trust_code, progress), stored_splits(folder)
     probes = {}
     for arm, ensemble in ensembles.items():
         if len(splits[arm.split].test) and not TestPredictions.load(folder.predictions_path(arm)):
@@ -73,8 +78,11 @@ def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Pro
         save_reliance(folder, arm, probe.measure(lambda: progress.reading(next(done), total)))
 
 
-def _windows(folder: RunFolder, data: Path | None, progress: Progress) -> Windows:
-    experiment = Experiment(merge([stored_experiment(folder)], Overrides(data=data)))
+def _windows(folder: RunFolder, data: Path | None, trust_code: bool, progress: Progress) -> Windows:
+    stored, code = stored_experiment(folder), Code()
+    if ":" in folder.metric:
+        stored, code = trusted_experiment(folder, trust_code, "score")
+    experiment = Experiment(merge([stored], Overrides(data=data)), code)
     settings = experiment.data
     if settings.path and not settings.path.exists():
         raise UserError(f"the run's data are not at {settings.path}. Say where they are with --data.")
@@ -87,7 +95,8 @@ def _windows(folder: RunFolder, data: Path | None, progress: Progress) -> Window
             f"{settings.path or 'the simulator'} no longer gives the windows that the run was trained on. "
             "Give --data the original; `eegtune resume --trials` names what differs."
         ) from None
-    return windows
+    with code.active():
+        return as_in_run(folder, experiment, windows)
 
 
 def _add_predictions(study: Study, arm: Arm, ensemble: Ensemble, windows: Windows, split: Split) -> None:
@@ -97,7 +106,10 @@ def _add_predictions(study: Study, arm: Arm, ensemble: Ensemble, windows: Window
     if stored["confusion"]:  # other hardware may tip a window that lies on the line
         is_same = np.abs(confusion(predictions) - stored["confusion"]).sum() / 2 <= max(1, 0.002 * len(rows))
     else:
-        now, before = study.metrics[study.metric].value(predictions), stored["test"][study.metric]
+        now, before = (
+            predictions.target.metrics[study.metric].value(predictions),
+            stored["test"][study.metric],
+        )
         is_same = math.isclose(now or 0, before or 0, rel_tol=0.01, abs_tol=1e-3)
     if not is_same:
         raise UserError(f"the stored winner of {arm.name} no longer gives the test scores that the run has.")

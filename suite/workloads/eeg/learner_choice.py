@@ -102,6 +102,10 @@ class LearnerChoice:
                 f"{key}'s forward ends in a softmax, and eegtune applies another, so its probabilities come "
                 "out too even. Let it return logits, or their log_softmax"
             )
+        if pipeline.shape.covariates and not model.takes_covariates:
+            self.warnings.append(
+                f"{key}'s forward has no argument `covariates`, so data.covariates have no effect on it"
+            )
         network = model.network
         if not own_hooks(network) or pipeline.train.hooks is False:
             return False
@@ -115,9 +119,10 @@ class LearnerChoice:
             )
             remedy = "Search an argument of the module instead, such as model.lr"
         elif error := self._rehearse(key, pipeline, own_code=True):
-            obstacle = f"its own training code fails on a batch of (x, y): {error}"
+            batch = "(x, y, covariates)" if model.takes_covariates else "(x, y)"
+            obstacle = f"its own training code fails on a batch of {batch}: {error}"
             is_value = pipeline.shape.target == "value"
-            remedy = "Let its steps take (x, y), where y " + (
+            remedy = f"Let its steps take {batch}, where y " + (
                 "has the shape (batch,)" if is_value else "counts the classes from 0"
             )
         else:

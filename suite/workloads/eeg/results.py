@@ -13,7 +13,7 @@ from eegtune.datasets.splits.parts import TEST
 from eegtune.datasets.windows import Windows
 from eegtune.models.maps import MapClassifier
 from eegtune.models.registry import parameters_in
-from eegtune.suite.analysis.baselines import linear_model
+from eegtune.suite.analysis.baselines import linear_models
 from eegtune.suite.analysis.blend_claims import skew_warnings, smoothing_caveats
 from eegtune.suite.analysis.evaluation import Evaluation
 from eegtune.suite.analysis.summary import ADAPTED, caveats, data_warnings, flags
@@ -36,7 +36,9 @@ from eegtune.suite.store.folder import RunFolder, basis_of
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Trial
 from eegtune.suite.workloads.eeg.extras import extras
+from eegtune.suite.workloads.eeg.fine_tuning import seen_in
 from eegtune.suite.workloads.eeg.predictors import Predictors
+from eegtune.suite.workloads.pretrained import WeightFiles
 
 LONGEST_MAP_PATH = 200  # windows
 
@@ -49,7 +51,10 @@ class Scorer:
     arms: list[ArmSearch]
     trust_code: bool
     device: str  # the trials' kind
-    _linear: dict[int, np.ndarray] = field(default_factory=dict)  # by split, for all the arms that share it
+    weights: WeightFiles
+    _linear: dict[int, dict[str, np.ndarray]] = field(
+        default_factory=dict
+    )  # by split, for all the arms that share it
     _overall: dict[tuple[str, int], Assessment] = field(default_factory=dict)  # by searcher and seed
 
     @property
@@ -217,6 +222,7 @@ class Scorer:
             "warnings": [*data_warnings(header), *warnings],
             "training": profile_of(self.windows.variant(model.recipe), trained_on),
             "versions": header["versions"],
+            "seen": seen_in(self.windows, trained_on, self.weights),
         }
         save_model(model, self.folder.model_path(arm.record, trial))
 
@@ -233,14 +239,14 @@ class Scorer:
         if not len(split.test):
             return TestPredictions(split.test, dict.fromkeys(models, np.empty((0, windows.target.n_outputs))))
         if index not in self._linear:
-            self._linear[index] = linear_model(windows, train, split.test)
+            self._linear[index] = linear_models(windows, train, split.test)
         # Leaving a person out makes the other class the commoner, so outer folds take everyone's.
         counted = (
             np.flatnonzero(split.parts >= TEST) if split.outer and not windows.target.is_numeric else train
         )
         baselines = {
             "commonest": windows.target.trivial(windows.y[counted], len(split.test)),
-            "linear": self._linear[index],
+            **self._linear[index],
         }
         outputs = outputs_of(list(models.values()), windows, split.test, split.parts)
         decided = {
@@ -284,7 +290,9 @@ class Scorer:
             "labels": [windows.classes[label] for label in network.unit_labels.tolist()],
             "path": {
                 "file": windows.files[file],
-                "units": network.best_units(member.scaled(features)).tolist(),
+                "units": network.best_units(
+                    member.scaled(features, member.covariates(windows, rows))
+                ).tolist(),
                 "classes": [windows.classes[label] for label in windows.y[rows]],
                 "onsets": windows.onset[rows].tolist(),
             },

@@ -25,6 +25,7 @@ CHANGES = {
     "channels": "the channels or their units have changed",
     "labels": "the windows have other labels",
     "onsets": "the windows lie at other times",
+    "covariates": "the covariates have changed",
 }
 
 
@@ -40,6 +41,8 @@ def design_digests(windows: Windows) -> dict[str, str]:
         "labels": [windows.classes, *(each.tolist() for each in (windows.y, windows.file))],
         "onsets": windows.onset.round(6).tolist(),
     }
+    if any(windows.covariates):
+        facts["covariates"] = windows.covariates
     return {name: make_key(fact) for name, fact in facts.items()}
 
 
@@ -54,7 +57,7 @@ def check_same_data(folder: RunFolder, windows: Windows, splits: Sequence[Split]
     _check_files(folder, windows)
     if "design" in stored:
         now = design_digests(windows)
-        changed = [name for name, digest in stored["design"].items() if now[name] != digest]
+        changed = [name for name, digest in stored["design"].items() if now.get(name) != digest]
     else:
         # The run's splits fit only as many windows as it had.
         described = describe(windows, splits if len(windows) == stored["description"]["windows"] else ())

@@ -1,14 +1,40 @@
 """What a worker needs to train on windows of EEG, besides the windows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
 
+from eegtune.datasets.layouts.covariates import Cells
 from eegtune.datasets.splits import Split
+from eegtune.datasets.targets.own_metric import OwnMetric
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.stored import Windows
 from eegtune.searchers.config import Config
+from eegtune.suite.experiment.objective import Objective
+from eegtune.suite.experiment.own_metric import metric_function, scored_by
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.training.trainable import Hardware, RunJob, SharedFiles, Trainable
+
+Request = Recipe | list[str]  # for the windows as that cuts them, or for the weights with these digests
+
+
+@dataclass(frozen=True)
+class OtherFiles:
+    """What a node may ask the driver's for, besides the windows."""
+
+    recut: Callable[[Recipe], Path] | None
+    weights: Path | None
+
+    def __call__(self, request: Request) -> Path:
+        found = self.recut(request) if self.recut and isinstance(request, Recipe) else self.weights
+        assert found
+        return found
+
+    @staticmethod
+    def key(request: Request) -> object:
+        return request.cutting if isinstance(request, Recipe) else request
 
 
 @dataclass(frozen=True)
@@ -16,13 +42,27 @@ class EegTrainable(Trainable):
     recipe: Recipe
     splits: list[Split]
     blend_reach: dict[str, tuple[int, int]] | None = None  # as `Runner.on` takes it
+    covariates: Sequence[Cells] = ()  # of each file
+    metric: Objective | None = None  # if it is a function or a scorer
+    weights: dict[str, str] = field(default_factory=dict)  # the digest of each that `train.weights` names
 
     def open(self, files: SharedFiles | None, checkpoints: Checkpoints, hardware: Hardware) -> RunJob:
-        from eegtune.suite.training.runner import Runner  # imports torch
+        from eegtune.suite.training.pretrained import weights_in  # these import torch
+        from eegtune.suite.training.runner import Runner
 
-        assert files
-        windows = Windows(files.folder, files.derive).with_recipe(self.recipe)
-        return Runner.on(windows, self.splits, checkpoints, hardware, self.blend_reach).run
+        @cache
+        def runner() -> Runner:
+            """Made in the first job, since the user's code can be imported only within one."""
+            assert files and files.derive
+            windows = Windows(files.folder, files.derive).with_recipe(self.recipe)
+            windows.covariates = self.covariates
+            if self.metric:
+                function = metric_function(self.metric["name"])
+                windows = scored_by(windows, OwnMetric(**self.metric, function=function))
+            weights = weights_in(partial(files.derive, sorted(self.weights.values())), self.weights)
+            return Runner.on(windows, self.splits, checkpoints, hardware, self.blend_reach, weights)
+
+        return lambda job, report, alive: runner().run(job, report, alive)
 
     def peak_bytes(self, probe: tuple[Config, str], hardware: Hardware) -> int:
         from eegtune.suite.training.footprint import peak_bytes  # imports torch

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegtune.datasets import inspection
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.findings import Finding
+from eegtune.datasets.targets.own_metric import OwnMetric
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.stored import Windows
@@ -21,6 +21,7 @@ from eegtune.suite.experiment import binding
 from eegtune.suite.experiment.alignment_notes import alignment_notes, running_across_files
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.document import Document
+from eegtune.suite.experiment.objective import Objective
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 from eegtune.suite.experiment.validation import eeg_sections
 from eegtune.suite.store import upgrades
@@ -33,10 +34,13 @@ from eegtune.suite.training.compiling import build_layers
 from eegtune.suite.training.forks import meanwhile
 from eegtune.suite.training.trainable import SharedFiles, Trainable
 from eegtune.suite.workloads.eeg import sizes
+from eegtune.suite.workloads.eeg.fine_tuning import check_fine_tuning
 from eegtune.suite.workloads.eeg.finishing import EegFinishing, smoothing_reach
 from eegtune.suite.workloads.eeg.same_data import check_same_data, design_digests, needs_of_run
-from eegtune.suite.workloads.eeg.trainable import EegTrainable
+from eegtune.suite.workloads.eeg.side_inputs import as_in_run, check_covariates, with_side_inputs
+from eegtune.suite.workloads.eeg.trainable import EegTrainable, OtherFiles
 from eegtune.suite.workloads.eeg.warm_leaks import warm_start_leaks
+from eegtune.suite.workloads.pretrained import WeightFiles
 
 if TYPE_CHECKING:
     from eegtune.suite.engine.arm import ArmSearch
@@ -45,7 +49,8 @@ if TYPE_CHECKING:
 @dataclass
 class EegWorkload(Workload):
     bound: BoundExperiment = field(init=False)  # once the data are read
-    _unused_settings: list[str] = field(default_factory=list, init=False)
+    weights: WeightFiles = field(default_factory=WeightFiles, init=False)
+    _findings: list[Finding] = field(default_factory=list, init=False)  # that `start` has made
 
     @classmethod
     def sections(cls, document: Document) -> dict[str, Any]:
@@ -55,22 +60,39 @@ class EegWorkload(Workload):
         bound, reach = self.bound, None
         if self.experiment.search.blend:
             reach = {split.name: smoothing_reach(bound, split) for split in bound.splits}
-        return EegTrainable(bound.windows.recipe, bound.splits, reach)
+        windows, metric = bound.windows, bound.metric
+        own: Objective | None = (
+            {"name": metric.name, "mode": metric.mode} if isinstance(metric, OwnMetric) else None
+        )
+        return EegTrainable(
+            windows.recipe, bound.splits, reach, windows.covariates, own, self.weights.digests
+        )
 
     # Before the trials
 
     def start(self, plan: Plan) -> Plan:
-        self.bound = binding.bind(self.experiment, self._read(self.experiment.needs))
-        plan = replace(plan, splits=[split.name for split in self.bound.splits], mode=self.bound.metric.mode)
-        fits_once = any(settings_class(probe["model.name"]).fits_once for probe in self.experiment.probes)
-        if fits_once or binding.may_log(self.experiment):
+        experiment = self.experiment
+        check_covariates(experiment)
+        self.weights = WeightFiles.of(experiment)
+        bound = binding.bind(experiment, self._read(experiment.needs))
+        windows, self._findings = with_side_inputs(experiment, bound.windows, bound.splits)
+        fits_once = any(settings_class(probe["model.name"]).fits_once for probe in experiment.probes)
+        logged: dict[str, set[str]] = {}
+        if fits_once or binding.may_log(experiment):
             from eegtune.suite.workloads.eeg.learner_choice import LearnerChoice  # imports torch
 
-            choice = LearnerChoice(self.experiment, self.bound.windows.recipe)
+            choice = LearnerChoice(experiment, windows.recipe)
             choice.decide()
-            objective = binding.check_logged_metric(self.bound, choice.logged)
-            plan = replace(plan, methods=choice.by_model, objective=objective)
-            self._unused_settings = choice.warnings
+            plan, logged = replace(plan, methods=choice.by_model), choice.logged
+            self._findings += (Finding.quoting(text, "unused-setting") for text in choice.warnings)
+        self.bound = bound = binding.with_own_metric(replace(bound, windows=windows), logged)
+        plan = replace(
+            plan,
+            splits=[split.name for split in bound.splits],
+            mode=bound.metric.mode,
+            objective=binding.check_logged_metric(bound, logged),
+        )
+        self._findings += check_fine_tuning(bound, plan, self.weights)
         sizes.check_sizes(self.experiment, plan, self.bound.windows.recipe)
         return plan
 
@@ -84,7 +106,7 @@ class EegWorkload(Workload):
             *binding.target_warnings(bound),
             *binding.preprocessing_warnings(bound),
             *binding.portfolio_warnings(self.experiment, None if plan.schedule else plan.trials),
-            *(Finding.quoting(text, "unused-setting") for text in self._unused_settings),
+            *self._findings,
         ]
         data: DataRecord = {
             "from_run": self._path_from(out),
@@ -97,6 +119,8 @@ class EegWorkload(Workload):
             "sources": windows.sources,
             "design": design_digests(windows),
         }
+        if self.weights.digests:
+            data["weights"] = self.weights.digests
         return data, [split_record(split) for split in bound.splits], findings
 
     def resume(self, folder: RunFolder) -> None:
@@ -106,7 +130,10 @@ class EegWorkload(Workload):
         windows = self._read(needs)
         for warning in check_same_data(folder, windows, splits):
             self.progress.warn(warning)
-        self.bound = BoundExperiment(self.experiment, windows, splits)
+        self.weights = WeightFiles.of(self.experiment)
+        self.weights.check_same(folder)
+        with self.experiment.code.active():
+            self.bound = BoundExperiment(self.experiment, as_in_run(folder, self.experiment, windows), splits)
         folder.header["data"]["from_run"] = self._path_from(folder.path)
         if needs.as_listed:
             units = binding.alignments(self.experiment)
@@ -135,7 +162,9 @@ class EegWorkload(Workload):
         windows = self.bound.windows
         names = sorted(path.name for path in windows.folder.iterdir())
         key = make_key(windows.fingerprint, names, windows.setups, windows.recipe.model_dump_json())
-        return SharedFiles(windows.folder, key, windows.recut, attrgetter("cutting"))
+        return SharedFiles(
+            windows.folder, key, OtherFiles(windows.recut, self.weights.folder()), OtherFiles.key
+        )
 
     # For the searcher and the cluster
 
@@ -149,7 +178,7 @@ class EegWorkload(Workload):
     def keeps_weights(self, key: str) -> bool:
         section, _, name = key.partition(".")
         if section != "model":
-            return section == "train" and name not in ("epochs", "callbacks", "folds")
+            return section == "train" and name not in ("epochs", "callbacks", "folds", "weights", "freeze")
         models = {probe["model.name"] for probe in self.experiment.probes if key in probe}
         return bool(models) and all(name in settings_class(model).live for model in models)
 
@@ -185,7 +214,7 @@ class EegWorkload(Workload):
 
         bound, seconds = self.bound, folder.sweep().seconds
         self.progress.announce("Scoring on the test data")
-        Scorer(folder, bound, checkpoints, list(arms), self.trust_code, device).store_all(check)
+        Scorer(folder, bound, checkpoints, list(arms), self.trust_code, device, self.weights).store_all(check)
         try:
             add_reliance_if_quick(folder, bound.windows, bound.splits, seconds, check, self.trust_code)
         except Exception as error:  # the results are stored, and a user's model may fail in any way

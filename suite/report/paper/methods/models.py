@@ -145,6 +145,13 @@ def models(study: Study, setting: Wording) -> Iterator[str]:
     if (best := _pairing(study, kept(study)[:1])) != _pairing(study, configs):
         is_blend = "blend" in study.results[study.focus]
         yield f"The {'trial with the most weight' if is_blend else 'best configuration'} gave {best}."
+    if covariates := setting("data.covariates"):
+        names = list(map(str, covariates if isinstance(covariates, list) else [covariates]))
+        yield (
+            f"The models could also use the covariates {listed(names)}. "
+            "Categories were one-hot encoded, and all were standardised by the training windows, whose mean "
+            "stood in for a missing value. A linear model of the covariates alone was scored as a baseline."
+        )
     yield from context(study)
     yield "The table of settings gives all ranges and fixed values."
     yield from _fitting(study)
@@ -162,7 +169,7 @@ def _fitting(study: Study) -> Iterator[str]:
         yield "Features, their scaling and models were fitted on training windows only."
     for key, done in ADAPTED.items():
         for unit in dict.fromkeys(config[key] for config in kept(study) if config.get(key) in UNITS):
-            is_causal = study.recipe.settings.causal or all(
+            is_causal = study.header["experiment"]["data"].get("causal") or all(
                 each.get("context.after") == 0 for each in kept(study) if each.get(key) == unit
             )
             yield f"In the final model, {done} each {unit}'s own unlabelled windows{' so far' * is_causal}."

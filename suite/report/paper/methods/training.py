@@ -1,6 +1,7 @@
 """How the models were trained: what all trials had in common, and what could be searched."""
 
 from collections.abc import Callable, Iterator
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from eegtune.searchers.config import Config
@@ -53,6 +54,16 @@ TRAINING = {
     "augment": Phrase("the strength of augmentation", _amount("random augmentation of strength")),
     "label_smoothing": Phrase("the label smoothing", _amount("label smoothing of")),
     "precision": Phrase("the arithmetic", lambda name: "bfloat16 arithmetic" * (name == "bf16")),
+    "weights": Phrase(
+        "the pretrained weights", lambda path: f"pretrained weights from {PurePath(path).name}"
+    ),
+    "freeze": Phrase(
+        "the frozen layers", lambda names: f"no updates to the layers {in_words(names)}" * bool(names)
+    ),
+    "loaded_rate": Phrase(
+        "the relative learning rate of the pretrained layers",
+        lambda share: f"{in_words(share)} times the learning rate for the pretrained layers",
+    ),
     "callbacks": Phrase("the callbacks", _callbacks),
 }
 
