@@ -8,7 +8,10 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.document import Document
 
 # An experiment chooses one other than the first by having its name as a key of `data`.
-WORKLOADS = {"eeg": "eegtune.suite.workloads.eeg.workload:EegWorkload"}
+WORKLOADS = {
+    "eeg": "eegtune.suite.workloads.eeg.workload:EegWorkload",
+    "module": "eegtune.suite.workloads.project.workload:ProjectWorkload",
+}
 
 
 def workload_name(values: dict[str, Any]) -> str:
