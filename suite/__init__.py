@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         Run,
         TunedClassifier,
         TunedRegressor,
+        calibrate,
         catalogue,
         compare,
         demo,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
         resume,
         run,
         steer,
+        stream,
         submit,
         train,
     )
@@ -48,6 +50,7 @@ __all__ = [
     "TunedClassifier",
     "TunedRegressor",
     "UserError",
+    "calibrate",
     "catalogue",
     "compare",
     "demo",
@@ -63,6 +66,7 @@ __all__ = [
     "resume",
     "run",
     "steer",
+    "stream",
     "submit",
     "train",
 ]

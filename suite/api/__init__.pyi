@@ -1,3 +1,4 @@
+from .calibrating import calibrate as calibrate
 from .downloading import download as download
 from .epochs import Epochs as Epochs
 from .following import logs as logs
@@ -10,6 +11,7 @@ from .preparing import init as init
 from .preparing import inspect as inspect
 from .replaying import replay as replay
 from .runs import Run as Run
+from .streaming import stream as stream
 from .sweeps import compare as compare
 from .sweeps import demo as demo
 from .sweeps import resume as resume

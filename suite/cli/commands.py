@@ -46,6 +46,8 @@ COMMANDS: dict[str, Callable[..., flags.Output]] = {
     "report": result_commands.report,
     "replay": sweep_commands.replay,
     "predict": model_commands.predict,
+    "calibrate": model_commands.calibrate,
+    "stream": model_commands.stream,
     "export": model_commands.export,
     "doctor": prepare_commands.doctor,
 }

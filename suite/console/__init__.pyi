@@ -1,5 +1,9 @@
 from .display import counting as counting
 from .display import showing_progress as showing_progress
+from .monitor import print_answers as print_answers
+from .monitor import print_calibration as print_calibration
+from .monitor import show_answers as show_answers
+from .monitor import warnings_at_once as warnings_at_once
 from .outcome import print_status as print_status
 from .outcome import print_trials as print_trials
 from .summaries import print_catalogue as print_catalogue

@@ -7,6 +7,7 @@ from eegtune.suite.report.cards import Section
 from eegtune.suite.report.sections import (
     architecture,
     blend,
+    delay,
     edges,
     events,
     front,
@@ -39,6 +40,7 @@ SECTIONS: list[Callable[[Study], Section | None]] = [
     edges.section,
     values.section,
     events.section,
+    delay.section,
     mistakes.section,
     probabilities.section,
     hypnogram.section,
