@@ -17,7 +17,13 @@ from eegtune.datasets.windows.settings import SEARCHABLE, DataSettings
 from eegtune.models.registry import MODELS
 from eegtune.searchers.registry import SEARCHERS
 from eegtune.searchers.space.architecture import THESIS
-from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings, TrainSettings
+from eegtune.suite.experiment.schema import (
+    ModuleSettings,
+    ResourceSettings,
+    SearchSettings,
+    TrainerOptions,
+    TrainSettings,
+)
 from eegtune.suite.experiment.validation import LOGGERS
 
 Schema = dict[str, Any]
@@ -47,6 +53,9 @@ ALSO = {
     "clip": {"type": "null"},
     "balance": {"type": "null"},
     "callbacks": {"type": ["string", "object"]},
+    "freeze": {"type": "string"},
+    "covariates": NAMES,
+    "people": NAME,
     "architecture": {"type": "object", "propertyNames": {"enum": [*THESIS, "default"]}},
 }
 
@@ -139,11 +148,12 @@ def experiment_schema() -> Schema:
     )
     data = _section(DataSettings)
     preprocessing = {key: _or(data["properties"][key], CHOICE) for key in SEARCHABLE}
+    trainer = _section(TrainerOptions, ranges=True)
     logger = {"enum": list(LOGGERS)}
     sections = {
         "about": {"description": "Free text"},
         "extends": {"type": "string", "description": "A file or a preset that this one is laid over"},
-        "data": _section(DataSettings, **preprocessing),
+        "data": _section(DataSettings, **preprocessing, **_section(ModuleSettings)["properties"]),
         "split": _section(SplitSettings),
         "detection": _section(DetectionSettings),
         **parts,
@@ -169,6 +179,6 @@ def experiment_schema() -> Schema:
             "features": _named({name: (each.summary, each) for name, each in FEATURES.items()}, True),
             "model": _named({name: (each.summary, each.settings) for name, each in MODELS.items()}, True),
             "context": _section(ContextSettings, ranges=True),
-            "train": _section(TrainSettings, ranges=True),
+            "train": _section(TrainSettings, ranges=True, trainer=trainer),
         },
     }

@@ -65,7 +65,7 @@ class Pretrained:
 
 
 def marks(people: Iterable[str], digests: Iterable[str]) -> list[str]:
-    """What a model keeps of the people and files behind it. It is too little to tell a name from."""
+    """What a model keeps of the people and files behind it: short digests, in place of names."""
     return sorted({*map(_person_mark, people), *map(_file_mark, digests)})
 
 

@@ -1,7 +1,7 @@
 """A study of a Lightning project as it stands, from rehearsing it to testing its winners."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from eegtune.suite.experiment.objective import direction_note
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import DataRecord, ProjectFacts, SplitRecord
 from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.store.plan import Plan
+from eegtune.suite.store.plan import OWN_CODE, Plan, model_key
 from eegtune.suite.training.job import digest
 from eegtune.suite.training.trainable import SharedFiles
 from eegtune.suite.workloads.pretrained import WeightFiles
@@ -47,7 +47,7 @@ class ProjectWorkload(Workload):
         plan, search = super().start(plan), self.experiment.search
         self._begin_checks(self.experiment.python_path[0])
         self._facts = self._checks.of_new_run(len(plan.seeds) > 1 or bool(search.retrain or search.finalists))
-        return plan
+        return replace(plan, methods=dict.fromkeys(map(model_key, self.experiment.probes), OWN_CODE))
 
     def _begin_checks(self, home: str) -> None:
         self.progress.announce("Trying the project on a few batches")
@@ -65,8 +65,9 @@ class ProjectWorkload(Workload):
 
     def resume(self, folder: RunFolder) -> None:
         self._facts = folder.header["data"]["project"]
-        home = self._facts["home"]
-        self._begin_checks(home if Path(home).is_dir() else str(Path.cwd()))
+        home = self._facts["home"]  # which counts only if the user has run code from there
+        is_usable = home in self.experiment.python_path and Path(home).is_dir()
+        self._begin_checks(home if is_usable else str(Path.cwd()))
         self._checks.weights.check_same(folder)
         with self.experiment.code.active():
             for warning in self._checks.of_resumed_run(folder.path, self._facts):
