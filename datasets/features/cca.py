@@ -39,9 +39,13 @@ class Cca(FittedFeature):
         hertz, heights = flicker(x, y, sfreq)
         return {"frequencies": hertz[heights >= min(CLEAR, heights.max() / 2)]}  # a class of rest has none
 
-    def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:
+    def groups(self, learned: Learned) -> np.ndarray:
+        """A row of frequencies for each value."""
         multiples = np.outer(learned["frequencies"], np.arange(1, self.harmonics + 1))
-        return correlations(_whitened(x), multiples.reshape(-1, 1) if self.apart else multiples, sfreq)
+        return multiples.reshape(-1, 1) if self.apart else multiples
+
+    def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:
+        return correlations(_whitened(x), self.groups(learned), sfreq)
 
 
 def _whitened(x: np.ndarray) -> np.ndarray:
@@ -51,11 +55,16 @@ def _whitened(x: np.ndarray) -> np.ndarray:
     )
 
 
+def sinusoids(groups: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
+    """For each group of frequencies, orthonormal rows that span its sines and cosines."""
+    phases = 2 * np.pi * groups[..., None] * np.arange(n_times) / sfreq
+    can_be_seen = ((groups > 0) & (groups < sfreq / 2))[..., None]
+    return _whitened(np.concatenate([np.sin(phases) * can_be_seen, np.cos(phases) * can_be_seen], axis=1))
+
+
 def correlations(white: np.ndarray, groups: np.ndarray, sfreq: float) -> np.ndarray:
     """Windows × groups: the first canonical correlation with the sinusoids of each group of frequencies."""
-    phases = 2 * np.pi * groups[..., None] * np.arange(white.shape[2]) / sfreq
-    can_be_seen = ((groups > 0) & (groups < sfreq / 2))[..., None]
-    waves = _whitened(np.concatenate([np.sin(phases) * can_be_seen, np.cos(phases) * can_be_seen], axis=1))
+    waves = sinusoids(groups, white.shape[2], sfreq)
     products = (white @ np.concatenate(waves).T).reshape(*white.shape[:2], *waves.shape[:2]).swapaxes(1, 2)
     return np.asarray(np.sqrt(np.linalg.eigvalsh(products.mT @ products)[..., -1].clip(0)))
 

@@ -69,15 +69,18 @@ class Rocket(FittedFeature):
             levels.append(quantiles + _PAST_TIES * np.abs(ranked).mean(axis=1, keepdims=True))
         return {"weights": weights, "levels": np.array(levels)}
 
+    def taps(self, n_times: int) -> Iterator[list[slice]]:
+        """For each dilation, the samples that each of the nine taps reads."""
+        for spacing in self._spacings(n_times):
+            places = n_times - (_TAPS - 1) * spacing
+            step = max(-(-places // _MOST_PLACES), spacing // 4)
+            yield [slice(first, first + places, step) for first in spacing * np.arange(_TAPS)]
+
     def _responses(self, weights: np.ndarray, x: np.ndarray) -> Iterator[np.ndarray]:
         """For each dilation, kernels × windows × places."""
         signal = (x - x.mean(axis=2, keepdims=True)).astype(np.float32).swapaxes(0, 1)
-        for own, spacing in zip(weights, self._spacings(x.shape[2]), strict=True):
-            places = x.shape[2] - (_TAPS - 1) * spacing
-            step = max(-(-places // _MOST_PLACES), spacing // 4)
-            taps = np.stack(
-                [signal[..., first : first + places : step] for first in spacing * np.arange(_TAPS)]
-            )
+        for own, slices in zip(weights, self.taps(x.shape[2]), strict=True):
+            taps = np.stack([signal[..., each] for each in slices])
             yield (own @ taps.reshape(own.shape[1], -1)).reshape(len(own), len(x), -1)
 
     def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:

@@ -17,7 +17,7 @@ from eegtune.datasets.windows.views import inverse_root
 _FITTED_ON = 40_000  # samples of each band
 _STEPS = 30
 _FEWEST_SAMPLES = 8  # of a band in a window
-_BURSTS = 8  # parts of a window
+BURSTS = 8  # parts of a window
 
 
 class Sources(FittedFeature):
@@ -43,12 +43,16 @@ class Sources(FittedFeature):
         bands = len(band_bounds(self.name, self.edges, n_times, sfreq)) - 1
         return bands * min(self.components, n_chans) * PER_OCTAVE
 
+    def cosine_ranges(self, n_times: int, sfreq: float) -> list[tuple[int, int]]:
+        bounds = pairwise(band_bounds(self.name, self.edges, n_times, sfreq).tolist())
+        return [(max(1, start // 2), min(max(2 * stop, _FEWEST_SAMPLES), n_times)) for start, stop in bounds]
+
     def _bands(self, x: np.ndarray, sfreq: float) -> list[np.ndarray]:
         """Each as windows × channels × samples, at no higher a rate than it needs."""
         cosines, found = scipy.fft.dct(x, norm="ortho"), []
-        for start, stop in pairwise(band_bounds(self.name, self.edges, x.shape[2], sfreq)):
-            band = cosines[..., : max(2 * stop, _FEWEST_SAMPLES)].copy()
-            band[..., : max(1, start // 2)] = 0
+        for start, stop in self.cosine_ranges(x.shape[2], sfreq):
+            band = cosines[..., :stop].copy()
+            band[..., :start] = 0
             found.append(scipy.fft.idct(band, norm="ortho"))
         return found
 
@@ -68,7 +72,7 @@ class Sources(FittedFeature):
 
     def _apply(self, learned: Learned, x: np.ndarray, sfreq: float) -> np.ndarray:
         sources = map(np.matmul, learned["filters"], self._bands(x, sfreq))
-        values = np.hstack([describe(each, max(1, each.shape[2] // _BURSTS)) for each in sources])
+        values = np.hstack([describe(each, max(1, each.shape[2] // BURSTS)) for each in sources])
         return np.asarray(np.log(np.maximum(values, TINY)).reshape(len(x), -1))
 
 

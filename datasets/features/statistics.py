@@ -1,6 +1,7 @@
 """The spectrum, and what it cannot show: whether each octave's activity is steady, bursting or spiky."""
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -41,14 +42,19 @@ class Statistics(Spectrum):
         # The cosine transform mirrors the window at its ends, where an FFT would see a step.
         cosines = scipy.fft.dct(x - x.mean(axis=-1, keepdims=True), norm="forward")
         rows = [super()._transform(x, sfreq)[..., 0]]
+        for gains, kept, burst in self.octave_filters(n_times, sfreq):
+            octave = scipy.fft.idct(cosines[..., : len(gains)] * gains, norm="forward")
+            rows.append(describe(octave[..., kept], burst))
+        return np.concatenate(rows, axis=-1)[..., None]
+
+    def octave_filters(self, n_times: int, sfreq: float) -> Iterator[tuple[np.ndarray, slice, int]]:
+        """For each: the gains of the first cosines, the samples that count, and those of a burst."""
         for cycles in self._cycles(n_times, sfreq):
             length = min(n_times, scipy.fft.next_fast_len(math.ceil(2 * _REACH * cycles), real=True))
             squared = np.square(np.arange(length, dtype=np.float32) / (2 * cycles))
-            octave = scipy.fft.idct(cosines[..., :length] * (squared * np.exp(1 - squared)), norm="forward")
             cycle = length / cycles
             edge = min(round(_EDGE_CYCLES * cycle), length // 20)  # where the mirror's kink rings
-            rows.append(describe(octave[..., edge : length - edge], round(_CYCLES_PER_BURST * cycle)))
-        return np.concatenate(rows, axis=-1)[..., None]
+            yield squared * np.exp(1 - squared), slice(edge, length - edge), round(_CYCLES_PER_BURST * cycle)
 
     def _take_log(self, values: np.ndarray) -> None:
         """Without the usual floor: ratios and powers, whose size is the unit's, have no common peak."""
@@ -61,13 +67,16 @@ class Statistics(Spectrum):
         return [top / 2**step for step in range(min(count, self.octaves))]
 
 
+def burst_bounds(length: int, burst: int) -> np.ndarray:
+    return np.linspace(0, length, max(2, length // burst) + 1).astype(int)
+
+
 def describe(signal: np.ndarray, burst: int) -> np.ndarray:
     """Positive numbers whose logarithms are well spread, along a new last axis."""
     deviation = np.sqrt(np.square(signal).mean(axis=-1))
     z = signal / np.maximum(deviation, _TINY)[..., None]
     power = z * z
-    n_bursts = max(2, z.shape[-1] // burst)
-    bounds = np.linspace(0, z.shape[-1], n_bursts + 1).astype(int)
+    bounds = burst_bounds(z.shape[-1], burst)
     local = np.add.reduceat(power, bounds[:-1], axis=-1) / np.diff(bounds).astype(np.float32) + 1e-6
     skewness = (power * z).mean(axis=-1)
     return np.stack(

@@ -9,8 +9,8 @@ from pydantic import Field
 from eegtune.datasets.features.base import TINY, Feature, FeatureError, FeatureShape
 from eegtune.datasets.windows.views import inverse_root
 
-_STEPS_PER_BIN = 2
-_BACKGROUND_BINS = 9
+STEPS_PER_BIN = 2
+BACKGROUND_STEPS = 9 * STEPS_PER_BIN + 1
 
 
 class Steady(Feature):
@@ -29,20 +29,20 @@ class Steady(Feature):
 
     def shape(self, n_chans: int, n_times: int, sfreq: float) -> FeatureShape:
         count = self._count(n_times, sfreq)
-        if 2 * count // _STEPS_PER_BIN <= n_chans + 2:
+        if 2 * count // STEPS_PER_BIN <= n_chans + 2:
             raise FeatureError(f"steady: {n_times} samples are too few for {n_chans} channels up to `high`")
         return 1, count, 1
 
     def _count(self, n_times: int, sfreq: float) -> int:
-        return int(min(self.high or sfreq, sfreq / 2) * _STEPS_PER_BIN * n_times / sfreq + 1e-9)
+        return int(min(self.high or sfreq, sfreq / 2) * STEPS_PER_BIN * n_times / sfreq + 1e-9)
 
     def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         n_times = x.shape[-1]
         slopes = np.diff(x, axis=-1)  # in which drift is too faint to leak
         slopes -= slopes.mean(axis=-1, keepdims=True)
-        spectra = scipy.fft.rfft(slopes, _STEPS_PER_BIN * n_times)[..., 1 : 1 + self._count(n_times, sfreq)]
+        spectra = scipy.fft.rfft(slopes, STEPS_PER_BIN * n_times)[..., 1 : 1 + self._count(n_times, sfreq)]
         power = np.square(np.abs(spectra)).mean(axis=1, keepdims=True, dtype=float) + TINY
-        background = scipy.ndimage.uniform_filter1d(np.log(power), _STEPS_PER_BIN * _BACKGROUND_BINS + 1)
+        background = scipy.ndimage.uniform_filter1d(np.log(power), BACKGROUND_STEPS)
         flat = spectra * np.exp(-background / 2)
         whitener = inverse_root((flat @ flat.conj().mT).real / flat.shape[-1])
         white = whitener @ flat.real + 1j * (whitener @ flat.imag)

@@ -22,7 +22,7 @@ class _Band(BaseModel):
     #: Keep no frequency above this. Without it, all up to half the rate are kept.
     high: float | None = Field(None, gt=0)
 
-    def _kept(self, n_times: int, sfreq: float) -> slice:
+    def kept(self, n_times: int, sfreq: float) -> slice:
         """Of a window's cosine coefficients."""
         per_hertz = 2 * n_times / sfreq
         stop = min(n_times, math.floor(round((self.high or sfreq) * per_hertz, 9)) + 1)
@@ -33,7 +33,7 @@ class _Band(BaseModel):
         return slice(start, stop)
 
     def _cosines(self, x: np.ndarray, sfreq: float) -> np.ndarray:
-        return np.asarray(scipy.fft.dct(x, norm="ortho")[..., self._kept(x.shape[-1], sfreq)])
+        return np.asarray(scipy.fft.dct(x, norm="ortho")[..., self.kept(x.shape[-1], sfreq)])
 
 
 class Waveform(_Band, Feature):
@@ -49,7 +49,7 @@ class Waveform(_Band, Feature):
     relative: bool = True
 
     def shape(self, n_chans: int, n_times: int, sfreq: float) -> FeatureShape:
-        kept = self._kept(n_times, sfreq)
+        kept = self.kept(n_times, sfreq)
         return n_chans, kept.stop - (kept.start if self.domain == "frequency" else 0), 1
 
     def _transform(self, x: np.ndarray, sfreq: float) -> np.ndarray:
@@ -57,7 +57,7 @@ class Waveform(_Band, Feature):
         if self.relative:
             values = _unit_size(values)
         if self.domain == "time":
-            lacking = self._kept(x.shape[-1], sfreq).start
+            lacking = self.kept(x.shape[-1], sfreq).start
             values = scipy.fft.idct(np.pad(values, [(0, 0), (0, 0), (lacking, 0)]), norm="ortho")
         return values[..., None]
 
@@ -74,7 +74,7 @@ class Evoked(_Band, FittedFeature):
     components: int = Field(3, ge=1)
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
-        kept = self._kept(n_times, sfreq)
+        kept = self.kept(n_times, sfreq)
         return min(self.components, n_chans) * (kept.stop - kept.start)
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:

@@ -15,6 +15,7 @@ from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference import event_files
 from eegtune.suite.inference.exporting import Exported, write_model
 from eegtune.suite.inference.files import PredictedFiles
+from eegtune.suite.inference.graph.limits import refuse_obstacle
 from eegtune.suite.inference.opening import open_ensemble
 from eegtune.suite.inference.table import PredictionTable, table_of
 from eegtune.suite.store.csv_writer import write_csv
@@ -167,7 +168,7 @@ def export(
         out: A new file. If it ends in .onnx it is an ONNX graph from features to probabilities. Otherwise
             it is a safetensors file, which `predict` and `load_predictor` read.
         from_: "signal" puts the features into the ONNX graph too, so that it takes windows of EEG. That works
-            for raw, bandpower, spectrum and stft.
+            for every built-in feature but scattering, and for the steps that fit a model to the person.
 
     Returns:
         What must be done to a recording before the networks see it: its `windows`, and their `inputs`.
@@ -187,6 +188,8 @@ def export(
         raise UserError(f"{out} exists already. Remove it, or give another --out.")
     ensemble = open_ensemble(source, arm, trust_code, trial)
     with writing(out), ensemble.code.active():
+        if Path(out).suffix.lower() == ".onnx":
+            refuse_obstacle(ensemble, Path(out), from_ == "signal", Path(source), arm, trust_code)
         return write_model(ensemble, Path(out), from_ == "signal")
 
 

@@ -233,6 +233,7 @@ def _steps(windows: WindowFacts) -> list[str]:
     wording = {
         "notch": "mains hum at {} Hz and its harmonics removed",
         "filter": "filter {} Hz",
+        "causal": "any filter and resampling runs forwards only, as with data.causal",
         "reference": "reference {}",
         "epoch": "epochs of {} s around each event",
         "baseline": "the mean of {} s subtracted",
@@ -256,6 +257,10 @@ def _print_input(entry: InputFacts, windows: WindowFacts) -> None:
         steps.append(f"features {' '.join(features)}")
     if "context" in entry:
         steps.append("a batch is one unbroken stretch of windows, in the order of time")
+    if unit := entry.get("fitted_to"):
+        steps.append(
+            f"a batch is all windows of one {unit}, in the order of time: the graph is fitted to them"
+        )
     for number, step in enumerate(steps, 1):
         say(f"  {number}. {step}")
 

@@ -19,7 +19,7 @@ from eegtune.datasets.layouts.covariates import Cells, encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.base import Rule
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
-from eegtune.datasets.windows.own_means import Memory
+from eegtune.datasets.windows.own_means import Memory, OwnWindows
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
@@ -119,6 +119,12 @@ class Member:
         if self.transformer is not None:
             return feature.compute_with(self.transformer, x)
         return feature.compute(x, self.pipeline.recipe.sfreq)
+
+    def adapted(self, features: np.ndarray, own: OwnWindows) -> np.ndarray:
+        """For the features of one unit's windows, which it may overwrite."""
+        for _, adapter in self.pipeline.feature.adapters:
+            features = adapter(features, own).astype(np.float32, copy=False)
+        return features
 
     @property
     def preprocessing(self) -> dict[str, Any]:

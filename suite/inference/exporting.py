@@ -5,10 +5,11 @@ from typing import Any, NotRequired, TypedDict
 
 from eegtune.datasets import Recipe
 from eegtune.datasets.targets.base import Rule
+from eegtune.suite.experiment.adapting import UNITS
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.graph.writing import aligns, by_signal, write_onnx
 from eegtune.suite.inference.model_file import save_model
-from eegtune.suite.inference.onnx_graph import by_signal, write_onnx
 
 
 class WindowFacts(TypedDict):
@@ -24,6 +25,7 @@ class WindowFacts(TypedDict):
     baseline: NotRequired[tuple[float | None, float | None]]
     reject: NotRequired[float]
     align: NotRequired[str]
+    causal: NotRequired[bool]  # the filters and the resampling run forwards only
     stride: NotRequired[float]  # seconds between windows, where events are detected
 
 
@@ -34,6 +36,7 @@ class InputFacts(TypedDict):
     windows: NotRequired[WindowFacts]  # if they are not the model's `windows`
     context: NotRequired[dict[str, int]]  # windows `before` and `after`; a batch is then one unbroken stretch
     running_alignment: NotRequired[bool]  # each window is whitened by the mean of itself and earlier ones
+    fitted_to: NotRequired[str]  # a batch is then all windows of one such unit, in order of time
 
 
 class Exported(TypedDict):
@@ -77,12 +80,13 @@ def write_model(ensemble: Ensemble, out: Path, from_signal: bool) -> Exported:
         described["smoothing"] = dict(zip(("before", "after"), ensemble.smoothing.windows, strict=True))
     if described["format"] == "onnx":
         if from_signal:
-            leads = by_signal(ensemble)
+            inputs = by_signal(ensemble)
             described["inputs"] = [
-                _input("signal" if len(leads) == 1 else f"signal_{index}", pipeline, recipe)
-                | {"features": {}, "shape": [pipeline.recipe.n_chans, pipeline.recipe.n_times]}
-                for index, pipeline in enumerate(leads.values())
+                _signal("signal" if len(inputs) == 1 else f"signal_{index}", members, ensemble)
+                for index, members in enumerate(inputs)
             ]
+            if aligns(ensemble):
+                described["windows"].pop("align", None)
         names = [entry["name"] for entry in described["inputs"]]
         metadata = {key: value for key, value in described.items() if key != "format"}
         described["difference"] = write_onnx(ensemble, names, metadata, out, from_signal)
@@ -98,6 +102,7 @@ def _facts(recipe: Recipe) -> WindowFacts:
         "baseline",
         "reject",
         "align",
+        "causal",
         *["stride"] * recipe.target.has_background,
     }
     return {
@@ -124,4 +129,16 @@ def _input(name: str, pipeline: Pipeline, lead: Recipe) -> InputFacts:
         facts["context"] = dict(zip(("before", "after"), neighbourhood.windows, strict=True))
     if pipeline.is_causal and pipeline.adapted_to:
         facts["running_alignment"] = True
+    return facts
+
+
+def _signal(name: str, members: list[Member], ensemble: Ensemble) -> InputFacts:
+    widest = max((each.pipeline for each in members), key=lambda each: each.neighbourhood.windows)
+    facts = _input(name, widest, ensemble.recipe)
+    facts.update({"features": {}, "shape": [widest.recipe.n_chans, widest.recipe.n_times]})
+    if aligns(ensemble):
+        facts.pop("running_alignment", None)
+        facts.get("windows", {}).pop("align", None)
+        if units := [unit for each in members for unit in each.adapted_to]:
+            facts["fitted_to"] = max(units, key=UNITS.index)
     return facts

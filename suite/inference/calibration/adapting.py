@@ -67,11 +67,10 @@ def _with_means(ensemble: Ensemble, windows: WindowSet, rows: np.ndarray) -> Ens
         x: Rows = windows.variant(recipe).signals
         if recipe.settings.align != "none":
             x = Aligned(x, [own])
-        if adapters := lead.pipeline.feature.adapters:
+        if lead.pipeline.feature.adapters:
             some = chunks(len(rows), 32 * math.prod(x.shape[1:]))
             values = joined((lead.features(x[rows[each]]) for each in some), len(rows))
-            for _, adapter in adapters:
-                values = adapter(values, own)
+            lead.adapted(values, own)
         arrays |= dict.fromkeys(members, prefixed(memory.means, "means/") | {"weight": np.array(math.inf)})
     return _adding(ensemble, arrays)
 

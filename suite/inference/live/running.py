@@ -76,9 +76,7 @@ class RunningEnsemble:
         return self._ensemble.combined(outputs, self._blended, terms)
 
     def _inputs(self, member: Member, x: np.ndarray) -> np.ndarray:
-        values = member.features(x)
-        for _, adapter in member.pipeline.feature.adapters:
-            values = adapter(values, self._of_features[member]).astype(np.float32)
+        values = member.adapted(member.features(x), self._of_features[member])
         return self._recent[member].widen(values)
 
     def _outputs(self, member: Member, inputs: np.ndarray) -> np.ndarray:

@@ -70,10 +70,7 @@ def test_a_model_file_of_an_older_or_a_newer_eegtune(run, new, tmp_path):
         suite.load_predictor(path)
 
 
-def test_onnx_refuses_a_model_that_is_no_network(tmp_path):
+def test_trees_are_among_the_estimators(tmp_path):
     trees = {"features": "bandpower", "model": {"name": "trees", "trees": 2}, "search": {"trials": 1}}
     run = swept(tmp_path / "run", write_planted(tmp_path / "data", people=5), trees)
     assert (len(run.predictor().estimators), run.predictor().modules) == (1, [])
-    with pytest.raises(suite.UserError, match=r"model trees is no torch network.*ends in \.safetensors"):
-        suite.export(run, tmp_path / "model.onnx")
-    assert not (tmp_path / "model.onnx").exists()

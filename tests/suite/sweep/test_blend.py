@@ -173,8 +173,8 @@ def test_the_folds_models_stand_in_for_a_failed_refit_until_it_is_retried(run, n
     assert failed.status()["warnings"] == run.status()["warnings"]
 
 
-def test_onnx_holds_a_smoothed_blend_unless_it_is_fitted_to_the_person(run, tmp_path):
-    with pytest.raises(suite.UserError, match=r"own windows.*--trial"):
+def test_onnx_from_features_holds_a_smoothed_blend_unless_it_is_fitted_to_the_person(run, tmp_path):
+    with pytest.raises(suite.UserError, match=r"own windows.*--from signal"):
         suite.export(run, tmp_path / "own.onnx")
     described = suite.export(run, tmp_path / "plain.onnx", trial="unadapted")
     assert len(described["inputs"]) == 2 and described["smoothing"]["after"] > 0

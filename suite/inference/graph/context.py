@@ -9,6 +9,7 @@ from torch.nn import functional as F
 from eegtune.datasets.features.context import FLOOR, TEMPER, WEIGHT, MarkovModel, Neighbourhood
 from eegtune.suite.inference.blend import FLOOR as BLEND_FLOOR
 from eegtune.suite.inference.blend import Blend
+from eegtune.suite.inference.personal import CLIP, PersonalTerm
 
 
 def widen(features: Tensor, neighbourhood: Neighbourhood) -> Tensor:
@@ -29,17 +30,38 @@ def means(features: Tensor, spans: Sequence[tuple[int, int]]) -> list[Tensor]:
     return blocks
 
 
-def blended(blend: Blend, probabilities: Sequence[Tensor]) -> Tensor:
+def blended(blend: Blend, probabilities: Sequence[Tensor], personal: Tensor | None) -> Tensor:
     """What `Blend.apply` does."""
-    logits = [each if blend.of_values else each.clamp(min=BLEND_FLOOR).log() for each in probabilities]
+    logits = list(map(linked, probabilities))
     total = torch.stack(
         [float(factor) * each for factor, each in zip(blend.factors, logits, strict=True)]
     ).sum(0)
-    total = total if blend.of_values else total - total.mean(1, keepdim=True)
+    total = total if personal is None else total + personal
     spans = zip(blend.record["smoothing"], means(total, blend.spans), strict=True)
     smoothed = torch.stack([span["weight"] * mean for span, mean in spans]).sum(0)
     smoothed = smoothed + smoothed.new_tensor(blend.offset.tolist())
-    return smoothed if blend.of_values else smoothed.softmax(1)
+    return unlinked(smoothed)
+
+
+def linked(outputs: Tensor) -> Tensor:
+    """Logits, or the value itself."""
+    if outputs.shape[1] == 1:
+        return outputs
+    logits = outputs.clamp(min=BLEND_FLOOR).log()
+    return logits - logits.mean(1, keepdim=True)
+
+
+def unlinked(total: Tensor) -> Tensor:
+    return total if total.shape[1] == 1 else total.softmax(1)
+
+
+def personal_term(term: PersonalTerm, inputs: Tensor, outputs: Tensor) -> Tensor:
+    """What `term.of_inputs` and `term.of_outputs` give together."""
+    total = float(term.gain) * linked(outputs) + torch.tensor(term.bias).float()
+    if term.slopes is None:
+        return total
+    scaled = (inputs.flatten(1) - torch.tensor(term.centre)) / torch.tensor(term.spread)
+    return total + scaled.clamp(-CLIP, CLIP) @ torch.tensor(term.slopes)
 
 
 class Smoothing(nn.Module):
