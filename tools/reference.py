@@ -26,17 +26,25 @@ from eegtune.datasets.windows.settings import DataSettings, SimulatorSettings
 from eegtune.models.registry import MODELS
 from eegtune.searchers.registry import SEARCHERS
 from eegtune.suite.cli.commands import app
-from eegtune.suite.experiment.schema import ResourceSettings, SearchSettings, TrainSettings
+from eegtune.suite.experiment.schema import (
+    ModuleSettings,
+    ResourceSettings,
+    SearchSettings,
+    TrainerOptions,
+    TrainSettings,
+)
 
 ROOT = Path(__file__).parents[1]
 NOTICE = "<!-- Made from the code by `make docs`. Change the code, not this page. -->"
 SECTIONS: dict[str, tuple[type[BaseModel], str]] = {
     "data": (DataSettings, "data.md"),
     "data.simulated": (SimulatorSettings, "data.md"),
+    "data.module": (ModuleSettings, "projects.md"),
     "split": (SplitSettings, "splits.md"),
     "detection": (DetectionSettings, "events.md#from-windows-to-events"),
     "context": (ContextSettings, "sleep.md#use-the-neighbouring-windows"),
     "train": (TrainSettings, "experiment.md"),
+    "train.trainer": (TrainerOptions, "projects.md"),
     "search": (SearchSettings, "experiment.md"),
     "search.scheduler": (SchedulerSettings, "searchers.md"),
     "resources": (ResourceSettings, "clusters.md"),

@@ -81,14 +81,14 @@ class ModuleSettings(_Settings):
 class TrainerOptions(_Settings):
     """The arguments of Lightning's Trainer that leave each epoch one validation, and a resume exact."""
 
-    accumulate_grad_batches: int | None = Field(None, ge=1)
-    gradient_clip_val: float | None = Field(None, ge=0)
-    gradient_clip_algorithm: Literal["norm", "value"] | None = None
-    precision: str | int | None = None
-    limit_train_batches: int | float | None = Field(None, gt=0)
-    limit_val_batches: int | float | None = Field(None, gt=0)
-    num_sanity_val_steps: int | None = None
-    inference_mode: bool | None = None
+    accumulate_grad_batches: int | None = Field(None, ge=1, description="Batches for each step")
+    gradient_clip_val: float | None = Field(None, ge=0, description="The largest gradient")
+    gradient_clip_algorithm: Literal["norm", "value"] | None = Field(None, description="What is clipped")
+    precision: str | int | None = Field(None, description="Such as bf16-mixed")
+    limit_train_batches: int | float | None = Field(None, gt=0, description="In an epoch: a count or a share")
+    limit_val_batches: int | float | None = Field(None, gt=0, description="The same for validation")
+    num_sanity_val_steps: int | None = Field(None, description="Validation batches before training")
+    inference_mode: bool | None = Field(None, description="false if validation needs gradients")
 
 
 class ProjectTraining(SharedTraining):

@@ -15,6 +15,7 @@ from eegtune import suite
 from eegtune.suite.cli.commands import app
 from eegtune.suite.experiment.document import parse
 from eegtune.suite.experiment.loading import load_experiment
+from eegtune.suite.workloads.registry import workload_sections
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -71,11 +72,12 @@ def test_the_example_of_your_own_code(inline):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")], ids=lambda page: page.name)
-def test_yaml_examples_are_valid(page):
+def test_yaml_examples_are_valid(page, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "lightning_project")
     for text in blocks(page, "yaml"):
         example = parse(text, page.name).values
-        whole = example.keys() & {"extends", "pipelines"}
-        assert load_experiment(example if whole else tiny() | example).default
+        whole = example.keys() & {"extends", "pipelines"} or "module" in example.get("data", ())
+        assert load_experiment(example if whole else tiny() | example, sections=workload_sections).default
 
 
 def test_every_command_line_parses():

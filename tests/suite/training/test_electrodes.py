@@ -85,7 +85,7 @@ UNSUITED = {
 
 @pytest.mark.slow
 @pytest.mark.skipif(not find_spec("braindecode"), reason="needs braindecode")
-def test_every_braindecode_classifier_trains_and_is_stored(tmp_path, inline, manifest, monkeypatch):
+def test_every_braindecode_classifier_trains_and_is_stored(tmp_path, monkeypatch):
     def refuse(*address):
         raise OSError("tests stay on this machine")
 
@@ -108,6 +108,10 @@ def test_every_braindecode_classifier_trains_and_is_stored(tmp_path, inline, man
     assert {name: fault for name, fault in faults.items() if name not in expected} == {}
     assert len(models_dict) - len(faults) > 45
 
+
+@pytest.mark.slow
+@pytest.mark.skipif(not find_spec("braindecode"), reason="needs braindecode")
+def test_dgcnn_trains_in_a_sweep_and_predicts(tmp_path, inline, manifest):
     data = {"path": str(manifest), "channel_names": ["C3", "C4"]}
     model = {"name": "braindecode.models:DGCNN", "n_neighbors": 1}
     run = suite.train({"data": data, "features": "raw", "model": model}, tmp_path / "run", progress=False)
