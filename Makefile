@@ -52,7 +52,7 @@ install: .venv/installed
 
 # braindecode imports torchaudio, whose compiled part needs CUDA and is not used.
 .venv/peers: .venv/installed
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[mlflow,wandb,peers]'
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[lsl,mlflow,peers,wandb]'
 	rm -f .venv/lib/python*/site-packages/torchaudio/lib/*.so
 	touch $@
 

@@ -24,14 +24,14 @@ class Capacity:
 
     def fit(self) -> int:
         if (began := time.monotonic()) >= self._due:
-            self.nodes = live_nodes()
+            used, self.nodes = time.thread_time(), live_nodes()
             nodes = [node["Resources"] for node in self.nodes]
             fits = [trials_that_fit(node, self.cpus, self.gpus) for node in nodes]
             cards = [int(node.get("GPU", 0)) if self.gpus else 1 for node in nodes]
             self._fit, self._places = sum(fits), sum(map(min, fits, cards))
             if self.share:
                 self.share.refresh(nodes)
-            self._due = began + min(10, max(REFRESH_SECONDS, (time.monotonic() - began) / MOST_SHARE))
+            self._due = began + max(REFRESH_SECONDS, (time.thread_time() - used) / MOST_SHARE)
         return self._fit
 
     def slots(self, occupied: int = 0) -> int:

@@ -91,15 +91,17 @@ class Share:
         before, self._pool = self._pool, free + sum(claim.held for claim in claims.values())
         own = Claim(job, step, claims.pop(job, Claim(job)).held, wished=math.inf)
         amount = shares(min(total, max(before, self._pool)), [own, *claims.values()])[job]
-        self.workers = int(amount / step + SLACK)
         self.is_contested = any(claim.awaited for claim in claims.values())
         self.is_taken = not own.held and free + SLACK < step
-        if total != self._total:
-            self._total, self._pause = total, SHORTEST_PAUSE
-        if any(groups.get(wish.id.hex(), {}).get("state") == "CREATED" for wish in self._wishes):
-            self.wish_for(0)  # all of them, or the next would take the room that is meant for a trial
+        has_grown, self._total = total > self._total, total
+        states = {groups.get(wish.id.hex(), {}).get("state") for wish in self._wishes}
+        if states and (has_grown or "CREATED" in states):
+            # Trials ask for the new room only at the next look, or the autoscaler would count them and these.
+            self.wish_for(0)
+            self._pause = SHORTEST_PAUSE if has_grown else min(2 * self._pause, LONGEST_PAUSE)
             self._paused_until = time.monotonic() + self._pause
-            self._pause = min(2 * self._pause, LONGEST_PAUSE)
+        else:
+            self.workers = int(amount / step + SLACK)
 
     def wish_for(self, workers: float) -> None:
         """Have the autoscaler see that so many more are wanted.

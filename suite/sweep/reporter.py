@@ -34,11 +34,12 @@ class Reporter:
         self._tell_of_layers()
         self._pace.has_begun()
         if (began := time.monotonic()) >= self._due:
+            used = time.thread_time()
             now, (share, left) = activity(), self._pace.estimate()
             self._last_trained = self._last_trained if now["waiting"] else began
             self._progress.wait(now["waiting"] if began - self._last_trained > PATIENCE_SECONDS else None)
             self._write({**now, "share_done": share, "seconds_left": None if now["waiting"] else left})
-            self._due = began + max(LEAST_SECONDS, (time.monotonic() - began) / MOST_SHARE)
+            self._due = began + max(LEAST_SECONDS, (time.thread_time() - used) / MOST_SHARE)
         self._progress.update()
 
     def end_trials(self) -> None:

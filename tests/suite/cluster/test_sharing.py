@@ -66,7 +66,9 @@ def nodes(monkeypatch):
 
 def test_a_worker_is_kept_for_a_minute_unless_another_sweep_waits(nodes, monkeypatch):
     nodes.append({"CPU": 4})
-    monkeypatch.setattr(capacity, "time", clock := Mock(**{"monotonic.return_value": 0}))
+    monkeypatch.setattr(
+        capacity, "time", clock := Mock(**{"monotonic.return_value": 0, "thread_time.return_value": 0})
+    )
     counted = Capacity(1, 0)
     counted.share = Mock(workers=4, is_contested=False)
 
