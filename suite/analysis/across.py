@@ -12,8 +12,6 @@ from eegtune.suite.analysis.summary import counted, listed, p_value
 if TYPE_CHECKING:
     from eegtune.suite.analysis.ranking import Ranking
 
-BUDGET_SHARES = [step / 50 for step in range(1, 51)]  # at which regret is given
-
 
 @dataclass(frozen=True)
 class DataSetScores:

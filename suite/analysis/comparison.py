@@ -220,18 +220,19 @@ def _findings(comparison: Comparison, caveat: str) -> list[str]:
         sentences.append(f"Worse than random search: {listed(worse)}.")
     if comparison["test"]:
         confirmed = len(set(found) & set(_differences(comparison["test"])))
-        sentences.append(
-            f"That is on validation. The winners' test scores {_confirm(confirmed, len(found))}."
-        )
+        sentences.append(confirmation(confirmed, len(found)))
     return sentences
 
 
-def _confirm(confirmed: int, found: int) -> str:
+def confirmation(confirmed: int, found: int) -> str:
+    """How many of the differences that validation found are also found on test."""
     if found == 1:
-        return "confirm it" if confirmed else "do not confirm it"
-    if confirmed == found:
-        return f"confirm all {found} differences"
-    return f"confirm {confirmed or 'none'} of these {found} differences"
+        outcome = "confirm it" if confirmed else "do not confirm it"
+    elif confirmed == found:
+        outcome = f"confirm all {found} differences"
+    else:
+        outcome = f"confirm {confirmed or 'none'} of these {found} differences"
+    return f"That is on validation. The winners' test scores {outcome}."
 
 
 def _differences(judgement: Judgement) -> list[tuple[str, str]]:

@@ -80,12 +80,30 @@ def gain(winner: Predictions, default: Predictions, unit: np.ndarray, metric: Me
     found: Gain = {"difference": after - before, "p": None}
     if unit.max() + 1 < seeds_needed(2):  # the exact test could not reach 5%
         return found
-    ours, theirs = metric.without_each(winner, unit), metric.without_each(default, unit)
-    if None not in ours and None not in theirs:
-        count = len(ours)
-        added = (count * (after - before) - (count - 1) * (np.array(ours) - np.array(theirs))).round(12)
-        found["p"] = sign_flip_p(added) if added.sum() * (after - before) > 0 else 1.0
+    ours, theirs = pseudo_values(winner, unit, metric), pseudo_values(default, unit, metric)
+    if ours is not None and theirs is not None:
+        found["p"] = difference_p(after - before, ours - theirs)
     return found
+
+
+def pseudo_values(predictions: Predictions, unit: np.ndarray, metric: Metric) -> np.ndarray | None:
+    """What each unit adds to the score, or None if the score needs one of them to be defined at all."""
+    value = metric.value(predictions)
+    if value is None or not unit.max() or None in (left_out := metric.without_each(predictions, unit)):
+        return None
+    return len(left_out) * value - (len(left_out) - 1) * np.array(left_out)
+
+
+def difference_p(difference: float, added: np.ndarray) -> float:
+    """`added` is the difference of two models' `pseudo_values`."""
+    added = added.round(12)
+    return sign_flip_p(added) if added.sum() * difference > 0 else 1.0
+
+
+def difference_interval(difference: float, added: np.ndarray) -> list[float]:
+    """Student's 95%, with the jackknife's variance."""
+    half = scipy.special.stdtrit(len(added) - 1, 1 - ALPHA / 2) * added.std(ddof=1) / len(added) ** 0.5
+    return [float(difference - half), float(difference + half)]
 
 
 def chance(predictions: Predictions, metric: Metric, shuffles: Iterable[Predictions]) -> Chance | None:

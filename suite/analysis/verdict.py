@@ -15,7 +15,12 @@ from eegtune.suite.analysis.summary import counted, deviation_of, listed, mean_o
 from eegtune.suite.store.contents import ArmResult
 from eegtune.suite.store.records import SCORED
 
-FAILURES = {"out-of-memory": "ran out of memory", "timed-out": "timed out", "invalid": "had invalid settings"}
+FAILURES = {
+    "cancelled": "were cancelled",
+    "out-of-memory": "ran out of memory",
+    "timed-out": "timed out",
+    "invalid": "had invalid settings",
+}
 UNFINISHED = {
     "running": "The run is still going; this is how it stood when the report was written.",
     "interrupted": "The run was interrupted. `eegtune resume` continues it.",

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from eegtune.suite import api, console, report
 from eegtune.suite.analysis.status import Status, status, trial_rows
+from eegtune.suite.analysis.tasks import TasksStudy, task_trial_rows
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.tasks import TaskSet, has_tasks
 
 if TYPE_CHECKING:
     import optuna
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
 class Run:
     """A run folder. It is read afresh at each call, so this also serves a run that is still going.
 
-    A `Run` can stand wherever the path of a run is asked for.
+    A `Run` can stand wherever the path of a run is asked for. A comparison over several experiments has no
+    one winner: ask `Run(path / "tasks" / NAME)` for that of a task.
 
     Args:
         path: The folder that `run`, `compare` or `train` was given as `out`.
@@ -34,7 +37,7 @@ class Run:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = RunFolder(path).path
+        self.path = (TaskSet(path) if has_tasks(path) else RunFolder(path)).path
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -46,7 +49,8 @@ class Run:
         """Say how far the run is, and what its best result is.
 
         Returns:
-            What `eegtune status --json` prints. The scores on test are empty until the search is over.
+            What `eegtune status --json` prints. The scores on test are empty until the search is over. For
+            several experiments it has the `verdict`, and each one's own status under `tasks`.
 
         Raises:
             UserError: The run's journal is damaged.
@@ -54,6 +58,8 @@ class Run:
         Example:
             >>> run.status()["best"]["test"]["kappa"]
         """
+        if has_tasks(self):
+            return cast(Status, TasksStudy(TaskSet(self)).status())
         return status(RunFolder(self))
 
     def trials(self) -> pd.DataFrame:
@@ -70,7 +76,8 @@ class Run:
         """
         import pandas as pd  # slow to import, and nothing else here needs it
 
-        return pd.DataFrame([{**row, **row["config"]} for row in trial_rows(RunFolder(self))])
+        rows = task_trial_rows(TaskSet(self)) if has_tasks(self) else trial_rows(RunFolder(self))
+        return pd.DataFrame([{**row, **row["config"]} for row in rows])
 
     def report(
         self,
@@ -110,6 +117,13 @@ class Run:
             raise UserError(
                 "--data is for measuring what the winner relies on, which --no-measure leaves out."
             )
+        if has_tasks(self):
+            if data is not None:
+                raise UserError(f"--data is for the report of one task, in {self.path / 'tasks'}.")
+            from eegtune.suite.report.tasks import write_tasks_report  # imports SciPy
+
+            page, printed = (None if each is None else Path(each) for each in (out, paper))
+            return write_tasks_report(TaskSet(self), page, printed, anonymous)
         folder = RunFolder(self)
         if measure:
             _measure(folder, None if data is None else Path(data), trust_code, progress)

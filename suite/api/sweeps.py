@@ -2,28 +2,30 @@
 
 import filecmp
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
-from eegtune.suite import console
 from eegtune.suite.analysis.seeds import seeds_needed
+from eegtune.suite.api import several
+from eegtune.suite.api.ablating import carry_out
 from eegtune.suite.api.epochs import Data, as_path
+from eegtune.suite.api.launching import launching
 from eegtune.suite.api.runs import Run
-from eegtune.suite.errors import Interrupted, SweepFailed, UserError, as_user_errors
+from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.merging import Overrides
 from eegtune.suite.experiment.objects import OBJECT
 from eegtune.suite.experiment.reading import ExperimentLike
 from eegtune.suite.experiment.validation import named_searchers, searcher_section
+from eegtune.suite.store.ablations import unfinished_requests
 from eegtune.suite.store.folder import RunFolder, driver_lock, is_run
+from eegtune.suite.store.tasks import TaskSet, has_tasks
 from eegtune.suite.sweep import planning
 from eegtune.suite.sweep.launch import Launch, claim, reopen
-from eegtune.suite.sweep.stopping import Stop
+from eegtune.suite.sweep.strict import refuse_failures
 from eegtune.suite.workloads.registry import workload_sections
 
 Settings = Mapping[str, Any] | None
@@ -47,6 +49,7 @@ def run(
     address: str | None = None,
     time: str | float | None = None,
     callbacks: Sequence[Any] = (),
+    strict: bool = False,
     progress: bool = True,
 ) -> Run:
     """Search for the best settings. The winner is chosen on validation data, and then scored on test data.
@@ -72,6 +75,7 @@ def run(
         callbacks: Ray Tune callbacks, such as loggers, whose files go to `tune/` in the run folder. Lightning
             callbacks among them become `train.callbacks`.
         progress: Whether to show progress on stderr. If not, warnings go through `warnings`.
+        strict: Raise `SweepFailed` at the end if any trial has failed.
 
     Returns:
         The finished run.
@@ -87,7 +91,7 @@ def run(
     """
     section = searcher_section(searcher) if isinstance(searcher, str) else searcher and {"name": searcher}
     settings = {**(settings or {}), **planning.amounts(trials, budget, searcher=section, seed=seed)}
-    with _launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
+    with launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
         loaded = load_experiment(
             experiment,
             _overrides(launch, settings, as_path(data, out / "data"), simulated),
@@ -96,17 +100,18 @@ def run(
         own = {loaded.search.searcher["name"].removeprefix(OBJECT): loaded.search.searcher}
         plan = planning.sweep_plan(loaded, own, seeds=1, concurrency=None)
         launch.start("run", out, loaded, plan, warm_start=warm_start)
-    return Run(out)
+    return _ended(out, strict)
 
 
 def compare(
-    experiment: ExperimentLike,
+    experiment: ExperimentLike | Sequence[ExperimentLike],
     out: str | os.PathLike[str],
     *,
     data: Data | None = None,
     simulated: bool = False,
     settings: Settings = None,
     searchers: str | Sequence[Any] = planning.DEFAULT_CONTEST,
+    pipelines: str | Sequence[str] | None = None,
     seeds: int = planning.DEFAULT_SEEDS,
     trials: int | None = None,
     budget: int | None = None,
@@ -114,22 +119,28 @@ def compare(
     address: str | None = None,
     time: str | float | None = None,
     callbacks: Sequence[Any] = (),
+    strict: bool = False,
     progress: bool = True,
 ) -> Run:
     """Run several searchers on the same space, splits and seeds, and say which did best.
 
     Args:
-        experiment, out, data, simulated, settings: As in `run`.
+        experiment: As in `run`, or a list of those for a verdict over several data sets. Each is then a task
+            with a run folder of its own below `out`, and the other arguments apply to all.
+        out, data, simulated, settings: As in `run`.
         searchers: Their names, as a list or with commas between them. Options follow a colon, as in
             "ga:mode=sync". Each may be anything that `run` takes. Random search is added if it is missing.
+        pipelines: Compare these, in place of searchers: names from the experiments' `pipelines`, or "all".
+            Each is tuned by itself, by the experiments' searcher or by the one that `searchers` names.
         seeds: How many times each searcher runs.
         trials: Configurations for each searcher and seed.
         budget: Epochs for each searcher and seed, in place of `trials`.
         warm_start: As in `run`. Every searcher gets it.
         address, time, callbacks, progress: As in `run`.
+        strict: As in `run`.
 
     Returns:
-        The finished run. Its status has `searchers` and `verdict`.
+        The finished run. Its status has `verdict`, and `searchers` or `pipelines`.
 
     Raises:
         UserError: The input cannot be used. No trial has started, and no run folder is left.
@@ -141,24 +152,57 @@ def compare(
         >>> print(*run.status()["verdict"])
     """
     settings = {**(settings or {}), **planning.amounts(trials, budget)}
-    with _launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
-        loaded = load_experiment(
-            experiment,
-            _overrides(launch, settings, as_path(data, out / "data"), simulated),
-            sections=workload_sections,
-        )
-        entrants = named_searchers(searchers, loaded.search.searcher, launch.objects)
-        if all(section["name"] != "random" for section in entrants.values()):
-            launch.progress.warn("random search is added, as the yardstick for the others")
-            entrants = named_searchers("random") | entrants
-        plan = planning.sweep_plan(loaded, entrants, seeds, concurrency=1)
-        if len(entrants) > 1 and seeds < (needed := seeds_needed(len(entrants))):
-            launch.progress.warn(
-                f"too few seeds for any verdict: {len(entrants)} searchers need at least {needed}, and this "
-                f"comparison has {seeds}. `eegtune resume --seeds {needed}` adds the rest later."
+    with launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
+        overrides = _overrides(launch, settings, as_path(data, out / "data"), simulated)
+        if pipelines is None and not isinstance(experiment, list | tuple):
+            _compare_on_one(
+                launch, out, cast(ExperimentLike, experiment), overrides, searchers, seeds, warm_start
             )
-        launch.start("compare", out, loaded, plan, warm_start=warm_start)
-    return Run(out)
+        else:
+            several.compare_on_all(
+                launch,
+                out,
+                _listed(experiment),
+                overrides,
+                searchers=None
+                if pipelines is not None and searchers is planning.DEFAULT_CONTEST
+                else searchers,
+                pipelines=pipelines,
+                seeds=seeds,
+                warm_start=warm_start,
+            )
+    return _ended(out, strict)
+
+
+def _compare_on_one(
+    launch: Launch,
+    out: Path,
+    experiment: ExperimentLike,
+    overrides: Overrides,
+    searchers: str | Sequence[Any],
+    seeds: int,
+    warm_start: str | os.PathLike[str] | None,
+) -> None:
+    loaded = load_experiment(experiment, overrides, sections=workload_sections)
+    entrants = named_searchers(searchers, loaded.search.searcher, launch.objects)
+    entrants = planning.with_random(entrants, launch.progress)
+    plan = planning.sweep_plan(loaded, entrants, seeds, concurrency=1)
+    if len(entrants) > 1 and seeds < (needed := seeds_needed(len(entrants))):
+        launch.progress.warn(
+            f"too few seeds for any verdict: {len(entrants)} searchers need at least {needed}, and this "
+            f"comparison has {seeds}. `eegtune resume --seeds {needed}` adds the rest later."
+        )
+    launch.start("compare", out, loaded, plan, warm_start=warm_start)
+
+
+def _listed(experiments: Any) -> list[ExperimentLike]:
+    return list(experiments) if isinstance(experiments, list | tuple) else [experiments]
+
+
+def _ended(path: Path, strict: bool) -> Run:
+    if strict:
+        refuse_failures(path)
+    return Run(path)
 
 
 def train(
@@ -200,7 +244,7 @@ def train(
     """
     of_a_search = {"search.finalists": 0, "search.ensemble": False, "search.blend": None, "search.also": None}
     settings = {**of_a_search, **(settings or {})}
-    with _launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
+    with launching(out := Path(out), address, time, callbacks, progress) as launch, claim(out):
         overrides = _overrides(launch, settings, as_path(data, out / "data"), simulated)
         launch.trust_code = trust_code
         warnings = []
@@ -226,6 +270,7 @@ def train(
 def resume(
     run: str | os.PathLike[str],
     *,
+    experiments: ExperimentLike | Sequence[ExperimentLike] = (),
     data: Data | None = None,
     settings: Settings = None,
     trials: int | None = None,
@@ -237,12 +282,17 @@ def resume(
     address: str | None = None,
     time: str | float | None = None,
     callbacks: Sequence[Any] = (),
+    strict: bool = False,
     progress: bool = True,
 ) -> Run:
     """Continue a run that was interrupted, or enlarge one. Nothing that it has recorded is trained again.
 
+    An ablation of the run that was interrupted is finished too.
+
     Args:
         run: The run, or its folder.
+        experiments: More to add, if it is a comparison over several. They get the run's searchers, seeds,
+            budget and settings.
         data: Where the same data are now, if they have moved, or the same arrays again.
         settings: Changes to `resources`, `search.concurrency` or `search.timeout`. Nothing else may change.
         trials, budget: A larger number of trials, or of epochs, for each searcher and seed.
@@ -251,6 +301,7 @@ def resume(
         seeds: How many seeds there are to be in all.
         retry_failed: Try again each trial that is `failed`, `timed-out`, `out-of-memory` or `invalid`.
         address, time, callbacks, progress: As in `run`.
+        strict: As in `run`.
 
     Returns:
         The finished run.
@@ -262,22 +313,36 @@ def resume(
     Example:
         >>> suite.resume("runs/first", trials=100)
     """
-    RunFolder(run)  # refuses a folder that is no run, before a lock file is left in it
-    with _launching(path := Path(run), address, time, callbacks, progress) as launch, driver_lock(path):
-        folder = RunFolder(path)
-        experiment = reopen(folder, Overrides(settings or {}, _resumed_data(data, path)), trust_code)
+    path, added = Run(run).path, _listed(experiments)  # refuses what is no run, before a lock is left in it
+    if added and not has_tasks(path):
+        raise UserError(
+            f"{run} is a run of one experiment, so it takes no more. `eegtune compare` with several begins "
+            "one that does."
+        )
+    with launching(path, address, time, callbacks, progress) as launch, driver_lock(path):
         launch.trust_code, launch.retry_failed = trust_code, retry_failed
         if any(map(_is_lightning_callback, launch.callbacks)):
             raise UserError("a resumed run keeps the Lightning callbacks that it began with; leave them out.")
-        arms = folder.sweep().arms.values()
-        spent = {"trials": max(len(arm.trials) for arm in arms), "budget": max(arm.spent for arm in arms)}
-        plan = planning.extended(
-            folder.plan, experiment, spent, trials, budget, searchers, seeds, launch.objects
-        )
-        launch.resume(
-            folder, experiment, replace(plan, concurrency=experiment.search.concurrency or plan.concurrency)
-        )
-    return Run(path)
+        overrides = Overrides(settings or {}, _resumed_data(data, path))
+        if has_tasks(path):
+            more: dict[str, Any] = {
+                "trials": trials,
+                "budget": budget,
+                "searchers": searchers,
+                "seeds": seeds,
+            }
+            several.resume_all(launch, TaskSet(path), added, overrides, **more)
+        else:
+            folder = RunFolder(path)
+            experiment = reopen(folder, overrides, trust_code)
+            own = experiment.search.searcher
+            entrants = None if searchers is None else named_searchers(searchers, own, launch.objects)
+            launch.resume(
+                folder, experiment, planning.extended(folder, experiment, trials, budget, entrants, seeds)
+            )
+            for request in unfinished_requests(folder):
+                carry_out(launch, folder, request, overrides)
+    return _ended(path, strict)
 
 
 def _overrides(
@@ -342,20 +407,3 @@ def demo(
         callbacks=callbacks,
         progress=progress,
     )
-
-
-@contextmanager
-def _launching(
-    path: Path, address: str | None, time: str | float | None, callbacks: Sequence[Any], progress: bool
-) -> Iterator[Launch]:
-    """A `Launch` that shows progress and heeds signals. However the run ends, its report is written."""
-    stop = Stop(time)
-    try:
-        with console.showing_progress(progress) as display, as_user_errors(), stop.listening():
-            yield Launch(display, stop, address, callbacks)
-    except (Interrupted, SweepFailed):
-        with suppress(OSError, UserError):  # the disk is full, or it stopped before there was a run
-            Run(path).report(measure=False)
-        raise
-    Run(path).report(measure=False)
-    stop.check_signals(", after the run had finished")  # or a script would go on to its next sweep

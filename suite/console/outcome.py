@@ -2,13 +2,16 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from eegtune.suite.analysis.blend_claims import trial_name
 from eegtune.suite.analysis.schedule import epochs_of
-from eegtune.suite.analysis.status import Brief, Status, Winner, trial_rows
+from eegtune.suite.analysis.status import Brief, Status, TrialRow, Winner, trial_rows
 from eegtune.suite.analysis.status import status as read_status
 from eegtune.suite.analysis.summary import counted, deviation_of, mean_of, qualifier
+from eegtune.suite.analysis.tasks import TasksStatus, TasksStudy, task_trial_rows
+from eegtune.suite.console.evidence import paragraphs, print_across
 from eegtune.suite.console.terminal import (
     clock,
     figure,
@@ -22,18 +25,18 @@ from eegtune.suite.console.terminal import (
 from eegtune.suite.store.csv_writer import write_csv
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import FAULTS, Sweep
+from eegtune.suite.store.tasks import TaskSet, has_tasks
 
 
 def print_status(run: Path, as_json: bool) -> None:
+    if has_tasks(run):
+        return _print_tasks(TasksStudy(TaskSet(run)), as_json)
     folder = RunFolder(run)
     status = read_status(folder, sweep := folder.sweep())
     if as_json:
         return print_json(status)
-    states = ", ".join(f"{count:,} {state}" for state, count in status["trials"].items())
-    trials = counted(sum(status["trials"].values()), "trial") + (f" ({states})" if states else "")
-    spent = f"{counted(status['epochs'], 'epoch')}, {clock(status['seconds'])}"
-    say(f"{status['state'].capitalize()}: {trials}, {spent}")
-    _failures(folder, sweep)
+    _progress(status)
+    _failures(folder.path, [sweep])
     if status["best"]:
         say()
         metric = folder.title(folder.metric) + qualifier(folder.header)
@@ -49,26 +52,44 @@ def print_status(run: Path, as_json: bool) -> None:
                 _settings(folder, status["best"])
         if status.get("front"):
             _front(status, metric)
-        for lines in (
-            status["findings"],
-            status["caveats"],
-            [f"Warning: {text}" for text in status["warnings"]],
-        ):
-            if lines:
-                say("\n" + "\n".join(lines))
+        paragraphs(status["findings"], status["caveats"], [f"Warning: {text}" for text in status["warnings"]])
     say()
     _files(folder, status)
 
 
-def _failures(folder: RunFolder, sweep: Sweep) -> None:
-    trainings = [trial for _, trial in sweep.trainings()]
+def _print_tasks(study: TasksStudy, as_json: bool) -> None:
+    status, path = study.status(), study.tasks.path
+    if as_json:
+        return print_json(status)
+    _progress(status)
+    _failures(path, study.sweeps.values())
+    say(f"\nThe {study.basis} of each {study.noun}'s winners, as a mean over seeds")
+    print_across(status, study.scores(study.judged_on))
+    paragraphs(status["caveats"], [f"Warning: {text}" for text in status["warnings"]])
+    say()
+    _whereabouts(path, status["state"])
+    say(f"Tasks:   {shell_path(path / 'tasks')}, where each is a run of its own")
+
+
+def _progress(status: Status | TasksStatus) -> None:
+    states = ", ".join(f"{count:,} {state}" for state, count in status["trials"].items())
+    trials = counted(sum(status["trials"].values()), "trial") + (f" ({states})" if states else "")
+    spent = f"{counted(status['epochs'], 'epoch')}, {clock(status['seconds'])}"
+    left = f"; about {clock(status['seconds_left'])} left" if status["seconds_left"] else ""
+    say(f"{status['state'].capitalize()}: {trials}, {spent}{left}")
+    if status["waiting"]:
+        say(f"Waiting: {status['waiting']}")
+
+
+def _failures(run: Path, sweeps: Iterable[Sweep]) -> None:
+    trainings = [trial for sweep in sweeps for _, trial in sweep.trainings()]
     if not (failed := [trial for trial in trainings if trial.state in FAULTS]):
         return
     [(error, count)] = Counter(trial.error for trial in failed).most_common(1)
     noun = "trials and retrainings" if any(trial.repeat for trial in failed) else "trials"
     total = sum(noun != "trials" or not trial.repeat for trial in trainings)
     say(f"\nWarning: {len(failed):,} of {total:,} {noun} FAILED, and could not win. {count:,} with: {error}")
-    say(f"To try them again: eegtune resume {shell_path(folder.path)} --retry-failed")
+    say(f"To try them again: eegtune resume {shell_path(run)} --retry-failed")
 
 
 def _searchers(status: Status, metric: str) -> None:
@@ -176,14 +197,18 @@ def _front(status: Status, label: str) -> None:
     table(["trial", f"validation {label}", "parameters", "flops"], rows)
 
 
-def _files(folder: RunFolder, status: Status) -> None:
-    run, report = shell_path(folder.path), folder.path / "report.html"
-    say(f"Run:     {run}")
-    if report.exists():
+def _whereabouts(run: Path, state: str) -> None:
+    say(f"Run:     {shell_path(run)}")
+    if (report := run / "report.html").exists():
         say(f"Report:  {shell_path(report)}")
-    if status["state"] == "interrupted":
-        say(f"Go on:   eegtune resume {run}")
-    elif status["state"] == "finished" and folder.target:
+    if state == "interrupted":
+        say(f"Go on:   eegtune resume {shell_path(run)}")
+
+
+def _files(folder: RunFolder, status: Status) -> None:
+    run = shell_path(folder.path)
+    _whereabouts(folder.path, status["state"])
+    if status["state"] == "finished" and folder.target:
         rows = "events" if folder.target.has_background else "labels"
         say(f"Predict: eegtune predict {run} RECORDING --out {rows}.csv")
     elif (best := status["best"]) and "parameters" in best:
@@ -191,13 +216,21 @@ def _files(folder: RunFolder, status: Status) -> None:
 
 
 def print_trials(run: Path, as_json: bool, as_csv: bool) -> None:
-    folder = RunFolder(run)
-    rows = trial_rows(folder)
+    rows = task_trial_rows(TaskSet(run)) if has_tasks(run) else trial_rows(RunFolder(run))
     if as_json:
         return print_json(rows)
     if as_csv:
         flat = [{key: value for key, value in row.items() if key != "config"} | row["config"] for row in rows]
         return write_csv(sys.stdout, list(dict.fromkeys(key for row in flat for key in row)), flat)
+    if not has_tasks(run):
+        return _trials(RunFolder(run), rows)
+    for name, folder in TaskSet(run).folders().items():
+        say(f"{name}:")
+        _trials(folder, [row for row in rows if row.get("task") == name])
+        say()
+
+
+def _trials(folder: RunFolder, rows: Sequence[TrialRow]) -> None:
     plan = folder.plan
     varying = {"searcher": plan.searchers, "seed": plan.seeds, "split": plan.splits}
     arm = [key for key, values in varying.items() if len(values) > 1]

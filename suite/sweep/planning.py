@@ -8,11 +8,11 @@ from eegtune.searchers.registry import make_searcher
 from eegtune.searchers.space import nest
 from eegtune.suite.analysis.status import arm_summary, choose_arm
 from eegtune.suite.engine.lineage import training_of
+from eegtune.suite.engine.progress import Progress
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.merging import Overrides
-from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.preprocessing import default_data
 from eegtune.suite.experiment.schema import SearcherSection
 from eegtune.suite.experiment.validation import named_searchers
@@ -107,36 +107,46 @@ def winner_of(
     return loaded, schedule
 
 
+def with_random(searchers: dict[str, SearcherSection], progress: Progress) -> dict[str, SearcherSection]:
+    if any(section["name"] == "random" for section in searchers.values()):
+        return searchers
+    progress.warn("random search is added, as the yardstick for the others")
+    return named_searchers("random") | searchers
+
+
 def extended(
-    plan: Plan,
+    folder: RunFolder,
     experiment: Experiment,
-    spent: Mapping[str, int],
     trials: int | None,
     budget: int | None,
-    searchers: Any,
+    searchers: Mapping[str, SearcherSection] | None,
     seeds: int | None,
-    objects: Objects,
 ) -> Plan:
-    """A plan can only grow. `spent` has the most trials and the most epochs that any arm has had."""
+    """The run's plan, with as much more as is asked for."""
+    plan = folder.plan
     if plan.schedule and any(value is not None for value in (trials, budget, searchers, seeds)):
         raise UserError("this run trains one configuration, so it has no search to extend.")
+    check_growth(folder, trials, budget, seeds)
     if amounts(trials, budget):
-        name, wanted, before = (
-            ("trials", trials, plan.trials) if budget is None else ("budget", budget, plan.budget)
-        )
-        least = max(before or 1, spent[name])
+        plan = replace(plan, trials=trials, budget=budget)
+    return replace(
+        plan,
+        searchers={**plan.searchers, **(searchers or {}), **plan.searchers},
+        seeds=plan.seeds if seeds is None else _seeds(plan.seeds[0], seeds),
+        concurrency=experiment.search.concurrency or plan.concurrency,
+    )
+
+
+def check_growth(folder: RunFolder, trials: int | None, budget: int | None, seeds: int | None) -> None:
+    """A plan can only grow."""
+    plan = folder.plan
+    if amounts(trials, budget):
+        arms = folder.sweep().arms.values()
+        if budget is None:
+            name, wanted, least = "trials", trials, max(plan.trials or 1, *(len(arm.trials) for arm in arms))
+        else:
+            name, wanted, least = "budget", budget, max(plan.budget or 1, *(arm.spent for arm in arms))
         if (wanted or 0) < least:
             raise UserError(f"--{name} {wanted} is less than the {least} that the run has; it can only grow.")
-        plan = replace(plan, trials=trials, budget=budget)
-    if searchers is not None:
-        plan = replace(
-            plan,
-            searchers=plan.searchers
-            | named_searchers(searchers, experiment.search.searcher, objects)
-            | plan.searchers,
-        )
-    if seeds is not None:
-        if seeds < len(plan.seeds):
-            raise UserError(f"--seeds {seeds} is less than the {len(plan.seeds)} that the run has.")
-        plan = replace(plan, seeds=_seeds(plan.seeds[0], seeds))
-    return plan
+    if seeds is not None and seeds < len(plan.seeds):
+        raise UserError(f"--seeds {seeds} is less than the {len(plan.seeds)} that the run has.")

@@ -40,6 +40,7 @@ class Replay(TypedDict):
     metric: str
     mode: str
     best: float
+    worst: float  # of the configurations, each at its best epoch
     configurations: int
     full_grid: bool
     settings: list[str]
@@ -104,6 +105,7 @@ class Contest:
             "metric": metric,
             "mode": self.mode,
             "best": float(sign * best),
+            "worst": float(sign * np.nanmin(np.fmax.reduce(sign * benchmark.curves, axis=1))),
             "configurations": len(benchmark.curves),
             "full_grid": benchmark.full_grid,
             "settings": benchmark.settings,
@@ -114,6 +116,11 @@ class Contest:
             "warnings": self._warnings(benchmark),
             "searchers": results,
         }
+
+    @property
+    def length(self) -> int:
+        """Of each sweep: in epochs if there is a budget, and otherwise in trials."""
+        return self.budget or self.trials or _DEFAULT_TRIALS
 
     def _warnings(self, benchmark: Benchmark) -> list[str]:
         found = []
@@ -136,7 +143,7 @@ class Contest:
             task,
             searcher,
             seed,
-            trials=self.trials or (None if self.budget else _DEFAULT_TRIALS),
+            trials=None if self.budget else self.length,
             budget=self.budget,
             scheduler=self.scheduler,
             earlier=earlier,

@@ -178,7 +178,7 @@ def _sketch(axes: Axes, sketch: Sketch) -> tuple[float, float]:
                 x,
                 y,
                 stroke.text,
-                ha="center",
+                ha="left" if "start" in names else "right" if "end" in names else "center",
                 va="center_baseline",
                 fontsize=scale * (9.5 if "small" in names else 11.5),
                 fontweight="bold" if "bold" in names else "normal",
