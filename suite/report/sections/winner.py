@@ -70,6 +70,7 @@ def _scores(study: Study, result: ArmResult) -> Card:
             Column("retrained_test", "Retrainings, test", formatting.score),
             Column("commonest_test", study.trivial_title, formatting.score),
             Column("linear_test", "Linear model", formatting.score),
+            Column("covariates_test", "Covariates alone", formatting.score),
             Column("default_val", "Default, validation", formatting.score),
             Column("winner_val", "Winner, validation" if default else "Validation", formatting.score),
             Column("undefined", "Undefined, because", style="prose"),
