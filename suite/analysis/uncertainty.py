@@ -100,9 +100,10 @@ def difference_p(difference: float, added: np.ndarray) -> float:
     return sign_flip_p(added) if added.sum() * difference > 0 else 1.0
 
 
-def difference_interval(difference: float, added: np.ndarray) -> list[float]:
-    """Student's 95%, with the jackknife's variance."""
-    half = scipy.special.stdtrit(len(added) - 1, 1 - ALPHA / 2) * added.std(ddof=1) / len(added) ** 0.5
+def difference_interval(difference: float, added: np.ndarray, more_variance: float = 0) -> list[float]:
+    """Student's 95%, with the jackknife's variance and any that does not come from the units."""
+    variance = added.var(ddof=1) / len(added) + more_variance
+    half = scipy.special.stdtrit(len(added) - 1, 1 - ALPHA / 2) * variance**0.5
     return [float(difference - half), float(difference + half)]
 
 

@@ -29,13 +29,17 @@ class Ablated:
     def split(self) -> Split:
         return stored_splits(self.folder)[self.arm.split]
 
-    @cached_property
+    @property
     def windows(self) -> Windows:
         """Read on first use, and refused unless they are those that the run was trained on."""
+        return self.workload.bound.windows
+
+    @cached_property
+    def workload(self) -> EegWorkload:
         launch = self.launch
         workload = EegWorkload(self.experiment, launch.progress, launch.stop.check_signals, launch.trust_code)
         workload.resume(self.folder)
-        return workload.bound.windows
+        return workload
 
 
 # A kind of ablation. It raises UserError for a run that it does not suit.

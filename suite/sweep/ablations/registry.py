@@ -5,7 +5,11 @@ from pkgutil import resolve_name
 from eegtune.suite.errors import UserError, spelling_hint
 from eegtune.suite.sweep.ablations.base import Ablation
 
-ABLATIONS: dict[str, str] = {}
+ABLATIONS: dict[str, str] = {
+    "people": "people:over_people",
+    "channels": "channels:over_channels",
+    "settings": "settings:over_settings",
+}
 
 
 def ablation(over: str) -> Ablation:
