@@ -19,10 +19,12 @@ if TYPE_CHECKING:
         Run,
         TunedClassifier,
         TunedRegressor,
+        ablate,
         calibrate,
         catalogue,
         compare,
         demo,
+        diff,
         doctor,
         download,
         export,
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
         submit,
         train,
     )
+    from eegtune.suite.api.surveying import runs
     from eegtune.suite.errors import Interrupted, SweepFailed, UserError
 
 __all__ = [
@@ -50,10 +53,12 @@ __all__ = [
     "TunedClassifier",
     "TunedRegressor",
     "UserError",
+    "ablate",
     "calibrate",
     "catalogue",
     "compare",
     "demo",
+    "diff",
     "doctor",
     "download",
     "export",
@@ -65,6 +70,7 @@ __all__ = [
     "replay",
     "resume",
     "run",
+    "runs",
     "steer",
     "stream",
     "submit",
@@ -72,6 +78,6 @@ __all__ = [
 ]
 
 _ERRORS = ["Interrupted", "SweepFailed", "UserError"]
-__getattr__, __dir__, _ = lazy_loader.attach(
-    __name__, submod_attrs={"errors": _ERRORS, "api": [name for name in __all__ if name not in _ERRORS]}
-)
+_HOMES = {"errors": _ERRORS, "api.surveying": ["runs"]}  # `api.runs` is a module
+_OTHERS = [name for name in __all__ if not any(name in names for names in _HOMES.values())]
+__getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs={**_HOMES, "api": _OTHERS})

@@ -1,3 +1,4 @@
+from .ablating import ablate as ablate
 from .calibrating import calibrate as calibrate
 from .downloading import download as download
 from .epochs import Epochs as Epochs
@@ -12,6 +13,7 @@ from .preparing import inspect as inspect
 from .replaying import replay as replay
 from .runs import Run as Run
 from .streaming import stream as stream
+from .surveying import diff as diff
 from .sweeps import compare as compare
 from .sweeps import demo as demo
 from .sweeps import resume as resume

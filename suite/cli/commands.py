@@ -11,6 +11,7 @@ import typer
 from eegtune import suite
 from eegtune.suite import console
 from eegtune.suite.cli import (
+    evidence_commands,
     flags,
     model_commands,
     prepare_commands,
@@ -44,6 +45,9 @@ COMMANDS: dict[str, Callable[..., flags.Output]] = {
     "logs": result_commands.logs,
     "steer": result_commands.steer,
     "report": result_commands.report,
+    "runs": evidence_commands.runs,
+    "diff": evidence_commands.diff,
+    "ablate": evidence_commands.ablate,
     "replay": sweep_commands.replay,
     "predict": model_commands.predict,
     "calibrate": model_commands.calibrate,

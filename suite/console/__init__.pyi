@@ -1,5 +1,9 @@
 from .display import counting as counting
 from .display import showing_progress as showing_progress
+from .evidence import print_ablation as print_ablation
+from .evidence import print_difference as print_difference
+from .evidence import print_replays as print_replays
+from .evidence import print_runs as print_runs
 from .monitor import print_answers as print_answers
 from .monitor import print_calibration as print_calibration
 from .monitor import show_answers as show_answers

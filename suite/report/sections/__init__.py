@@ -5,6 +5,7 @@ from collections.abc import Callable
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report.cards import Section
 from eegtune.suite.report.sections import (
+    ablations,
     architecture,
     blend,
     delay,
@@ -45,6 +46,7 @@ SECTIONS: list[Callable[[Study], Section | None]] = [
     probabilities.section,
     hypnogram.section,
     reliance.section,
+    ablations.section,
     splits.outer_section,
     architecture.section,
     kohonen.section,
