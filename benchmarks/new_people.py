@@ -6,6 +6,7 @@ kappa, or 2 × AUROC − 1 where one class is rare. These are test scores: do no
 
 import json
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -27,15 +28,26 @@ def manifests(task: dict, data: Path) -> list[pd.DataFrame]:
     return [rows.assign(split=each.map({True: "test", False: "train"})) for each in tested]
 
 
+def task_list() -> dict[str, dict]:
+    return yaml.safe_load((Path(__file__).parent / "portfolio" / "tasks.yaml").read_text())
+
+
+def searched(task: dict, rows: pd.DataFrame, run: Path, effort: str, settings: Sequence[str] = ()) -> dict:
+    """The status of the run of `init`'s experiment for these rows."""
+    manifest, experiment = run.with_suffix(".csv"), run.with_suffix(".yaml")
+    if not run.exists():
+        rows.to_csv(manifest, index=False)
+        told = [*(f"data.{key}={json.dumps(value)}" for key, value in task["data"].items()), *settings]
+        experiment.write_text(eegtune("init", manifest, "--effort", effort, settings=told), "utf-8")
+    return sweep(run, experiment)
+
+
 def fold_scores(task: dict, rows: pd.DataFrame, run: Path, effort: str) -> dict[str, float]:
     def skill(scores: dict[str, float]) -> float:
         return 2 * scores["auroc"] - 1 if task["skill"] == "auroc" else scores["kappa"]
 
-    manifest, experiment, began = run.with_suffix(".csv"), run.with_suffix(".yaml"), time.perf_counter()
-    rows.to_csv(manifest, index=False)
-    told = [f"data.{key}={json.dumps(value)}" for key, value in task["data"].items()]
-    experiment.write_text(eegtune("init", manifest, "--effort", effort, settings=told), "utf-8")
-    status = sweep(run, experiment)
+    began = time.perf_counter()
+    status = searched(task, rows, run, effort)
     best = status["best"]
     return {
         "test": skill(best["test"]),
@@ -47,7 +59,7 @@ def fold_scores(task: dict, rows: pd.DataFrame, run: Path, effort: str) -> dict[
 
 
 def main() -> None:
-    tasks = yaml.safe_load((Path(__file__).parent / "portfolio" / "tasks.yaml").read_text())
+    tasks = task_list()
     parser = make_parser(__doc__)
     parser.add_argument(
         "--tasks", nargs="+", choices=tasks, default=[name for name in tasks if name not in CUTS]

@@ -66,7 +66,8 @@ class OwnLabels:
     def independence(self) -> float:
         """For how much a window counts. In a state that lasts, neighbours err alike."""
         errors = self.losses(self.general)[1]
-        errors = errors - errors.mean(axis=0)
+        known = np.c_[self.truth, np.ones(len(errors))]  # an error that goes with the truth is to be learned
+        errors = errors - known @ np.linalg.lstsq(known, errors, rcond=None)[0]
         alike = np.clip(
             (errors[1:] * errors[:-1]).sum() / (np.square(errors).sum() + 1e-30), 0, MOST_CORRELATED
         )

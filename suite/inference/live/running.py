@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from eegtune.datasets.features import FEATURES
 from eegtune.datasets.features.context import Recent
 from eegtune.datasets.windows.live import LiveWindow
 from eegtune.datasets.windows.own_means import Memory, OwnWindows
 from eegtune.datasets.windows.views import Aligned
 from eegtune.suite.errors import UserError
 from eegtune.suite.inference.ensemble import ByMember, Ensemble, Member
+from eegtune.suite.store.tensors import digest_of, under
 
 TRAIN_CAUSAL = "Train one with data.causal: true, as `eegtune init DATA --set data.causal=true` writes it"
 
@@ -35,54 +37,60 @@ def refuse_looking_ahead(ensemble: Ensemble, sfreq: float | None = None) -> None
         )
 
 
-def _alone(member: Member) -> OwnWindows:
-    return OwnWindows(np.zeros(1, int), np.ones(1), True, (member.memory or Memory()).afresh())
+class _Group:
+    """Members that take the same input, with what they remember of the person."""
+
+    def __init__(self, members: list[Member]) -> None:
+        self.members, self.lead, pipeline = members, members[0], members[0].pipeline
+        self.signals, self.cutting = pipeline.signals, pipeline.recipe.cutting
+        self.is_aligned = pipeline.recipe.settings.align != "none"
+        # Equal for groups whose features differ only in how they are standardised, or in their context.
+        own = pipeline.feature.settings() | (
+            {"standardize": None} if pipeline.feature.name in FEATURES else {}
+        )
+        self.source = repr(
+            (self.signals, sorted(own.items()), digest_of(under(self.lead.arrays, "features/")))
+        )
+        self.own = OwnWindows(np.zeros(1, int), np.ones(1), True, (self.lead.memory or Memory()).afresh())
+        self.recent = {member: Recent(member.pipeline.neighbourhood) for member in members}
+
+    def inputs(self, features: np.ndarray) -> np.ndarray:
+        return self.recent[self.lead].widen(self.lead.adapted(features.copy(), self.own))
+
+    def outputs(self, member: Member, inputs: np.ndarray) -> np.ndarray:
+        own = member.outputs(inputs.copy())
+        return (
+            member.pipeline.smoothed(member.markov, *self.recent[member].chain(own)) if member.markov else own
+        )
 
 
 class RunningEnsemble:
     """It gives what `Ensemble.predict` gives for the same windows as one recording."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self._ensemble = ensemble
-        self._groups = [
-            (members, members[0].pipeline.signals, members[0].pipeline.recipe.cutting)
-            for members in ensemble.by_feature()
-        ]
-        self._of_signals = {kind: _alone(members[0]) for members, kind, _ in self._groups}
-        self._of_features = {members[0]: _alone(members[0]) for members, _, _ in self._groups}
-        self._recent = {member: Recent(member.pipeline.neighbourhood) for member in ensemble.members}
+        self._ensemble, self._groups = ensemble, list(map(_Group, ensemble.by_feature()))
         self._blended, self._stretch = Recent(ensemble.smoothing), (-1, -1)
 
     def outputs(self, window: LiveWindow) -> np.ndarray:
         """One row, for a sound window that follows those given before."""
-        for recent in (self._blended, *self._recent.values()):
+        for recent in (self._blended, *(each for group in self._groups for each in group.recent.values())):
             recent.move_to(window.place, starts_anew=window.stretch != self._stretch)
         self._stretch = window.stretch
         signals: dict[str, np.ndarray] = {}
+        features: dict[str, np.ndarray] = {}
         outputs: ByMember = {}
         terms: ByMember = {}
         with self._ensemble.code.active():
-            for members, kind, cutting in self._groups:
-                lead = members[0]
-                if kind not in signals:
-                    x, own = window.x[cutting], self._of_signals[kind]
-                    signals[kind] = (
-                        x if lead.pipeline.recipe.settings.align == "none" else Aligned(x, [own])[own.rows]
+            for group in self._groups:
+                if group.signals not in signals:
+                    x = window.x[group.cutting]
+                    signals[group.signals] = (
+                        Aligned(x, [group.own])[group.own.rows] if group.is_aligned else x
                     )
-                inputs = self._inputs(lead, signals[kind].copy())
-                outputs |= {member: self._outputs(member, inputs.copy()) for member in members}
-                if lead.term:
-                    terms[lead] = lead.term.of_inputs(inputs)
+                if group.source not in features:
+                    features[group.source] = group.lead.features(signals[group.signals].copy())
+                inputs = group.inputs(features[group.source])
+                outputs |= {member: group.outputs(member, inputs) for member in group.members}
+                if group.lead.term:
+                    terms[group.lead] = group.lead.term.of_inputs(inputs)
         return self._ensemble.combined(outputs, self._blended, terms)
-
-    def _inputs(self, member: Member, x: np.ndarray) -> np.ndarray:
-        values = member.adapted(member.features(x), self._of_features[member])
-        return self._recent[member].widen(values)
-
-    def _outputs(self, member: Member, inputs: np.ndarray) -> np.ndarray:
-        own = member.outputs(inputs)
-        return (
-            member.pipeline.smoothed(member.markov, *self._recent[member].chain(own))
-            if member.markov
-            else own
-        )

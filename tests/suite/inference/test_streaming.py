@@ -78,12 +78,8 @@ def test_a_window_is_answered_with_its_last_sample(predictor):
 def test_its_memory_does_not_grow(predictor):
     def size():
         """Of all arrays and containers that the stream can reach, less the model's."""
-        seen, todo, total = (
-            set(),
-            [vars(stream.windows), *stream._running._recent.values(), stream._sample],
-            0,
-        )
-        todo += [*stream._running._of_features.values(), *stream._running._of_signals.values()]
+        seen, todo, total = set(), [vars(stream.windows), stream._sample], 0
+        todo += [part for group in stream._running._groups for part in (group.own, *group.recent.values())]
         while todo:
             if id(each := todo.pop()) not in seen and not callable(each):
                 seen.add(id(each))
