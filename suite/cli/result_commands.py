@@ -25,6 +25,7 @@ def status(
     """Show whether a run is going, and its best result so far."""
 
     def follow() -> None:
+        console.await_run(run)
         if as_json:
             return console.watch_json(run, suite.Run(run).status)
         console.watch_status(run)
@@ -89,6 +90,7 @@ def report(
 ) -> flags.Output:
     """Write the HTML report and, with --paper, figures, tables and methods for a paper."""
     if watch:
+        console.await_run(run)
         console.watch_report(run, partial(suite.Run(run).report, out, anonymous=anonymous, measure=False))
     with warnings.catch_warnings(record=True) as heard:
         page = suite.Run(run).report(

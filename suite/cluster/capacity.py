@@ -57,9 +57,9 @@ class Capacity:
         if not self.fit():
             size = " and ".join(f"{amount:g} {kind}" for kind, amount in self.bundle.items())
             return f"the cluster has no node yet that can hold a trial ({size}), and has been asked for some"
-        if self.share and self.share.is_taken:
+        if self.share and self.share.taken:
             return (
-                f"other jobs hold the cluster's {self.share.kind}s. If they are sweeps with workers to "
+                f"other jobs hold the cluster's {self.share.taken}s. If they are sweeps with workers to "
                 "spare, they give some back as their trials end"
             )
         return "the workers are starting"

@@ -76,6 +76,8 @@ class Dispatch:
         return fallback
 
     def tick(self) -> None:
+        if self.is_over:  # an order for more trials would be taken now, but never carried out
+            return
         self._tick()
         if (now := time.monotonic()) < self._next_round:
             return
@@ -147,7 +149,9 @@ class Dispatch:
         assert flight
         flight.node_ids, self._loads[report["node_id"]] = {report["node_id"]}, report["load"]
         self._keep_printed(flight, report["printed"])
-        if "state" in report:
+        if not flight.task.coordinator.is_wanted(flight.job):
+            goes_on = False
+        elif "state" in report:
             self._tick()  # a signal that reached every process is no fault of the trial's
             self._on_failure(flight, cast(Failure, report), *where)
             goes_on = False
@@ -155,7 +159,7 @@ class Dispatch:
             flight.heard = time.monotonic()
             goes_on = self._handler(flight).on_epoch(flight.job, EpochResult(**report["result"]), *where)
         else:  # it is in the middle of a long epoch
-            goes_on = flight.task.coordinator.is_wanted(flight.job)
+            goes_on = True
         if not goes_on:
             del flight.lane.flights[trial_id]
         return goes_on

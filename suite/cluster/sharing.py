@@ -71,29 +71,30 @@ class Share:
     """This sweep's part of a cluster, for workers of one size."""
 
     def __init__(self, bundle: dict[str, float]) -> None:
-        self._bundle, self.kind = bundle, "GPU" if "GPU" in bundle else "CPU"
+        self._bundle = bundle
         self.workers = 0  # that it may have
         self.is_contested = False  # whether another job's trials are waiting
-        self.is_taken = False  # whether others hold all that there is
-        self._pool = 0.0
+        self.taken: str | None = None  # the resource of which others hold all, if there is one
+        self._pools: dict[str, float] = {}
         self._wishes: list[Any] = []
-        self._pause, self._paused_until, self._total = SHORTEST_PAUSE, 0.0, 0.0
+        self._pause, self._paused_until, self._nodes = SHORTEST_PAUSE, 0.0, 0
 
     def refresh(self, nodes: list[dict[str, float]]) -> None:
-        groups, job, step = (
-            placement_group_table(),
-            ray.get_runtime_context().get_job_id(),
-            self._bundle[self.kind],
-        )
-        claims, free = claims_on(self.kind, groups, nodes), ray.available_resources().get(self.kind, 0)
-        total = sum(node.get(self.kind, 0) for node in nodes)
-        # The two readings are not of one instant, and too low a sum would cost a worker.
-        before, self._pool = self._pool, free + sum(claim.held for claim in claims.values())
-        own = Claim(job, step, claims.pop(job, Claim(job)).held, wished=math.inf)
-        amount = shares(min(total, max(before, self._pool)), [own, *claims.values()])[job]
-        self.is_contested = any(claim.awaited for claim in claims.values())
-        self.is_taken = not own.held and free + SLACK < step
-        has_grown, self._total = total > self._total, total
+        groups, free = placement_group_table(), ray.available_resources()
+        job, most = ray.get_runtime_context().get_job_id(), []
+        self.is_contested, self.taken = False, None
+        for kind, step in self._bundle.items():
+            claims = claims_on(kind, groups, nodes)
+            pool = free.get(kind, 0) + sum(claim.held for claim in claims.values())
+            # The two readings are not of one instant, and too low a sum would cost a worker.
+            pool, self._pools[kind] = max(pool, self._pools.get(kind, 0)), pool
+            own = Claim(job, step, claims.pop(job, Claim(job)).held, wished=math.inf)
+            total = sum(node.get(kind, 0) for node in nodes)
+            most.append(int(shares(min(total, pool), [own, *claims.values()])[job] / step + SLACK))
+            self.is_contested |= any(claim.awaited for claim in claims.values())
+            if not own.held and free.get(kind, 0) + SLACK < step:
+                self.taken = kind
+        has_grown, self._nodes = len(nodes) > self._nodes, len(nodes)
         states = {groups.get(wish.id.hex(), {}).get("state") for wish in self._wishes}
         if states and (has_grown or "CREATED" in states):
             # Trials ask for the new room only at the next look, or the autoscaler would count them and these.
@@ -101,7 +102,7 @@ class Share:
             self._pause = SHORTEST_PAUSE if has_grown else min(2 * self._pause, LONGEST_PAUSE)
             self._paused_until = time.monotonic() + self._pause
         else:
-            self.workers = int(amount / step + SLACK)
+            self.workers = min(most)
 
     def wish_for(self, workers: float) -> None:
         """Have the autoscaler see that so many more are wanted.

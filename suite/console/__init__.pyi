@@ -19,6 +19,7 @@ from .summaries import print_replay as print_replay
 from .terminal import print_json as print_json
 from .terminal import say as say
 from .terminal import shell_path as shell_path
+from .watching import await_run as await_run
 from .watching import watch_json as watch_json
 from .watching import watch_report as watch_report
 from .watching import watch_status as watch_status

@@ -8,15 +8,22 @@ from pathlib import Path
 
 from eegtune.suite.console.standings import leaders, tally
 from eegtune.suite.console.terminal import say, table_lines
-from eegtune.suite.store.folder import has_driver
+from eegtune.suite.store.folder import has_driver, is_run
 from eegtune.suite.store.following import Follower
 from eegtune.suite.store.records import RETRIED
+from eegtune.suite.store.tasks import has_tasks
 
 LOOK_SECONDS = 1.0
 LINES_SECONDS, PAGE_SECONDS = 5.0, 3.0  # at the least, between two blocks in a log, and between two pages
 MOST_SHARE = 0.01  # of a core, so that watching on the sweep's own machine does not slow it
 LONGEST_PAUSE = 120.0
 MOST_FAILURES, MOST_NODES = 3, 12
+
+
+def await_run(run: Path) -> None:
+    """A new run has its files only once its data have been read."""
+    while has_driver(run) and not (is_run(run) or has_tasks(run)):
+        time.sleep(LOOK_SECONDS)
 
 
 def changes(run: Path, least_seconds: float) -> Iterator[Follower]:
