@@ -1,6 +1,6 @@
 """What calibrating gains, always on windows that were recorded after those that it learned from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,14 +78,17 @@ class HeldOut:
 
 
 def calibration_curve(
-    by_fold: Ensemble, windows: Windows, split: Split
+    by_fold: Ensemble, windows: Windows, split: Split, pause: Callable[[], object] = lambda: None
 ) -> Iterator[tuple[float, Predictions]]:
     """For more and more minutes of calibration, from 0: what is said of the validation people's later halves.
 
-    Each person gets the models that were not trained on them.
+    Each person gets the models that were not trained on them. `pause` is called between people.
     """
-    if split.by not in ("subject", "site"):
-        raise UserError(f"calibration is for new people, and this run is split by {split.by}.")
+    if any(np.isin(windows.subject[val], windows.subject[train]).any() for train, val in split.folds):
+        raise UserError(
+            "calibration is for new people, and this run validates on people that it also trains on. Make a "
+            "run with split.by: subject."
+        )
     people = []
     for fold, (_, val) in enumerate(split.folds):
         for person in dict.fromkeys(windows.subject[windows.in_order(val)].tolist()):
@@ -99,6 +102,10 @@ def calibration_curve(
     yield 0, Predictions.joined([each.before() for each in people])
     most = float(np.median([each.minutes[-1] for each in people]))
     for minutes in (*(each for each in MINUTES if windows.recipe.window / 60 <= each < 0.8 * most), most):
-        counts = (max(np.count_nonzero(each.minutes <= minutes + 1e-9), 1) for each in people)
-        found = [each.after(count, keeps_adapting=True) for each, count in zip(people, counts, strict=True)]
+        found = []
+        for each in people:
+            pause()
+            found.append(
+                each.after(max(np.count_nonzero(each.minutes <= minutes + 1e-9), 1), keeps_adapting=True)
+            )
         yield minutes, Predictions.joined(found)
