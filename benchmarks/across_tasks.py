@@ -13,6 +13,7 @@ from sweeps import ROOT, eegtune, make_parser, runs_folder
 
 from eegtune.suite.experiment.document import dump
 
+TASKS = ROOT.parent / "shared" / "peers" / "tasks.yaml"
 SEARCHERS = "random,optuna-tpe,skopt-gp,ga,auto"
 EPOCHS = 9
 MLP = {
@@ -60,7 +61,7 @@ def killed(arguments: list, run: Path, lines: int) -> None:
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--tasks", type=Path, default=ROOT.parent / "shared" / "peers" / "tasks.yaml")
+    parser.add_argument("--tasks", type=Path, default=TASKS)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--budget", type=int, default=120)
     parser.add_argument("--kill-after", type=int, default=3000, help="lines of the journals")

@@ -64,9 +64,8 @@ class TasksStudy:
         self.tasks, self.noun = tasks, tasks.noun
         self.folders = tasks.folders()
         self.sweeps = {name: folder.sweep() for name, folder in self.folders.items()}
-        self.labels = list(
-            dict.fromkeys(word for each in self.folders.values() for word in labels(each.header))
-        )
+        words = Counter(word for each in self.folders.values() for word in labels(each.header))
+        self.labels = [word if n == len(self.folders) else f"partly {word}" for word, n in words.items()]
         self.data_sets: dict[str, list[TaskRecord]] = {}
         for task in tasks.tasks:
             self.data_sets.setdefault(task["data_set"], []).append(task)

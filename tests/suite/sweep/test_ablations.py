@@ -116,7 +116,8 @@ def test_smaller_draws_lie_within_larger_ones_and_keep_every_class():
     turn, before = np.random.default_rng(0).permutation(12)[person], set()
     for size in range(2, 9):
         [(train, val)] = ThinnedSplit("", "subject", parts, turn=turn, group=group, people=size).folds
-        assert len(now := set(person[train])) == size and before < now
+        now = set(person[train])
+        assert len(now) == size and before < now
         assert set(group[train]) == {0, 1} and set(person[val]) == {0, 3, 6, 9}
         before = now
 

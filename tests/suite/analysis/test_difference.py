@@ -1,0 +1,123 @@
+"""`diff`, on small runs and against scikit-learn and SciPy."""
+
+import json
+
+import numpy as np
+import pytest
+from inline import InlineWorkers
+from scipy import stats
+from sklearn.metrics import cohen_kappa_score
+from sweeps import tiny, write_recordings
+
+from eegtune import suite
+from eegtune.suite.analysis.changes import code_changes
+
+BASE = tiny(trials=1) | {"split": {"test": 0.6}}
+BASE["data"]["simulated"] |= {"subjects": 12, "windows": 360}
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """Trains the base experiment with these changes, once."""
+    folder, runs = tmp_path_factory.mktemp("differing"), {}
+
+    def make(data=None, **changes):
+        settings = {"train.lr": 0.03, **{key.replace("__", "."): value for key, value in changes.items()}}
+        if (key := repr((data, settings))) not in runs:
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr("eegtune.suite.sweep.driver.open_workers", InlineWorkers().open)
+                values = BASE | ({"split": {}} if data else {})
+                runs[key] = suite.run(
+                    values, folder / str(len(runs)), data=data, settings=settings, progress=False
+                )
+        return runs[key]
+
+    return make
+
+
+def stored(run):
+    with np.load(next(run.path.glob("predictions/*.npz"))) as file:
+        return file["truth"], file["winner"].argmax(axis=1), file["subject"]
+
+
+def test_the_difference_and_its_test_are_those_of_the_jackknife_over_people(made, cli):
+    first, second = made(train__lr=1e-7), made()
+    found = json.loads(cli("diff", first.path, second.path, "--json")[1])
+    (truth, before, person), (_, after, _) = stored(first), stored(second)
+
+    def change(rows):
+        return cohen_kappa_score(truth[rows], after[rows]) - cohen_kappa_score(truth[rows], before[rows])
+
+    whole, people = change(slice(None)), np.unique(person)
+    added = np.array([len(people) * whole - (len(people) - 1) * change(person != each) for each in people])
+    assert found["settings"] == {"train.lr": [1e-7, 0.03]} and not found["data"] and not found["versions"]
+    assert (found["people"], found["difference"]) == (7, pytest.approx(whole))
+    assert found["interval"] == pytest.approx(stats.t.interval(0.95, 6, whole, stats.sem(added)))
+    assert found["p"] == pytest.approx(
+        stats.permutation_test([added], np.mean, permutation_type="samples").pvalue
+    )
+    assert found["verdict"][0] == "The second run's winner is better than the first's (simulated)."
+    assert "is worse" in suite.diff(second, first)["verdict"][0]
+    assert "spends the test set" in cli("diff", first.path, second.path)[1]
+
+
+def test_a_run_does_not_differ_from_itself(made):
+    found = suite.diff(made(), made())
+    assert (found["settings"], found["difference"], found["p"]) == ({}, 0, 1)
+
+
+def test_only_the_people_that_both_tested_count(made):
+    first, second = made(), made(split__seed=1)
+    shared = set(stored(first)[2]) & set(stored(second)[2])
+    found = suite.diff(first, second)
+    assert set(found["by_person"]) == shared and found["people"] == len(shared) < 6
+    assert "needs at least 6 people" in found["verdict"][0]
+
+
+@pytest.mark.filterwarnings("ignore:the split mixes")
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"search__metric": "auroc"}, "scored by kappa, and the second by auroc"),
+        ({"data__target": "value"}, "the second the value"),
+        ({"split__by": "window"}, "optimistic"),
+        ({"data__simulated__seed": 5}, "same names, but no recording in common"),
+    ],
+)
+def test_runs_that_cannot_be_paired_get_no_p(made, changes, words):
+    found = suite.diff(made(), made(**changes))
+    assert (found["p"], found["difference"], found["interval"]) == (None, None, None)
+    assert words in found["verdict"][0]
+
+
+def test_both_can_be_scored_by_one_metric(made):
+    second = made(search__metric="auroc")
+    found = suite.diff(made(), second, metric="auroc")
+    assert found["scores"][1] == pytest.approx(second.status()["best"]["test"]["auroc"])
+
+
+def test_people_are_known_by_their_recordings_and_labels(made, tmp_path):
+    here, there = write_recordings(tmp_path / "here"), write_recordings(tmp_path / "there", test_seed=1)
+    first = made(here, data__classes={"a": ["slow"], "b": ["fast"]})
+    other_people = suite.diff(first, made(there, data__classes={"a": ["slow"], "b": ["fast"]}))
+    assert other_people["people"] == 0
+    assert other_people["data"]["files of its own"] == [["s3.npz", "s4.npz"]] * 2
+    swapped = suite.diff(first, made(here, data__classes={"a": ["fast"], "b": ["slow"]}))
+    assert "different labels" in swapped["verdict"][0] and swapped["p"] is None
+
+
+def test_code_differs_by_more_than_its_comments():
+    def header(**sources):
+        return {"code": {"modules": {name: {"source": text} for name, text in sources.items()}}}
+
+    found = code_changes(header(a="x = 1", b="y = 1"), header(a="x = 1  # one", b="y = 2"))
+    assert list(found) == ["b"] and found["b"].endswith("-y = 1\n+y = 2")
+
+
+@pytest.mark.slow
+def test_the_plot_the_page_and_the_paper_folder(made, tmp_path):
+    files = {"plot": tmp_path / "a.svg", "report": tmp_path / "a.html", "paper": tmp_path / "paper"}
+    suite.diff(made(train__lr=1e-7), made(), **files)
+    assert "second run less first" in files["plot"].read_text("utf-8")
+    assert "train.lr" in files["report"].read_text("utf-8")
+    assert "jackknife" in (files["paper"] / "methods.md").read_text("utf-8")
