@@ -9,6 +9,7 @@ ABLATIONS: dict[str, str] = {
     "people": "people:over_people",
     "channels": "channels:over_channels",
     "settings": "settings:over_settings",
+    "calibration": "calibration:over_calibration",
 }
 
 
