@@ -166,7 +166,7 @@ def _freeze(network: nn.Module, patterns: Sequence[str], head: list[str]) -> Non
     for name, layer in network.named_modules():
         has_statistics = getattr(layer, "running_mean", None) is not None
         if has_statistics and any(fits(f"{name}.weight", pattern) for pattern in patterns):
-            layer.eval().train = _stay(layer)  # type: ignore[method-assign, assignment]
+            layer.eval().train = _stay(layer)
 
 
 def _stay(layer: nn.Module) -> Callable[..., nn.Module]:

@@ -87,7 +87,7 @@ def _of_run(path: str) -> Pretrained:
     found = _of_model(path, folder.model_path(arm).read_bytes())
     assert found
     if found.seen is None and (splits := folder.header["data"]["description"].get("splits")):
-        people = (name for part in ("train", "val") for name in splits[arm.split][part]["subjects"])  # type: ignore[literal-required]
+        people = (name for part in ("train", "val") for name in splits[arm.split][part]["subjects"])
         return Pretrained(path, found.arrays, marks(people, ()), found.member)
     return found
 

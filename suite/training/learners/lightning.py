@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from queue import SimpleQueue
 from types import MethodType
-from typing import Any
+from typing import Any, cast
 
 import pytorch_lightning
 import torch
@@ -85,7 +85,9 @@ class LightningLearner(GradientLearner):
     def _complete(self, hooks: set[str]) -> None:
         def forward(module: Any, batch: Batch) -> Tensor:
             others = {"covariates": batch[2]} if len(batch) > 2 else {}
-            return module(batch[0], **others, **(self.model.of_electrodes if self._own_code else {}))
+            return module(
+                batch[0], **others, **(cast(UserNetwork, self.model).of_electrodes if self._own_code else {})
+            )
 
         def training_step(module: Any, batch: Batch, batch_idx: int) -> Tensor:
             return self.model.loss(forward(module, batch), batch[1])

@@ -33,7 +33,7 @@ def seen_in(windows: Windows, rows: np.ndarray, weights: WeightFiles) -> list[st
 
 def check_fine_tuning(bound: BoundExperiment, plan: Plan, weights: WeightFiles) -> list[Finding]:
     """A fault is an error in the default, or in all of a model's settings. Otherwise it is a warning."""
-    experiment, findings = bound.experiment, []
+    experiment, findings = bound.experiment, list[Finding]()
     faults: dict[tuple[str, object], list[str | None]] = {}
     for config in experiment.probes:
         if (config.get("train.weights") or config.get("train.freeze")) and plan.method_of(
@@ -77,7 +77,7 @@ def _try(config: Config, windows: Windows, weights: WeightFiles) -> Iterator[Fin
     if path:
         yield from [head_note(path, start.head)] if start.head else []
         yield from _differences(weights.sources[path], pipeline, keeps_head=not start.head)
-    elif ":" not in pipeline.model:
+    elif weights.sources or ":" not in pipeline.model:  # the user's constructor may load weights itself
         wording = (
             "{remedy} holds layers of {model} at their random first weights, where train.weights is not set"
         )

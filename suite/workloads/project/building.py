@@ -1,5 +1,6 @@
 """Making the user's DataModule and LightningModule from a configuration, as their own script would."""
 
+import gc
 import os
 import pkgutil
 from collections.abc import Iterator, Mapping
@@ -20,7 +21,7 @@ from eegtune.suite.training.own_code import lightning_of
 from eegtune.suite.training.weights import to_arrays
 from eegtune.suite.workloads.project.randomness import global_state, restore_global_state, same_state
 
-PARTS = ("train", "val", "test")
+PARTS = {"train": "training", "val": "validation", "test": "test"}  # with what a sentence calls each
 SPELLINGS = {"valid": "val", "validation": "val"}
 BATCH_SIZE = 64
 
@@ -38,6 +39,7 @@ class Project:
     @classmethod
     def build(cls, data_name: str, config: Config, seed: int) -> "Project":
         """It seeds, makes the data, and then makes the module."""
+        gc.collect()  # a Trainer is in a cycle with its data, which may be most of the memory
         sections = nest(config)
         pytorch_lightning.seed_everything(seed, workers=False, verbose=False)
         seeded = global_state()
@@ -111,7 +113,7 @@ def _giving(loader: Any) -> Any:
 def _parts(name: str, made: Any) -> dict[str, Any]:
     found = {"train": made} if isinstance(made, Dataset | DataLoader) else None
     if isinstance(made, Mapping):
-        found = {SPELLINGS.get(key, key): each for key, each in made.items()}
+        found = {SPELLINGS.get(key, str(key)): each for key, each in made.items()}
     elif isinstance(made, tuple | list) and len(made) <= len(PARTS):
         found = dict(zip(PARTS, made, strict=False))
     if found is None or found.keys() - set(PARTS):

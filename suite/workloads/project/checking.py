@@ -1,5 +1,6 @@
 """All that is found out about a project on the driver: before its first trial, and again on a resume."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -52,10 +53,13 @@ class Checks:
             raise
         except ModelError as error:
             raise UserError(f"{source}: {error}.") from None
-        except Exception as error:
+        except (Exception, SystemExit) as error:
+            self.check_signals()  # at which Lightning exits
             raise UserError(
                 f"{source}: the project fails on a few batches.\n{users_traceback(error)}"
             ) from None
+        finally:
+            gc.collect()  # what was loaded, which the driver needs no more
 
     def _rehearse(self, config: Config) -> Rehearsal:
         device = "cpu" if self.experiment.resources.gpus == 0 else working_device("cuda").partition(":")[0]
@@ -86,7 +90,7 @@ class Checks:
                 else "a resumed epoch came out otherwise"
             )
             self.findings.append(Finding("replays", REPLAYS, {"why": why}, level="note"))
-        if first.set_up_drew or (first.project.data_drew and has_several_seeds):
+        if first.set_up_drew or (first.data_drew and has_several_seeds):
             whose = (
                 "trials of different models or seeds" if first.set_up_drew else "trainings on different seeds"
             )
@@ -103,18 +107,14 @@ class Checks:
         }
 
     def _why_untested(self, rehearsals: list[Rehearsal]) -> str | None:
-        reasons = [f"{self._data} has no test loader"] * (not rehearsals[0].project.has_loader("test")) + [
-            f"{each.config['model.name']} has no test_step"
-            for each in rehearsals
-            if not each.project.has_step("test_step")
-        ]
-        if reasons:
+        reason = next(filter(None, (each.why_untested for each in rehearsals)), None)
+        if reason:
             wording = (
                 "{reason}, so there is no test score. The winner's validation score flatters it, since it "
                 "was chosen on that"
             )
-            self.findings.append(Finding("untested", wording, {"reason": reasons[0]}))
-        return reasons[0] if reasons else None
+            self.findings.append(Finding("untested", wording, {"reason": reason}))
+        return reason
 
     def _people(self, rehearsal: Rehearsal) -> dict[str, set[str]]:
         """Those in each part, if the batches name them."""

@@ -13,7 +13,6 @@ from eegtune.suite.workloads.project.building import PARTS, Project, loaders_in
 NAME = re.compile(r"(.*\.)?(subject|participant|patient|person|people)s?_?(ids?|names?)?", re.IGNORECASE)
 MOST_SECONDS = 30.0  # for each part, since a loader may be slow or endless
 MOST_DEPTH = 3
-WORDS = {"train": "training", "val": "validation", "test": "test"}
 UNCHECKED = (
     "eegtune does not look inside the batches of data.module, so it cannot check for duplicates, confounds "
     "or unequal classes, or that nothing was fitted on the test data"
@@ -49,7 +48,7 @@ class People:
 
     def read(self, project: Project, trainer: Any, check: Callable[[], None]) -> None:
         project.set_up_as_for_fit(trainer)
-        loaders = {part: getattr(project.data, f"{part}_dataloader")() for part in PARTS[:2]}
+        loaders = {part: getattr(project.data, f"{part}_dataloader")() for part in ("train", "val")}
         if project.has_loader("test"):
             project.data.setup("test")
             loaders["test"] = project.data.test_dataloader()
@@ -60,7 +59,7 @@ class People:
                 names = dict(fields_of(batch)).get(self.key)
                 found.update(_names(names))
                 if names is None or time.monotonic() > deadline:
-                    self.unfinished.append(WORDS[part])
+                    self.unfinished.append(PARTS[part])
                     break
 
     def shared(self, first: str, second: str) -> list[str]:
@@ -80,7 +79,7 @@ class People:
             yield Finding(
                 "shared-people",
                 wording,
-                {"names": names, "first": WORDS[first], "second": WORDS[second]},
+                {"names": names, "first": PARTS[first], "second": PARTS[second]},
                 level="leak",
             )
         if self.unfinished:
@@ -92,7 +91,7 @@ class People:
                 "unchecked", wording, {"parts": self.unfinished, "key": self.key, "seconds": MOST_SECONDS}
             )
         elif not leaks:
-            counts = ", ".join(f"{len(names)} in {WORDS[part]}" for part, names in self.by_part.items())
+            counts = ", ".join(f"{len(names)} in {PARTS[part]}" for part, names in self.by_part.items())
             wording = "going by {key!r} in the batches, no person is in two loaders: {counts}"
             yield Finding("people", wording, {"key": self.key, "counts": counts}, level="note")
 

@@ -12,10 +12,11 @@ from eegtune.models.errors import ModelError
 from eegtune.searchers.config import Config
 from eegtune.suite.store.tensors import Arrays, pack, under, unpack
 from eegtune.suite.training.pretrained import WeightsByPath
-from eegtune.suite.workloads.project.building import Project, loaders_in
+from eegtune.suite.workloads.project.building import PARTS, Project, loaders_in
 from eegtune.suite.workloads.project.fitting import FinishedEpoch, Fit
 from eegtune.suite.workloads.project.randomness import global_state, same_state
 
+STEPS = ("training_step", "validation_step", "configure_optimizers")
 # So many epochs give a schedule enough steps to be laid out. Only the first two are trained.
 BRIEFLY = {"limit_train_batches": 2, "limit_val_batches": 2, "max_epochs": 101}
 
@@ -38,34 +39,35 @@ class Rehearsal:
     _epochs: list[tuple[dict[str, float], Arrays]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.project = project = Project.build(self.data, self.config, self.seed)
-        lacks = [
-            f"{self.data} has no {word} loader"
-            for part, word in (("train", "training"), ("val", "validation"))
-            if not project.has_loader(part)
-        ] + [
-            f"{self.config['model.name']} has no {step}"
-            for step in ("training_step", "validation_step", "configure_optimizers")
-            if not project.has_step(step)
-        ]
-        if lacks:
+        project = Project.build(self.data, self.config, self.seed)  # not kept, since it may hold all the data
+        self.data_drew = project.data_drew
+        self.why_untested = next(self._lacks(project, ("test",), ("test_step",)), None)
+        if lacks := list(self._lacks(project, ("train", "val"), STEPS)):
             raise ModelError(", and ".join(lacks))
         fit = Fit(project, self.device, self.weights)
         self.head = fit.start.head
-        fit.train(2, self._note, self._watcher(), **BRIEFLY)
+        fit.train(2, self._note, self._watcher(project.lightning), **BRIEFLY)
         if self.first_batch is None:
             raise ModelError(
                 f"the {'validation' if self._epochs else 'training'} loader of {self.data} gives no batch"
             )
 
+    def _lacks(self, project: Project, parts: tuple[str, ...], steps: tuple[str, ...]) -> Iterator[str]:
+        yield from (
+            f"{self.data} has no {PARTS[part]} loader" for part in parts if not project.has_loader(part)
+        )
+        yield from (
+            f"{self.config['model.name']} has no {step}" for step in steps if not project.has_step(step)
+        )
+
     def _note(self, epoch: FinishedEpoch) -> None:
         self.logged |= epoch.logged.keys()
         self._epochs.append((epoch.logged, unpack(pack(epoch.state, {}))[0]))
 
-    def _watcher(self) -> Any:
+    def _watcher(self, lightning: Any) -> Any:
         rehearsal, built = self, global_state()
 
-        class Watcher(self.project.lightning.Callback):  # type: ignore[name-defined]
+        class Watcher(lightning.Callback):
             def setup(self, trainer: Any, module: Any, stage: str) -> None:
                 rehearsal.set_up_drew = not same_state(built, global_state())
 

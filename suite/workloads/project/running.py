@@ -5,6 +5,7 @@ import multiprocessing
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import torch
 from threadpoolctl import threadpool_limits
@@ -43,7 +44,8 @@ class ProjectRunner:
         if sys.platform == "linux" and multiprocessing.parent_process():
             # Even if this process was spawned, a loader's workers are forks, which have the user's code.
             multiprocessing.set_start_method("fork", force=True)
-        return cls(trainable, checkpoints, hardware, weights_in(lambda: files.folder, trainable.weights))
+        weights = weights_in(lambda: cast(SharedFiles, files).folder, trainable.weights)
+        return cls(trainable, checkpoints, hardware, weights)
 
     def run(self, job: Job, report: Callable[[EpochResult], None], alive: Callable[[], None]) -> None:
         torch.set_num_threads(self.hardware.threads)

@@ -77,7 +77,7 @@ def _train(document: Document) -> dict[str, Any]:
             "model.lr, or one of the Trainer's under train.trainer"
         )
         raise document.error(("train", key), reason)
-    epochs = ProjectTraining().epochs
+    epochs = ProjectTraining.model_fields["epochs"].default
     filled = given | {"epochs": with_default(given.get("epochs", epochs), epochs)}
     check_values(document, filled, ("train",), ProjectTraining)
     return filled
