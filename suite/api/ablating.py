@@ -86,6 +86,8 @@ def carry_out(
         except Exception:  # or every later `resume` would end in it too
             ablations.drop_request(folder, over)
             raise
+        if request["repeats"] != DEFAULT_REPEATS and not any("repeats" in step for step in found["steps"]):
+            launch.progress.warn(f"--repeats has no effect with --over {over}, which retrains nothing")
         result: AblationResult = {
             "over": over,
             "metric": folder.metric,
