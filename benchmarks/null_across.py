@@ -88,7 +88,14 @@ def seeds(args):
         file.write_text(dump(values), encoding="utf-8")
     if not (run := out / "seeds").exists():
         sizes = ["--searchers", "random", "--trials", 1, "--seeds", 30]
-        eegtune("compare", *files, *sizes, "--out", run, settings=["resources.workers=1"])
+        eegtune(
+            "compare",
+            *files,
+            *sizes,
+            "--out",
+            run,
+            settings=["resources.workers=1", f"search.seed={args.seed}"],
+        )
     print("task | people | pairs with a claim | intervals that hold 0")
     for name, folder in TaskSet(run).folders().items():
         studies = [Study(folder) for _ in folder.plan.seeds]
@@ -125,6 +132,7 @@ def main():
     parser.add_argument("what", choices=studies)
     parser.add_argument("--studies", type=int, default=2000)
     parser.add_argument("--tasks", nargs="+", default=["imagery", "eyes", "guess-number", "drowsy"])
+    parser.add_argument("--seed", type=int, default=2000, help="the first of the real runs")
     args = parser.parse_args()
     studies[args.what](args)
 

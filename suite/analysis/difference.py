@@ -13,7 +13,7 @@ from eegtune.suite.analysis.changes import Changes
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import Flags, caveats, flags, labels, p_value
-from eegtune.suite.analysis.uncertainty import difference_interval, difference_p, pseudo_values
+from eegtune.suite.analysis.uncertainty import difference_interval, difference_p, pseudo_values, student_p
 from eegtune.suite.errors import UserError, spelling_hint
 
 SPENT = (
@@ -162,7 +162,8 @@ def paired_test(sides: list[tuple[Predictions, np.ndarray]], metrics: list[Metri
     theirs, ours = (pseudo_values(*side, metric) for side, metric in zip(sides, metrics, strict=True))
     if ours is not None and theirs is not None:
         found["interval"] = difference_interval(after - before, ours - theirs)
-        found["p"] = difference_p(after - before, ours - theirs)
+        # The larger of the two, so that no difference is claimed beside an interval that holds 0.
+        found["p"] = max(test(after - before, ours - theirs) for test in (difference_p, student_p))
     return found
 
 

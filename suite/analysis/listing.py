@@ -56,7 +56,7 @@ def _row(path: Path) -> RunRow:
 
 def _of_run(row: RunRow, folder: RunFolder) -> RunRow:
     found, header = status(folder), folder.header
-    best, metric = found["best"], folder.metric
+    best, metric, data = found["best"], folder.metric, header["experiment"]["data"]
     val, test = (best["val"].get(metric), best["test"].get(metric)) if best else (None, None)
     if "mean" in found:
         val, test = found["mean"]["val"], found["mean"]["test"]
@@ -71,7 +71,7 @@ def _of_run(row: RunRow, folder: RunFolder) -> RunRow:
         "state": found["state"],
         "kind": found["kind"],
         "created": header["created"],
-        "data": "simulated" if found["simulated"] else header["experiment"]["data"].get("path"),
+        "data": "simulated" if found["simulated"] else data.get("path") or data.get("module"),
         "trials": sum(found["trials"].values()),
         "metric": metric,
         "val": val,

@@ -10,7 +10,7 @@ from typing import NotRequired, TypedDict
 
 from eegtune.suite.analysis.across import Across, DataSetScores, judge_across, told_apart
 from eegtune.suite.analysis.changes import data_files
-from eegtune.suite.analysis.comparison import Comparison, compare_searchers, confirmation
+from eegtune.suite.analysis.comparison import Comparison, compare_searchers, confirmation, unequal_stopping
 from eegtune.suite.analysis.status import Status, TrialRow, status, trial_rows
 from eegtune.suite.analysis.summary import Flags, caveats, flags, labels, listed
 from eegtune.suite.store.contents import DataRecord, Part
@@ -125,6 +125,11 @@ class TasksStudy:
             found["verdict"].append(SPENT)
         elif differences := told_apart(found["ranking"]):
             found["verdict"] += self._confirmation(found, differences)
+        schedulers = (
+            each.header["experiment"]["search"].get("scheduler", {}) for each in self.folders.values()
+        )
+        stopping = (unequal_stopping(each, self.tasks.record["searchers"]) for each in schedulers)
+        found["verdict"] += next(filter(None, stopping), [])
         return found
 
     def _confirmation(self, on_val: Across, differences: list[tuple[str, str]]) -> list[str]:

@@ -107,6 +107,13 @@ def difference_interval(difference: float, added: np.ndarray, more_variance: flo
     return [float(difference - half), float(difference + half)]
 
 
+def student_p(difference: float, added: np.ndarray) -> float:
+    """At most 5% just if `difference_interval` leaves out 0."""
+    if not (error := added.std(ddof=1) / len(added) ** 0.5):
+        return float(not difference)
+    return float(2 * scipy.special.stdtr(len(added) - 1, -abs(difference) / error))
+
+
 def chance(predictions: Predictions, metric: Metric, shuffles: Iterable[Predictions]) -> Chance | None:
     """How often the same predictions score as well once they are shuffled against the labels."""
     value = metric.value(predictions)

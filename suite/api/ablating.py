@@ -39,8 +39,8 @@ def ablate(
     Args:
         run: A finished run, or its folder.
         over: "people" trains on ever fewer people, "channels" on ever fewer electrodes, and "settings" with
-            each of the winner's choices put back to its default. "calibration" retrains nothing, and finds what
-            so many minutes of a new person's labelled data are worth.
+            each of the winner's choices put back to its default. "calibration" retrains nothing, and finds
+            what so many minutes of a new person's labelled data are worth.
         repeats: How often each step is trained, each time on another seed and with other people drawn.
         arm: Whose winner, as SEARCHER.SEED.SPLIT. By default it is the one that `status` calls best.
         data, settings, trust_code: As in `resume`.

@@ -42,7 +42,8 @@ def compare_on_all(
     new = [task for each in loaded for task in task_planning.tasks_of(each, names)]
     plain = launch.objects.plain
     settings = {key: plain(value, tuple(key.split("."))) for key, value in overrides.settings.items()}
-    trials, budget = (settings.pop(key, None) for key in AMOUNTS)
+    search, amounts = loaded[0].experiment.search, [settings.pop(key, None) for key in AMOUNTS]
+    trials, budget = (search.trials, search.budget) if any(amounts) else (None, None)
     tasks = TaskSet.create(
         out,
         {

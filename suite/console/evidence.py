@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from eegtune.suite.tabulated.several import Replays
 
 MOST_LISTED = 12  # channels in a row
-LONGEST_VALUE = 48  # characters
+LONGEST_VALUE = 36  # characters
 
 
 def paragraphs(*groups: Sequence[str]) -> None:

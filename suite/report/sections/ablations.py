@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
+from eegtune.suite.report.anonymous import WITHHELD, without_paths
 from eegtune.suite.report.cards import Card, Column, Row, Section
 from eegtune.suite.report.charts import Axis, Plot
 from eegtune.suite.store.ablations import AblationResult, AblationStep, read_ablations
@@ -15,8 +16,18 @@ NOTE = "A small dot is one repeat, and a large one their mean."
 
 def section(study: Study) -> Section | None:
     found = read_ablations(study.folder, study.sweep)
+    for step in (step for result in found for step in result["steps"]) if study.is_anonymous else ():
+        _withhold(step)
     cards = [card for result in found for card in _cards(result, f"Validation {study.title}")]
     return Section("Ablations", cards, "All of these scores are on validation.") if cards else None
+
+
+def _withhold(step: AblationStep) -> None:
+    """An error's message may say anything, and a setting may be a path."""
+    if "error" in step:
+        step["error"] = WITHHELD
+    if "values" in step:
+        step["values"] = without_paths(step["values"])
 
 
 def _cards(result: AblationResult, score: str) -> list[Card]:

@@ -1,7 +1,5 @@
 """Training the winner again with something changed. Each step is a small run, named by what it trains."""
 
-import copy
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -21,6 +19,7 @@ from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.store.ablations import AblationStep, ablations_path
+from eegtune.suite.store.contents import Header
 from eegtune.suite.store.folder import RunFolder, is_run
 from eegtune.suite.store.plan import StageRecord
 from eegtune.suite.store.splits import split_record
@@ -136,13 +135,9 @@ class Retrainer:
 
     def _task(self, key: str, variant: Variant, weighs_channels: bool) -> Task:
         ablated, path = self.ablated, ablations_path(self.folder) / "steps" / key
-        folder = RunFolder(path) if is_run(path) else self._create(path, variant)
-        repeats = range(max(ablated.repeats, len(folder.plan.splits)))
+        repeats = range(max(ablated.repeats, len(RunFolder(path).plan.splits) if is_run(path) else 0))
         drawn = (variant.thinned[1](repeat) if variant.thinned else ablated.split for repeat in repeats)
         splits = [replace(split, name=f"repeat {number}") for number, split in enumerate(drawn, 1)]
-        folder.header["splits"] = list(map(split_record, splits))
-        folder.header["experiment"] = self._experiment.values
-        folder.plan = replace(folder.plan, splits=[split.name for split in splits])  # the driver saves these
         launch, windows = ablated.launch, ablated.windows
         workload = StepWorkload(
             self._experiment,
@@ -154,22 +149,32 @@ class Retrainer:
         )
         windows = windows.with_recipe(variant.recipe or windows.recipe)
         workload.bound = BoundExperiment(self._experiment, windows, splits)
-        return Task(folder, workload, variant.name)
+        return Task(self._folder(path, variant, splits), workload, variant.name)
 
-    def _create(self, path: Path, variant: Variant) -> RunFolder:
-        """It keeps the run's precision and threads. Its `workload` stops any command from testing it."""
+    def _folder(self, path: Path, variant: Variant, splits: list[Split]) -> RunFolder:
+        """Its run.json is always made anew from the run's, since only that one's code has been checked.
+
+        It keeps the run's precision and threads. Its `workload` stops any command from testing it.
+        """
         plan = replace(
             self.folder.plan,
             searchers={"none": {"name": "none"}},
             seeds=[self.ablated.arm.seed],
-            splits=[],
+            splits=[split.name for split in splits],
             trials=1,
             budget=None,
             schedule=variant.schedule,
             warm_start=None,
         )
-        header = copy.deepcopy(self.folder.header)
-        header.update(id=uuid.uuid4().hex[:12], kind="train", workload="ablation", plan=asdict(plan))
+        header: Header = {
+            **self.folder.header,
+            "id": digest(self.folder.header["id"], path.name)[:12],
+            "kind": "train",
+            "workload": "ablation",
+            "experiment": self._experiment.values,
+            "splits": list(map(split_record, splits)),
+            "plan": asdict(plan),
+        }
         return RunFolder.create(path, header)
 
     def _is_due(self, task: Task) -> bool:

@@ -53,9 +53,8 @@ def test_the_difference_and_its_test_are_those_of_the_jackknife_over_people(made
     assert found["settings"] == {"train.lr": [1e-7, 0.03]} and not found["data"] and not found["versions"]
     assert (found["people"], found["difference"]) == (7, pytest.approx(whole))
     assert found["interval"] == pytest.approx(stats.t.interval(0.95, 6, whole, stats.sem(added)))
-    assert found["p"] == pytest.approx(
-        stats.permutation_test([added], np.mean, permutation_type="samples").pvalue
-    )
+    exact = stats.permutation_test([added], np.mean, permutation_type="samples").pvalue
+    assert found["p"] == pytest.approx(max(exact, 2 * stats.t.sf(abs(whole) / stats.sem(added), 6)))
     assert found["verdict"][0] == "The second run's winner is better than the first's (simulated)."
     assert "is worse" in suite.diff(second, first)["verdict"][0]
     assert "spends the test set" in cli("diff", first.path, second.path)[1]

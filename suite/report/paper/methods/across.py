@@ -56,6 +56,6 @@ def difference_methods(found: Difference) -> dict[str, str]:
         "Statistics": f"The two runs' winners were compared with eegtune{cite('eegtune')} by their "
         f"{found['metric']} on the {found['people']:,} people that both were tested on. The person was the "
         "unit of analysis: each one's part in the difference was found by leaving them out (the jackknife). "
-        "Those parts gave a 95% interval by Student's distribution, and a two-sided p by flipping their "
-        "signs."
+        "Those parts gave a 95% interval by Student's distribution, and p is the larger of the two-sided "
+        "values from Student's test and from flipping their signs."
     }
