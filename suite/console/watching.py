@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
+from itertools import count
 from pathlib import Path
 
 from eegtune.suite.console.standings import leaders, tally
@@ -16,6 +17,7 @@ from eegtune.suite.store.tasks import has_tasks
 LOOK_SECONDS = 1.0
 LINES_SECONDS, PAGE_SECONDS = 5.0, 3.0  # at the least, between two blocks in a log, and between two pages
 MOST_SHARE = 0.01  # of a core, so that watching on the sweep's own machine does not slow it
+PAGE_SHARE = 0.05
 LONGEST_PAUSE = 120.0
 MOST_FAILURES, MOST_NODES = 3, 12
 
@@ -26,17 +28,18 @@ def await_run(run: Path) -> None:
         time.sleep(LOOK_SECONDS)
 
 
-def changes(run: Path, least_seconds: float) -> Iterator[Follower]:
+def changes(run: Path, least_seconds: float, most_share: float = MOST_SHARE) -> Iterator[Follower]:
     """Yield whenever the run has changed, while it is running. Costly work between two makes them rarer."""
     follower = Follower(run)
-    follower.refresh()  # reading it all once is no guide to what follows
-    is_new, began = True, time.process_time()
-    while follower.is_running:
-        if is_new:
-            yield follower
-        _pause(run, min(max(least_seconds, (time.process_time() - began) / MOST_SHARE), LONGEST_PAUSE))
+    for turn in count():
         began = time.process_time()
         is_new = follower.refresh()
+        if not follower.is_running:
+            return
+        if is_new:
+            yield follower
+        cost = time.process_time() - began if turn else 0  # the first has the imports and the whole journal
+        _pause(run, min(max(least_seconds, cost / most_share), LONGEST_PAUSE))
 
 
 def _pause(run: Path, seconds: float) -> None:
@@ -71,9 +74,9 @@ def watch_json(run: Path, read: Callable[[], object]) -> None:
 
 
 def watch_report(run: Path, write: Callable[[], Path]) -> None:
-    for count, _ in enumerate(changes(run, PAGE_SECONDS)):
+    for turn, _ in enumerate(changes(run, PAGE_SECONDS, PAGE_SHARE)):
         page = write()
-        if not count:
+        if not turn:
             say(f"Keeping {page} current until the run ends. Open it in a browser.", sys.stderr)
 
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import pytest
 from made_up_runs import MadeUpRun
 
+from eegtune.suite.report import write_report
 from eegtune.suite.store.folder import driver_lock
 from eegtune.suite.store.following import Follower
 from eegtune.suite.store.live import idle, write_live
@@ -75,6 +76,12 @@ def test_the_report_is_kept_current_to_the_end(going, cli):
     status, _, err = cli("report", going[0].path, "--watch", "--no-measure")
     assert (status, err.count("Keeping")) == (0, 1)
     assert json.loads((going[0].path / "report/report.json").read_text())["state"] == "finished"
+
+
+def test_the_page_of_a_resume_that_has_not_reached_its_trials_reloads_too(tmp_path):
+    folder = MadeUpRun({"random": 0}, trials=3).write(tmp_path)
+    with driver_lock(folder.path):
+        assert "data-stamp" in write_report(folder).read_text().partition("<header>")[0]
 
 
 def test_a_log_keeps_its_start_and_its_end(tmp_path):
