@@ -16,7 +16,6 @@ from eegtune.datasets.signals.labels import is_blank, natural_order, normalise_l
 Cells = tuple[str, ...]  # one recording's covariates as text, which is empty for a blank
 
 MOST_LEVELS = 100
-FEW_CODES = 5  # different numbers. Among more, a word is a slip and no category
 
 
 class Covariate(BaseModel, frozen=True):
@@ -33,7 +32,9 @@ class Covariate(BaseModel, frozen=True):
         words = [cell for cell in distinct if parse_number(cell) is None]
         if not distinct:
             raise DataError(f"data.covariates: {name!r} is blank for every recording that is trained on")
-        if words and len(distinct) - len(words) > max(FEW_CODES, len(words)):
+        if words and len(distinct) - len(words) >= len(
+            words
+        ):  # then a word is more likely a slip than a category
             raise _no_number(name, words)
         if words and len(distinct) > MOST_LEVELS:
             raise DataError(
@@ -69,8 +70,8 @@ class Covariate(BaseModel, frozen=True):
 
 def _no_number(name: str, words: list[str]) -> DataError:
     return DataError(
-        f"the covariate {name!r} holds numbers, but also {listing(words, 3)}. Write a number there, or leave "
-        "it blank"
+        f"the covariate {name!r} holds numbers, but also {listing(words, 3)}. Write a plain number there, or "
+        "leave it blank. If its values are categories, write them all as words"
     )
 
 
@@ -117,7 +118,7 @@ def _cell(written: object) -> str:
 
 def with_covariates(manifest: Manifest, names: Sequence[str]) -> Manifest:
     """Give each entry its cells."""
-    columns, read = [], []
+    columns, read, absent = [], [], dict[str, None]()
     for name in names:
         if not (found := find_column(manifest, name)):
             header = manifest.table.header if manifest.table else []
@@ -134,6 +135,9 @@ def with_covariates(manifest: Manifest, names: Sequence[str]) -> Manifest:
             raise DataError(
                 f"{table.path}: lists none of the subjects, such as {manifest.entries[0].subject!r}"
             )
+        absent |= {
+            entry.subject: None for entry, row in zip(manifest.entries, rows, strict=True) if row is None
+        }
         columns.append(["" if row is None else _cell(table.rows[row][key]) for row in rows])
     if not columns:
         return manifest
@@ -145,4 +149,9 @@ def with_covariates(manifest: Manifest, names: Sequence[str]) -> Manifest:
     if table_of_rows := manifest.table:
         outdated = unread_columns(table_of_rows)
         notes = [*unread_columns(table_of_rows, *read), *(note for note in notes if note not in outdated)]
+    if absent:
+        notes = [
+            *notes,
+            f"participants.tsv has no row for {listing(absent)}, whose covariates there are blank",
+        ]
     return replace(manifest, entries=entries, notes=notes, covariate_columns=read)

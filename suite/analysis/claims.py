@@ -117,7 +117,8 @@ def _equals(p: float) -> str:
 
 
 def interval_sentence(winner: TestScores, title: str) -> str:
-    count = winner["units"]
+    if not (count := winner["units"]):  # as for a Lightning project
+        return "There is no interval, since eegtune saw no predictions."
     units = counted(count, f"test {winner['unit']}")
     if not winner["interval"]:
         return f"There is no interval, since {units} {'is' if count == 1 else 'are'} too few for one."

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, TypedDict
 
+from eegtune.suite.analysis.project_claims import is_of_validation
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import deviation_of, mean_of
 from eegtune.suite.store.contents import Tested
@@ -71,6 +72,8 @@ def _tested(study: Study, which: Which) -> list[Tested]:
 def overall_metrics(study: Study, scored: Tested) -> list[str]:
     """The run's metric, then the others that are not of one class."""
     narrow = {name for name, metric in study.metrics.items() if not metric.is_overall}
+    if not study.target:  # all that is logged is kept, and some of it is about training
+        narrow = {name for name in scored["val"] if not is_of_validation(name)}
     return list(dict.fromkeys([study.metric, *(name for name in scored["val"] if name not in narrow)]))
 
 

@@ -20,7 +20,7 @@ SCALE_STEPS = 5
 
 
 def section(study: Study) -> Section | None:
-    if not study.tested:
+    if not (study.tested and study.target):
         return None
     if not study.reliance:
         note = (

@@ -11,7 +11,6 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from eegtune.models.errors import ModelError
-from eegtune.suite.analysis.project_claims import is_of_validation
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.tensors import Arrays
 from eegtune.suite.training.devices import make_repeatable
@@ -110,14 +109,9 @@ class ProjectRunner:
         if epoch.loss is not None and not math.isfinite(epoch.loss):
             raise Diverged("the training loss is not finite")
         logged = {name: value for name, value in epoch.logged.items() if math.isfinite(value)}
-        val = {
-            name: value
-            for name, value in logged.items()
-            if name == self.trainable.metric or is_of_validation(name)
-        }
         val_loss = logged.get("val_loss", logged.get("val/loss"))
         return EpochResult(
-            epoch.number, val, epoch.loss, epoch.seconds, logged, epoch.is_last, val_loss, "torch"
+            epoch.number, logged, epoch.loss, epoch.seconds, logged, epoch.is_last, val_loss, "torch"
         )
 
 

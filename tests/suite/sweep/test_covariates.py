@@ -48,7 +48,9 @@ def study(path, model, features="bandpower", **train):
         ("asking_networks:Asking", "raw", {"epochs": 3, "lr": 0.3}),
         pytest.param({"name": "trees", "leaf_size": 2, "trees": 10}, "bandpower", {}, marks=pytest.mark.slow),
         pytest.param("sklearn.linear_model:LogisticRegression", "bandpower", {}, marks=pytest.mark.slow),
-        pytest.param("mlp", "bandpower", {"epochs": 15, "lr": 0.05}, marks=pytest.mark.slow),
+        pytest.param(
+            "mlp", {"name": "bandpower", "bands": 2}, {"epochs": 15, "lr": 0.05}, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_model_learns_from_them_and_predicts_with_them(tmp_path, inline, model, features, train):
@@ -102,7 +104,7 @@ def test_numbers_categories_and_blanks_are_encoded_and_scaled():
     np.testing.assert_allclose(CovariateScaler.fit(values)(values), oracle, rtol=1e-6)
     assert not CovariateScaler.fit(values[[0, 3]])(values)[:, 1:].any()  # nothing was learnt of those
     with pytest.raises(DataError, match=r"holds numbers, but also '89\+'"):
-        Covariate.of("age", [*map(str, range(20, 30)), "89+"])
+        Covariate.of("age", ["34", "61", "89+"])
 
 
 @pytest.mark.parametrize("name", [name for name, entry in MODELS.items() if not entry.settings.fits_once])

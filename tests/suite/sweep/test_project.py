@@ -71,7 +71,8 @@ def test_a_trial_equals_a_plain_trainer_and_is_tested_once(tmp_path, inline, mon
     stored = load_file(re.search(r"Weights: (.*)", printed)[1])
     assert all(torch.equal(stored[name], each) for name, each in best.items())
     assert f"test_loss {tested['test_loss']:.3f}" in printed and "cannot check for duplicates" in printed
-    assert f"test_loss {tested['test_loss']:.3f}" in run.report().read_text()
+    page = run.report().read_text()
+    assert f"test_loss {tested['test_loss']:.3f}" in page and not re.search("relies on|test subjects", page)
 
 
 @pytest.mark.parametrize(
