@@ -32,7 +32,7 @@ class Study:
         self.sweep = folder.sweep(self.events)
         self.plan = self.sweep.plan
         self.arms = list(self.sweep.arms.values())
-        self.state = self.sweep.outcome or folder.state(self.sweep)
+        self.state = folder.state(self.sweep)
         self.results: dict[Arm, ArmResult] = {
             arm: result for arm in self.arms if (result := folder.result(arm))
         }
