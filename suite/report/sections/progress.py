@@ -1,6 +1,9 @@
 """For a run that is going: how far it is, what it waits for, and what each node is doing."""
 
+import math
+
 from eegtune.suite.analysis.study import Study
+from eegtune.suite.analysis.summary import counted
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Section
 from eegtune.suite.store.live import read_live
@@ -11,7 +14,7 @@ def section(study: Study) -> Section | None:
     share, left, waiting = live["share_done"], live["seconds_left"], live["waiting"]
     sentences = [
         *([] if share is None else [f"{share:.0%} of the training is done."]),
-        *([f"About {formatting.duration(left)} is left."] if left else []),
+        *([f"The time left is about {_roughly(left)}."] if left else []),
         *([f"No trial is training: {waiting}."] if waiting else []),
     ]
     if not sentences and not live["nodes"]:
@@ -35,3 +38,7 @@ def section(study: Study) -> Section | None:
         scores=False,
     )
     return Section("Progress", [nodes], " ".join(sentences))
+
+
+def _roughly(seconds: float) -> str:
+    return counted(math.ceil(seconds / 60), "minute") if seconds < 7200 else formatting.duration(seconds)

@@ -11,7 +11,7 @@ from eegtune.suite.store.logs import TrialLogs, shown_lines
 from eegtune.suite.store.records import RETRIED, SCORED
 
 MOST_SETTING_COLUMNS = 5
-MOST_LOGS, LOG_LINES, LINE_LENGTH = 10, 30, 300
+MOST_LOGS, LOG_LINES, LINE_LENGTH = 5, 20, 300
 
 
 def section(study: Study) -> Section | None:
@@ -142,14 +142,17 @@ def _logs(study: Study) -> Card:
             failed.append((seen[trial.error], arm, trial))
     rows: list[Row] = []
     for _, arm, trial in sorted(failed, key=lambda each: each[0])[:MOST_LOGS]:
-        if lines := shown_lines(TrialLogs(study.folder.path).read(arm.name, trial.number)):
+        log = TrialLogs(study.folder.path).read(arm.name, trial.number)
+        if lines := [
+            line for line in shown_lines(log) if line.strip(" ^~")
+        ]:  # less a traceback's underlining
             end = "\n".join(formatting.shortened(line, LINE_LENGTH) for line in lines[-LOG_LINES:])
             rows.append(
                 {"trial": f"{arm.name} {trial.number}" if len(study.arms) > 1 else trial.number, "log": end}
             )
     return Card(
         title="What failed trials printed last" if rows else "",
-        note="`eegtune logs RUN TRIAL` shows all of any trial's output.",
+        note="The command “eegtune logs RUN TRIAL” shows all of any trial's output.",
         rows=rows,
         columns=[Column("trial", "Trial", style="text"), Column("log", "Output", style="log")],
         size="full",
