@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from eegtune.datasets.errors import listing
 from eegtune.datasets.signals.units import microvolts_per
 from eegtune.suite.api.winners import load_predictor
 from eegtune.suite.errors import UserError, as_user_errors
@@ -86,7 +87,7 @@ def stream(
         UserError: The model looks ahead, the stream does not appear, or a channel is missing.
 
     Example:
-        >>> for answer in suite.stream("runs/live", replay="night.edf"):  # doctest: +SKIP
+        >>> for answer in suite.stream("runs/first", replay="night.edf"):
         ...     print(answer["onset"], answer["label"])
     """
     if (lsl is None) == (replay is None):
@@ -106,6 +107,9 @@ def stream(
     )
     ensemble, recipe = (predictor.with_covariates(covariates) if covariates else predictor)._parts
     refuse_looking_ahead(ensemble)
+    if recipe.covariates and not covariates:
+        names = listing(each.name for each in recipe.covariates)
+        raise UserError(f"this model takes the person's {names} too. Give --covariate NAME=VALUE for each.")
     labels = [on] if isinstance(on, str) else list(on)
     feed: LslInput | Playback
     if lsl is not None:

@@ -233,7 +233,7 @@ def _steps(windows: WindowFacts) -> list[str]:
     wording = {
         "notch": "mains hum at {} Hz and its harmonics removed",
         "filter": "filter {} Hz",
-        "causal": "any filter and resampling runs forwards only, as with data.causal",
+        "causal": "filters and resampling run forwards only, as with data.causal",
         "reference": "reference {}",
         "epoch": "epochs of {} s around each event",
         "baseline": "the mean of {} s subtracted",

@@ -102,7 +102,7 @@ def _facts(recipe: Recipe) -> WindowFacts:
         "baseline",
         "reject",
         "align",
-        "causal",
+        *["causal"] * bool(recipe.settings.filter or recipe.settings.notch or recipe.settings.resample),
         *["stride"] * recipe.target.has_background,
     }
     return {

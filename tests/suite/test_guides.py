@@ -127,3 +127,17 @@ def test_the_example_notebook():
     cells, names = json.loads((ROOT / "examples/first_sweep.ipynb").read_text("utf-8"))["cells"], {}
     exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
     assert names["run"].status()["best"]["test"]["kappa"] > 0.5
+
+
+@pytest.mark.slow
+def test_the_guide_to_live_use(cli, capsys):
+    rows = ["path,subject"]
+    for number, name in enumerate(["1", "2", "3", "4", "5", "S016R04", "S016R08"]):
+        cues = [(1 + 4.5 * index, 4.1, f"T{1 + index % 2}") for index in range(12)]
+        write(Path(f"{name}.edf"), oddball(number)[0], cues, ["Fc3.", "C3..", "Cp4.", "O1.."])
+        rows.append(f"{name}.edf,{name}")
+    Path("imagery.csv").write_text("\n".join(rows[:6]))
+    follow(cli, commands("live.md"), {"run": "--trials 2"})
+    assert "Live use" in Path("runs/live/report.html").read_text("utf-8")
+    exec(blocks("docs/live.md", "python")[1], {})
+    assert len(capsys.readouterr().out.splitlines()) == 12

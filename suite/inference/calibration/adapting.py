@@ -45,7 +45,7 @@ def calibrated(
             own = _with_correction(own, windows, every, labelled)
     if not keeps_adapting:
         return own
-    weight = {"weight": np.array(float(min(HEAD_START, np.count_nonzero(every != NOWHERE))))}
+    weight = {"weight": np.array(float(min(HEAD_START, int(np.count_nonzero(every != NOWHERE)))))}
     return _adding(own, {each: weight for each in own.members if each.memory and each.pipeline.is_causal})
 
 

@@ -106,6 +106,6 @@ def calibration_curve(
         for each in people:
             pause()
             found.append(
-                each.after(max(np.count_nonzero(each.minutes <= minutes + 1e-9), 1), keeps_adapting=True)
+                each.after(int(np.count_nonzero(each.minutes <= minutes + 1e-9)) or 1, keeps_adapting=True)
             )
         yield minutes, Predictions.joined(found)

@@ -63,6 +63,14 @@ class OwnLabels:
         logarithms = scipy.special.log_softmax(total, axis=1)
         return -(logarithms * self.truth).sum(axis=1), np.exp(logarithms) - self.truth
 
+    def blocks(self) -> np.ndarray:
+        """Each class is cut in time by itself, or leaving a block out would tilt the rest against it."""
+        members = np.ones_like(self.truth) if self.is_value else self.truth
+        before, sizes = (
+            (each * members).sum(axis=1) for each in (members.cumsum(axis=0) - 1, members.sum(axis=0))
+        )
+        return np.asarray(before * BLOCKS // sizes)
+
     def independence(self) -> float:
         """For how much a window counts. In a state that lasts, neighbours err alike."""
         errors = self.losses(self.general)[1]
@@ -74,37 +82,37 @@ class OwnLabels:
         return float((1 - alike) / (1 + alike))
 
 
-def fit_correction(evidence: OwnLabels) -> Correction:
+def fit_correction(labels: OwnLabels) -> Correction:
     """With the usual priors, unless blocks of time that are left out speak clearly for others or for none."""
-    weight, count = evidence.independence(), len(evidence.truth)
-    block = np.arange(count) * BLOCKS // count
+    weight, count = labels.independence(), len(labels.truth)
+    block = labels.blocks()
 
     def left_out(width: float) -> np.ndarray:
-        pairs = ((evidence.take(block != each), evidence.take(block == each)) for each in range(BLOCKS))
+        pairs = ((labels.take(block != each), labels.take(block == each)) for each in np.unique(block))
         return np.concatenate(
             [own.losses(own.corrected(_fitted(rest, width, weight)))[0] for rest, own in pairs]
         )
 
     best = 1.0
-    if count >= 2 * BLOCKS:
+    if count >= 2 * BLOCKS and block.any():
         losses = left_out(best)
         for width in (0.0, *WIDENINGS):
             falls = losses - (other := left_out(width))
             if falls.mean() > CAUTION * falls.std(ddof=1) / np.sqrt(max(weight * count, 1)):
                 best, losses = width, other
-    return _fitted(evidence, best, weight)
+    return _fitted(labels, best, weight)
 
 
-def _fitted(evidence: OwnLabels, width: float, weight: float) -> Correction:
-    (count, outputs), every = evidence.truth.shape, len(evidence.shares)
+def _fitted(labels: OwnLabels, width: float, weight: float) -> Correction:
+    (count, outputs), every = labels.truth.shape, len(labels.shares)
     trust = (weight * count) ** 2 / ((weight * count) ** 2 + HALF_TRUSTED**2)
-    variances = evidence.shares * _relevance(evidence, weight)
+    variances = labels.shares * _relevance(labels, weight)
     kept = np.argsort(-variances, kind="stable")[:MOST_FEATURES]
-    few = replace(evidence, features=evidence.features[:, kept].astype(float))
+    few = replace(labels, features=labels.features[:, kept].astype(float))
     priors = (
         np.repeat(trust * FEATURES_PRIOR * variances[kept], outputs),
-        np.full(evidence.members.shape[2], trust * GAIN_PRIOR),
-        np.full(outputs, VALUE_BIAS_PRIOR if evidence.is_value else trust * BIAS_PRIOR),
+        np.full(labels.members.shape[2], trust * GAIN_PRIOR),
+        np.full(outputs, VALUE_BIAS_PRIOR if labels.is_value else trust * BIAS_PRIOR),
     )
     deviations, bounds = (
         np.sqrt(width * np.concatenate(priors)),
@@ -130,13 +138,13 @@ def _fitted(evidence: OwnLabels, width: float, weight: float) -> Correction:
     return found._replace(slopes=slopes)
 
 
-def _relevance(evidence: OwnLabels, weight: float) -> np.ndarray:
+def _relevance(labels: OwnLabels, weight: float) -> np.ndarray:
     """A feature that follows the person's labels gets a wider prior, by its likelihood ratio."""
-    if not len(evidence.shares):
-        return evidence.shares
-    features = evidence.features - evidence.features.mean(axis=0)
-    axes = scipy.linalg.orth(evidence.truth - evidence.truth.mean(axis=0), rcond=1e-6).astype(features.dtype)
+    if not len(labels.shares):
+        return labels.shares
+    features = labels.features - labels.features.mean(axis=0)
+    axes = scipy.linalg.orth(labels.truth - labels.truth.mean(axis=0), rcond=1e-6).astype(features.dtype)
     explained = np.square(axes.T @ features).sum(axis=0) / (np.square(features).sum(axis=0) + 1e-30)
-    evidence_for = weight * len(features) * explained / max(axes.shape[1], 1) / 2
-    ratios = np.exp(np.minimum(evidence_for, MOST_RELEVANCE))
+    support = weight * len(features) * explained / max(axes.shape[1], 1) / 2
+    ratios = np.exp(np.minimum(support, MOST_RELEVANCE))
     return np.asarray(ratios / ratios.mean())

@@ -18,7 +18,7 @@ NOTHING_TO_LEARN = (
     "no step of this model is fitted to the person, so it has nothing to learn without labels, and was "
     "written as it is"
 )
-CALIBRATED = "it has since been calibrated to one person, so use it for no other"
+CALIBRATED = "it has since been calibrated to one person, so use it for no other."
 
 
 class LaterScores(TypedDict):
@@ -56,7 +56,9 @@ def held_out_gain(
     names = [model.about.get("metric", ""), target.plain_metric]
     if target.is_numeric or np.ptp(windows.y[check.later]) == 0:  # these mean something for any one person
         names.reverse()
-    name = next(each for each in names if each in before and each in after)
+    if not (name := next((each for each in names if each in before and each in after), None)):
+        notes.append("no score is defined on the later windows, so the gain was not measured")
+        return None
     gain = target.metrics[name].sign * (after[name] - before[name])
     return {
         "metric": name,

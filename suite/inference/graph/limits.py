@@ -64,7 +64,7 @@ def _other_trial(source: Path, arm: str | None, trust_code: bool, recipe: Recipe
         (each for each in own if not _in_features(Pipeline.of(each.config, recipe), from_signal)), None
     )
     offers = []
-    for name in ("best", "unadapted", *(each.number for each in folder.front(chosen)), "default"):
+    for name in ("best", "unadapted", *(str(each.number) for each in folder.front(chosen)), "default"):
         if folder.model_path(chosen, name).exists():
             model = open_ensemble(source, arm, trust_code, name)
             if not obstacle(model, from_signal):

@@ -5,6 +5,7 @@ import re
 import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def _pylsl() -> Any:
 
 
 def _inlet(name: str) -> Any:
-    """An open one, or None if the stream is not there now. Its time stamps are on this machine's clock."""
+    """None if the stream is not there now."""
     lsl = _pylsl()
     quoted = f'"{name}"' if "'" in name else f"'{name}'"
     found = lsl.resolve_bypred(f"name={quoted}", 2, _LOOK)
@@ -41,13 +42,20 @@ def _inlet(name: str) -> Any:
         raise UserError(f"several LSL streams are called {name!r}, on {hosts}. Give each its own name.")
     if not found:
         return None
-    inlet = lsl.StreamInlet(found[0], max_chunklen=0, recover=False, processing_flags=0)
+    inlet = lsl.StreamInlet(found[0], recover=False)
     try:
-        inlet.open_stream(_OPENING)
         inlet.time_correction(_OPENING)  # only the first takes time
         inlet.info(_OPENING)
     except RuntimeError:  # lost again, or out of time
         return None
+    return inlet
+
+
+def _opened(inlet: Any) -> Any:
+    """Samples gather from now on. If the stream is lost again, the next pull says so."""
+    if inlet:
+        with suppress(RuntimeError):
+            inlet.open_stream(_OPENING)
     return inlet
 
 
@@ -81,7 +89,9 @@ class LslInput:
         self, stream: LiveStream, name: str, markers: str | None, wait: float, unit: str | None
     ) -> None:
         self.stream, self._name, self._markers_name, self._unit = stream, name, markers, unit
-        self._markers = _awaited(markers, wait) if markers else None
+        self._markers = _opened(_awaited(markers, wait)) if markers else None
+        self._resolver: Any = None  # looks for the markers while they are lost
+        self._clock = 0.0  # what makes this machine's time of the signal's time stamps
         self._stamped = deque[tuple[float, str]]()  # markers whose samples have not come
         self._times = SampleTimes(kept=np.ptp(stream.recipe.extent) + 2 * LATEST_MARKER)
         self._connect(_awaited(name, wait))
@@ -109,6 +119,7 @@ class LslInput:
         self._scales = np.array([scale or 1.0 for scale in scales])[:, None]
         self._held = np.empty((len(names), 0))
         self._times.connect(info.nominal_srate())
+        _opened(inlet)
 
     def __iter__(self) -> Iterator[Answer | None]:
         """None comes while it waits, so that the caller keeps its turn."""
@@ -139,7 +150,8 @@ class LslInput:
         if first is None:
             return np.empty((0, 0)), np.empty(0)
         rest, stamps = self._inlet.pull_chunk(0.0, _MOST_PULLED)
-        return np.array([first, *rest], float).T, np.add([stamp, *stamps], self._inlet.time_correction())
+        self._clock = self._inlet.time_correction()  # not added to the stamps, where its steps would be gaps
+        return np.array([first, *rest], float).T, np.array([stamp, *stamps])
 
     def _fed(self, x: np.ndarray, stamps: np.ndarray) -> Iterator[Answer]:
         for run, gap in self._times.runs(stamps):
@@ -183,7 +195,7 @@ class LslInput:
                     (stamp + shift, label[0]) for stamp, label in zip(stamps, labels, strict=True)
                 )
             elif self._resolver.results():
-                self._markers = _inlet(self._markers_name)
+                self._markers = _opened(_inlet(self._markers_name))
         except RuntimeError:  # pylsl's LostError
             self._markers, self._resolver = (
                 None,
@@ -191,7 +203,9 @@ class LslInput:
             )
             yield self.stream.no_answer(self.stream.now, 0, "the stream of markers was lost")
         due = []
-        while self._stamped and (onset := self._times.seconds_at(self._stamped[0][0])) is not None:
+        while (
+            self._stamped and (onset := self._times.seconds_at(self._stamped[0][0] - self._clock)) is not None
+        ):
             due.append((onset, self._stamped.popleft()[1]))
         if due:
             yield from self.stream.push(np.empty((self.stream.windows.n_chans, 0)), due)

@@ -128,7 +128,7 @@ class LiveStream:
         RunningEnsemble(self._ensemble).outputs(LiveWindow(Marker(0), 0, (0, 0), x, None))
 
     @as_user_errors()
-    def push(self, samples: ArrayLike, markers: Iterable[float | tuple[float, Any]] = ()) -> list[Answer]:
+    def push(self, samples: ArrayLike, markers: Iterable[float | tuple[Any, ...]] = ()) -> list[Answer]:
         """Take the next samples, and give the windows that they complete.
 
         Args:

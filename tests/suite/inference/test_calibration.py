@@ -13,7 +13,7 @@ from sklearn.linear_model import Ridge
 
 from eegtune import suite
 from eegtune.datasets.windows.track import Track
-from eegtune.suite.inference.calibration import fitting
+from eegtune.suite.inference.calibration import checking, fitting
 from eegtune.suite.inference.calibration.checking import in_time
 from eegtune.suite.inference.calibration.fitting import OwnLabels, fit_correction
 
@@ -78,7 +78,7 @@ def test_labels_teach_it_a_person_whose_states_look_otherwise(runs, tmp_path, cl
         probabilities(streamed(own.stream(), x, [99])), own.predict_proba(x), atol=1e-4
     )
     seen = suite.predict(out, manifest(tmp_path, "7.edf", header="path"))
-    assert "scores are too high" in seen.warnings[0] and "calibrated to one person" in seen.caveats[-1]
+    assert "scores are too high" in seen.warnings[0] and "calibrated to one person" in " ".join(seen.caveats)
 
 
 def test_a_few_labels_of_one_class_do_no_harm(runs, tmp_path):
@@ -130,6 +130,25 @@ def test_time_goes_by_start_or_else_by_session(starts, sessions, expected):
         in_order=np.sort,
     )
     assert list(dict.fromkeys(file[in_time(windows, np.arange(7))])) == expected
+
+
+def test_the_curve_over_minutes_learns_only_from_earlier_windows(tmp_path, inline, monkeypatch):
+    def person(seed):
+        x, notes = night(seed, 150)
+        return x, [
+            (at, length, "bac"["abc".index(state)] if seed == 2 else state) for at, length, state in notes
+        ]
+
+    def watched(model, windows, parts, labelled, keeps_adapting):
+        ends.append(windows.onset[parts == 0].max() + 1)
+        return calibrated(model, windows, parts, labelled, keeps_adapting)
+
+    run = trained(tmp_path / "run", {"path": str(study(tmp_path, person)), "window": 1}, {"features": BANDS})
+    ends, calibrated = [], checking.calibrated
+    monkeypatch.setattr(checking, "calibrated", watched)
+    steps = suite.ablate(run, "calibration", progress=False)["steps"]
+    assert [step["size"] for step in steps] == [0, 0.5, 1.25] and ends == [30, 75]
+    assert steps[-1]["val"] > steps[0]["val"] + 0.2
 
 
 def test_what_makes_no_sense_is_refused(runs, tmp_path):
