@@ -181,7 +181,7 @@ def _untested(study: Study, which: str) -> str | None:
 
 def _other_thing(first: _Tested, second: _Tested, people: list[str], asked: str | None) -> str | None:
     a, b = first.study, second.study
-    facts = {
+    facts: dict[str, list[Any]] = {
         "predicts": [_predicted(a), _predicted(b)],
         "has as its positive class": [a.positive, b.positive],
         "has scores that are": [" and ".join(labels(each.header)) or "on new people" for each in (a, b)],

@@ -84,7 +84,7 @@ def replay(
     plain = Contest(entrants, "max", seeds, trials, budget, named_scheduler(scheduler), startup, objects)
     contests = [replace(plain, mode=each.mode) for each in tables]
     earlier = [_earlier(each, warm_start, entrants) for each in tables]
-    found, sweeps = [], len(entrants) * seeds
+    found, sweeps = list[Replay](), len(entrants) * seeds
     if not is_one and (lack := too_few("searcher", len(entrants), len(tables))):
         with console.showing_progress(progress is True) as display:
             display.warn(lack)

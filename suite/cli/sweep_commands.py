@@ -184,7 +184,7 @@ def replay(
         found = suite.replay(tables, metric=metric, mode=mode, **given)
     else:
         found = suite.replay(tables[0], metric=_last("--metric", metric), mode=_last("--mode", mode), **given)
-    show = console.print_replays if len(tables) > 1 else console.print_replay
+    show: Any = console.print_replays if len(tables) > 1 else console.print_replay
     for path in filter(None, (report, paper)):
         console.say(f"Wrote {console.shell_path(path)}", sys.stderr)
     return partial(console.print_json if as_json else show, found)

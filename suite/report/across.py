@@ -1,6 +1,7 @@
 """The cards of a verdict over several data sets: the critical-difference diagram, regret and the tests."""
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 from eegtune.suite.analysis.across import Across, DataSetScores
 from eegtune.suite.analysis.ranking import Ranking
@@ -90,12 +91,10 @@ def _regret(noun: str, curves: Mapping[str, RegretCurve]) -> Card:
         for label in curves
     }
     percents = [round(100 * share) for share in SHARES]
-    rows = [
+    rows: list[Row] = [
         {noun: label, "percent_of_budget": percent, "regret": regret, "standard_error": error}
         for label, curve in curves.items()
-        for percent, regret, error in zip(
-            percents, curve["regret"], curve["standard_error"] or [None] * len(percents), strict=True
-        )
+        for percent, regret, error in zip_longest(percents, curve["regret"], curve["standard_error"] or ())
     ]
     scored = [row for row in rows if row["regret"] < 1] or rows  # 1 is before any trial has a score
     settled = [row for row in scored if row["percent_of_budget"] >= 100 * OPENING]

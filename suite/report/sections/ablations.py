@@ -84,8 +84,8 @@ def _curve(title: str, steps: list[AblationStep], y: Axis, colours: dict[str, st
 
 
 def _list(steps: list[AblationStep], x: Axis) -> Plot:
-    names = {n: formatting.shortened(step["name"], LONGEST_NAME) for n, step in enumerate(steps)}
-    y = replace(Axis.named("", list(names.values()), downwards=True), ticks={**names})
+    names = [formatting.shortened(step["name"], LONGEST_NAME) for step in steps]
+    y = replace(Axis.named("", names, downwards=True), ticks=dict(enumerate(names)))
     plot = Plot(x, y, height=max(100, 26 * len(steps)))
     for step in steps[:1]:  # the one with nothing taken away
         plot.line([(step["val"] or 0.0, end) for end in (y.low, y.high)], "plain dashed")

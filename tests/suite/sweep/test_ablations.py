@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from inline import InlineWorkers, Killed
-from sweeps import SFREQ, rhythms, tiny
+from sweeps import SFREQ, rhythms, tiny, two_pipelines
 
 from eegtune import suite
 from eegtune.datasets.splits.parts import VAL
@@ -134,3 +134,50 @@ def test_a_choice_goes_back_with_the_settings_that_belong_to_it():
         "model.filters": winner | {"model.filters": 5},
         "train.lr": winner | {"train.lr": 0.5},
     }
+
+
+def with_sections(**sections):
+    values = tiny(trials=3)
+    values["data"] |= {
+        "channels": ["C3", "Cz", "C4"],
+        "simulated": {"subjects": 7, "windows": 140, "separation": 2},
+    }
+    for name, section in sections.items():
+        values[name] = section if name in ("features", "model") else values.get(name, {}) | section
+    return values
+
+
+KINDS = {
+    "pbt": with_sections(search={"searcher": {"name": "pbt", "population": 3, "interval": 1}, "trials": 9}),
+    "blend": with_sections(search={"blend": True, "refit": True}, split={"folds": 3}),
+    "nested": with_sections(split={"outer": 2}),
+    "repeats": with_sections(split={"repeats": 2}, search={"finalists": 2, "retrain": 1}),
+    "value": with_sections(data={"target": "value"}, search={"metric": "mae"}),
+    "events": with_sections(data={"target": "events"}),
+    "estimator": with_sections(
+        data={"reference": "average"}, features={"name": "tangent"}, model={"name": "linear"}
+    ),
+    "pipelines": two_pipelines(trials=4) | {"data": with_sections()["data"]},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", KINDS)
+def test_ablate_and_diff_suit_every_kind_of_run(tmp_path, inline, kind):
+    run = suite.run(KINDS[kind], tmp_path / "run", progress=False)
+    for over in ("people", "settings", "channels"):
+        steps = suite.ablate(run, over, repeats=1, progress=False)["steps"]
+        lacking = [step["name"] for step in steps if step["val"] is None]
+        assert lacking == ["1 channel"] * (over == "channels" and kind == "estimator"), steps
+    found = suite.diff(run, run, plot=tmp_path / "same.png")
+    assert found["people"] and found["difference"] == 0
+    assert "Ever fewer channels" in run.report(anonymous=True, measure=False).read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_channels_without_names_can_go_too(tmp_path, inline):
+    values = experiment(write_people(tmp_path / "data"))
+    del values["data"]["channel_names"]
+    found = suite.ablate(suite.run(values, tmp_path / "run", progress=False), "channels", progress=False)
+    assert found["smallest"] == [found["steps"][0]["channels"][CHANNELS.index("Cz")]]
