@@ -22,7 +22,7 @@ from eegtune.datasets.features.context import (
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.track import Track
-from eegtune.suite.inference.context_graph import widen
+from eegtune.suite.inference.graph.context import widen
 
 ROWS = np.arange(30)
 LINE = Track(0 * ROWS, ROWS, 0 * ROWS, ROWS)
