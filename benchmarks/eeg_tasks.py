@@ -8,6 +8,7 @@ DATA = {
     "bonn": ("bonn", {"sfreq": 173.61}),
     "imagery": ("motor-imagery", {"window": 4, "classes": {"left": ["T1"], "right": ["T2"]}}),
 }
+SPECTROGRAMS = {"bonn": {"segment": 128, "rows": 48}, "drowsy": {"segment": 50, "rows": 26}}
 MLP = {
     "name": "mlp",
     "hidden": {"int": [8, 256], "log": True},
@@ -26,6 +27,10 @@ PIPELINES = {
     "waveform": {"features": {"name": "raw", "center": True, "average": 40}, "model": MLP},
     "signal": {"features": {"name": "raw", "center": True, "average": 2}, "model": CNN},
 }
+
+
+def spectrogram(task: str) -> dict:
+    return {"name": "stft", "overlap": 0, "log": True, "normalize": "train", **SPECTROGRAMS[task]}
 
 
 def experiment(task: str, data: Path, pipelines=tuple(PIPELINES)) -> dict:
