@@ -59,8 +59,10 @@ class Exchanges(Scheduler):
         losers = tuple(trial.number for trial in waiting if trial not in kept)
         children = sum(trial.start == epoch for trial in trials)
         staying = [trial for trial in waiting if trial in kept]
-        if may_start and len(kept) + children < wave.members and len(staying) + len(default) == len(kept):
-            best = [trial for trial in ranked if trial in kept][: quota(wave.members)]
+        parents = [trial for trial in ranked if trial in staying or trial in default]
+        is_over = any(t.epoch > epoch or self.history.active(t.number) for t in kept if t not in default)
+        if may_start and not is_over and len(parents) + children < wave.members:
+            best = parents[: quota(wave.members)]
             if child := self._population.child(wave, epoch, best):
                 return Turn(child, dropped=losers)
         return Turn(promoted=staying[0].number if staying else None, dropped=losers)

@@ -78,6 +78,22 @@ def test_a_member_that_diverges_is_replaced_and_has_no_heirs(tmp_path):
     assert sum(trial.state == "completed" for trial in arm.trials) == 16
 
 
+def test_a_member_that_the_user_stops_at_an_exchange_is_replaced_there(tmp_path):
+    class Steered(FakeSweep):
+        def _epoch(self, job, epoch):
+            goes_on = super()._epoch(job, epoch)
+            if (job.number, epoch) == (7, 2):
+                trials = self.coordinator.sweep.arms[job.arm].trials
+                self.stopped = max(trials[1:], key=lambda trial: trial.scores[-1])
+                self.coordinator.obey({"id": "a", "arm": job.arm, "stop": self.stopped.number})
+            return goes_on
+
+    arm = only_arm(fake := Steered(tmp_path, EIGHT, experiment=steady, budget=72))
+    assert (fake.stopped.state, fake.stopped.epoch) == ("stopped", 2)
+    assert sum(trial.start == 2 for trial in arm.trials) == 3
+    assert sum(trial.state == "completed" for trial in arm.trials) == 8
+
+
 def test_a_larger_budget_brings_another_population(tmp_path):
     fake = FakeSweep(tmp_path, "pbt", experiment=steady, budget=54)
     first = outcome(only_arm(fake))
