@@ -14,6 +14,7 @@ from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference.calibration.adapting import calibrated, general
 from eegtune.suite.inference.calibration.checking import in_time
 from eegtune.suite.inference.calibration.outcome import (
+    FIXED,
     NOTHING_TO_LEARN,
     Calibration,
     doubts_of,
@@ -79,6 +80,7 @@ def calibrate(
         )
     rows, is_labelled = np.arange(len(windows)), isinstance(windows, Windows)
     goes_on = can_run and (is_labelled if keep_adapting is None else keep_adapting)
+    notes += [FIXED] * (can_run and keep_adapting is None and not goes_on)
     known = in_time(windows, rows, strictly=False) if isinstance(windows, Windows) else rows[:0]
     own = calibrated(model, windows, np.zeros(len(windows), int), known, goes_on)
     learned = ["means"] * bool(model.alignments) + ["labels"] * is_labelled

@@ -18,6 +18,10 @@ NOTHING_TO_LEARN = (
     "no step of this model is fitted to the person, so it has nothing to learn without labels, and was "
     "written as it is"
 )
+FIXED = (
+    "fixed means can do worse on another day than the model's own running ones. If the classes will keep "
+    "coming in their usual shares, give --keep-adapting"
+)
 CALIBRATED = "it has since been calibrated to one person, so use it for no other."
 
 

@@ -28,10 +28,10 @@ from eegtune.suite.inference.graph.mathematics import (
     sums,
     trace,
 )
-from eegtune.suite.inference.graph.nodes import Node, concatenate
+from eegtune.suite.inference.graph.nodes import Symbol, concatenate
 
 
-def finished(feature: Feature, values: Node) -> Node:
+def finished(feature: Feature, values: Symbol) -> Symbol:
     """The logarithm and the scaling within each window, as far as the settings ask."""
     if feature.log and isinstance(feature, Covariance):
         size = values.shape[1]
@@ -48,40 +48,42 @@ def finished(feature: Feature, values: Node) -> Node:
     return values.astype(np.float32)
 
 
-def _as_rows(values: Node) -> Node:
+def _as_rows(values: Symbol) -> Symbol:
     return values.reshape(values.shape[1], -1, 1)
 
 
-def _raw(feature: Raw, x: Node, sfreq: float) -> Node:
+def _raw(feature: Raw, x: Symbol, sfreq: float) -> Symbol:
     x, whole = centred(x) if feature.center else x, x.shape[-1] // feature.average
     runs = np.arange(whole * feature.average).reshape(whole, -1)
     return (x.take(runs).mean(-1) if feature.average > 1 else x).reshape(x.shape[1], 1, -1)
 
 
-def _power(x: Node, nfft: int, count: int) -> Node:
+def _power(x: Symbol, nfft: int, count: int) -> Symbol:
     real, imaginary = fourier(x, nfft, count)
     return real.square() + imaginary.square()
 
 
-def _bandpower(feature: bandpower.BandPower, x: Node, sfreq: float) -> Node:
+def _bandpower(feature: bandpower.BandPower, x: Symbol, sfreq: float) -> Symbol:
     nfft, bounds = bandpower.layout(feature, x.shape[-1], sfreq)
     power = _power(centred(x), nfft, int(bounds[-1]))
     bands = sums(power if feature.squared else power.sqrt(), bounds[:-1], bounds[1:])
     return _as_rows(bands / bands.sum(-1).at_least(TINY) * 100 if feature.relative else bands)
 
 
-def _periodograms(x: Node, sfreq: float, taper: Taper, segment: int, hop: int, nfft: int, rows: int) -> Node:
+def _periodograms(
+    x: Symbol, sfreq: float, taper: Taper, segment: int, hop: int, nfft: int, rows: int
+) -> Symbol:
     segments = centred(x.take(sliding_window_view(np.arange(x.shape[-1]), segment)[::hop]))
     has_no_mirror = 2 * np.arange(rows) % nfft == 0  # zero and Nyquist
     tapered = segments * (unit_taper(taper, segment) * np.sqrt(2 / sfreq))
     return _power(tapered, nfft, rows) * np.where(has_no_mirror, 0.5, 1)
 
 
-def _stft(feature: Stft, x: Node, sfreq: float) -> Node:
+def _stft(feature: Stft, x: Symbol, sfreq: float) -> Symbol:
     return _periodograms(x, sfreq, feature.window, *feature.layout(x.shape[-1], sfreq)).swapaxes()
 
 
-def _spectrum(feature: spectrum.Spectrum, x: Node, sfreq: float) -> Node:
+def _spectrum(feature: spectrum.Spectrum, x: Symbol, sfreq: float) -> Symbol:
     segment = feature.segment(x.shape[-1], sfreq)
     count = count_frequencies(segment, sfreq, feature.high)
     power = _periodograms(x, sfreq, "hann", segment, segment - segment // 2, segment, count).mean(-2)
@@ -91,7 +93,7 @@ def _spectrum(feature: spectrum.Spectrum, x: Node, sfreq: float) -> Node:
     return _as_rows(power)
 
 
-def describe(signal: Node, burst: int) -> Node:
+def describe(signal: Symbol, burst: int) -> Symbol:
     deviation = signal.square().mean(-1).sqrt()
     z = signal / deviation.at_least(TINY)
     power, bounds = z.square(), statistics.burst_bounds(z.shape[-1], burst)
@@ -103,7 +105,7 @@ def describe(signal: Node, burst: int) -> Node:
     )
 
 
-def _statistics(feature: statistics.Statistics, x: Node, sfreq: float) -> Node:
+def _statistics(feature: statistics.Statistics, x: Symbol, sfreq: float) -> Symbol:
     x = centred(x.astype(float))
     cosines, rows = dct(x, 0, x.shape[-1]), [_spectrum(feature, x, sfreq)]
     for gains, kept, burst in feature.octave_filters(x.shape[-1], sfreq):
@@ -112,7 +114,7 @@ def _statistics(feature: statistics.Statistics, x: Node, sfreq: float) -> Node:
     return concatenate(rows, 2)
 
 
-def cosine_bands(name: str, x: Node, edges: Sequence[float], sfreq: float) -> Iterator[tuple[int, Node]]:
+def cosine_bands(name: str, x: Symbol, edges: Sequence[float], sfreq: float) -> Iterator[tuple[int, Symbol]]:
     """Each band's first number, and its coefficients."""
     bounds = band_bounds(name, edges, x.shape[-1], sfreq).tolist()
     cosines = dct(x, bounds[0], bounds[-1])
@@ -120,19 +122,19 @@ def cosine_bands(name: str, x: Node, edges: Sequence[float], sfreq: float) -> It
         yield start, cosines.take(np.arange(start, stop) - bounds[0])
 
 
-def band_steps(name: str, x: Node, edges: Sequence[float], steps: int, sfreq: float) -> Iterator[Node]:
+def band_steps(name: str, x: Symbol, edges: Sequence[float], steps: int, sfreq: float) -> Iterator[Symbol]:
     for start, cosines in cosine_bands(name, x, edges, sfreq):
         length = steps * scipy.fft.next_fast_len(-(-2 * (start + cosines.shape[-1]) // steps), real=True)
         band = cosines * math.sqrt(steps / x.shape[-1])
         yield (idct(band, start, length) if steps > 1 else band).reshape(x.shape[1], steps, -1)
 
 
-def _envelope(feature: Envelope, x: Node, sfreq: float) -> Node:
+def _envelope(feature: Envelope, x: Symbol, sfreq: float) -> Symbol:
     bands = band_steps(feature.name, x.astype(float), feature.edges, feature.steps, sfreq)
     return concatenate([band.square().sum(-1) for band in bands], 2)
 
 
-def _covariance(feature: Covariance, x: Node, sfreq: float) -> Node:
+def _covariance(feature: Covariance, x: Symbol, sfreq: float) -> Symbol:
     size, bands = x.shape[1], cosine_bands(feature.name, x.astype(float), feature.edges, sfreq)
     matrices = [gram(band) / x.shape[-1] for _, band in bands]
     return _as_rows(
@@ -140,18 +142,18 @@ def _covariance(feature: Covariance, x: Node, sfreq: float) -> Node:
     )
 
 
-def size_of(values: Node) -> Node:
+def size_of(values: Symbol) -> Symbol:
     return values.square().mean((1, 2)).sqrt() + TINY
 
 
-def _waveform(feature: Waveform, x: Node, sfreq: float) -> Node:
+def _waveform(feature: Waveform, x: Symbol, sfreq: float) -> Symbol:
     kept = feature.kept(x.shape[-1], sfreq)
     values = dct(x.astype(float), kept.start, kept.stop)
     values = values / size_of(values) if feature.relative else values
     return _as_rows(idct(values, kept.start, kept.stop) if feature.domain == "time" else values)
 
 
-def _steady(feature: steady.Steady, x: Node, sfreq: float) -> Node:
+def _steady(feature: steady.Steady, x: Symbol, sfreq: float) -> Symbol:
     (_, n_chans, n_times), x = x.shape, x.astype(float)
     count, reach = feature.shape(n_chans, n_times, sfreq)[1], steady.BACKGROUND_STEPS // 2
     slopes = centred(x.take(np.arange(1, n_times)) - x.take(np.arange(n_times - 1)))
@@ -167,7 +169,7 @@ def _steady(feature: steady.Steady, x: Node, sfreq: float) -> Node:
     return _as_rows(((first + second + ((first - second).square() + mixed.square() * 4).sqrt()) / 2).sqrt())
 
 
-TRANSFORMS: dict[str, Callable[[Any, Node, float], Node]] = {
+TRANSFORMS: dict[str, Callable[[Any, Symbol, float], Symbol]] = {
     "raw": _raw,
     "bandpower": _bandpower,
     "spectrum": _spectrum,

@@ -23,10 +23,10 @@ from eegtune.suite.inference.graph.mathematics import (
     logarithm,
     shrunk,
 )
-from eegtune.suite.inference.graph.nodes import Node, concatenate
+from eegtune.suite.inference.graph.nodes import Symbol, concatenate
 
 
-def band_matrices(feature: Tangent | Csp, x: Node, sfreq: float) -> Node:
+def band_matrices(feature: Tangent | Csp, x: Symbol, sfreq: float) -> Symbol:
     """Windows × bands × channels × channels."""
     _, size, n_times = x.shape
     if feature.steps and feature.steps > 1:
@@ -41,42 +41,42 @@ def band_matrices(feature: Tangent | Csp, x: Node, sfreq: float) -> Node:
     return shrunk(concatenate([each.reshape(-1, size, size) for each in matrices], 1), feature.shrinkage)
 
 
-def tangent_vectors(matrices: Node, whitener: Node | np.ndarray) -> Node:
+def tangent_vectors(matrices: Symbol, whitener: Symbol | np.ndarray) -> Symbol:
     size = matrices.shape[-1]
     rows, columns = np.triu_indices(size)
     upper = logarithm(whitener @ (matrices @ whitener)).reshape(-1, size * size).take(rows * size + columns)
     return upper * np.where(rows == columns, 1, np.sqrt(2))
 
 
-def _tangent(feature: Tangent, learned: Learned, x: Node, sfreq: float) -> Node:
+def _tangent(feature: Tangent, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     return tangent_vectors(band_matrices(feature, x, sfreq), learned["whitener"])
 
 
-def _csp(feature: Csp, learned: Learned, x: Node, sfreq: float) -> Node:
+def _csp(feature: Csp, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     return ((band_matrices(feature, x, sfreq) @ learned["filters"]) * learned["filters"]).sum(2).log()
 
 
-def _erp(feature: Erp, learned: Learned, x: Node, sfreq: float) -> Node:
+def _erp(feature: Erp, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     responses = learned["responses"]
     x = x if feature.high is None else idct(dct(x, 0, responses.shape[1]), 0, responses.shape[1])
     stacked = concatenate([x.mean((1, 2)) * 0 + responses, learned["filters"] @ x], 1)
     return tangent_vectors(shrunk(covariances(stacked), feature.shrinkage), learned["whitener"])
 
 
-def _cca(feature: cca.Cca, learned: Learned, x: Node, sfreq: float) -> Node:
+def _cca(feature: cca.Cca, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     white = inverse_root(covariances(x)) @ centred(x) / np.sqrt(x.shape[2])
     waves = cca.sinusoids(feature.groups(learned), x.shape[2], sfreq)
     products = (white @ np.concatenate(waves).T).reshape(x.shape[1], *waves.shape[:2]).swapaxes(1, 2)
     return largest_eigenvalue(gram(products.swapaxes())).at_least(0).sqrt()
 
 
-def _evoked(feature: Evoked, learned: Learned, x: Node, sfreq: float) -> Node:
+def _evoked(feature: Evoked, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     kept = feature.kept(x.shape[-1], sfreq)
     white = dct(x, kept.start, kept.stop) * learned["gains"]
     return learned["filters"] @ white / size_of(learned["whitener"] @ white)
 
 
-def _rocket(feature: Rocket, learned: Learned, x: Node, sfreq: float) -> Node:
+def _rocket(feature: Rocket, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     signal, shares = centred(x).astype(np.float32), []
     for weights, levels, taps in zip(
         learned["weights"], learned["levels"], feature.taps(x.shape[2]), strict=True
@@ -87,7 +87,7 @@ def _rocket(feature: Rocket, learned: Learned, x: Node, sfreq: float) -> Node:
     return concatenate(shares, 1)
 
 
-def _sources(feature: sources.Sources, learned: Learned, x: Node, sfreq: float) -> Node:
+def _sources(feature: sources.Sources, learned: Learned, x: Symbol, sfreq: float) -> Symbol:
     values = []
     for filters, (start, stop) in zip(
         learned["filters"], feature.cosine_ranges(x.shape[2], sfreq), strict=True
@@ -98,7 +98,7 @@ def _sources(feature: sources.Sources, learned: Learned, x: Node, sfreq: float) 
     return concatenate(values, 1).at_least(TINY).log()
 
 
-APPLICATIONS: dict[str, Callable[[Any, Learned, Node, float], Node]] = {
+APPLICATIONS: dict[str, Callable[[Any, Learned, Symbol, float], Symbol]] = {
     "tangent": _tangent,
     "csp": _csp,
     "erp": _erp,

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from eegtune.suite.inference.graph.nodes import Node, integers
+from eegtune.suite.inference.graph.nodes import Symbol, integers
 
 MOST_WEIGHTS = 1 << 19  # a transform with more is ONNX's DFT, and a smaller one a product, which is faster
 _FAINT = 5e-10  # of the trace: about where `views.inverse_root` takes a direction to be empty
 _ROOTS, _TERMS, _SQUARINGS = 5, 30, 24
 
 
-def centred(x: Node) -> Node:
+def centred(x: Symbol) -> Symbol:
     return x - x.mean(-1)
 
 
-def fourier(x: Node, nfft: int, count: int) -> tuple[Node, Node]:
+def fourier(x: Symbol, nfft: int, count: int) -> tuple[Symbol, Symbol]:
     """The real and imaginary parts of the first `count` frequencies, along the last axis."""
     length = x.shape[-1]
     if length * count <= MOST_WEIGHTS:
@@ -31,7 +31,7 @@ def _cosine_scales(length: int, numbers: np.ndarray) -> np.ndarray:
     return np.sqrt(np.where(numbers, 2, 1) / length)
 
 
-def dct(x: Node, start: int, stop: int) -> Node:
+def dct(x: Symbol, start: int, stop: int) -> Symbol:
     """These of the orthonormal cosine coefficients."""
     length, numbers = x.shape[-1], np.arange(start, min(stop, x.shape[-1]))
     scales, turns = _cosine_scales(length, numbers), np.pi * numbers / (2 * length)
@@ -41,7 +41,7 @@ def dct(x: Node, start: int, stop: int) -> Node:
     return real * (scales * np.cos(turns)) + imaginary * (scales * np.sin(turns))
 
 
-def idct(cosines: Node, start: int, length: int) -> Node:
+def idct(cosines: Symbol, start: int, length: int) -> Symbol:
     """The signal of this length whose coefficients from `start` on are these, and zero otherwise."""
     numbers = start + np.arange(cosines.shape[-1])
     scales, turns = _cosine_scales(length, numbers), np.pi * numbers / (2 * length)
@@ -51,7 +51,7 @@ def idct(cosines: Node, start: int, length: int) -> Node:
     return fourier(first, 2 * length, length)[0] + fourier(second, 2 * length, length)[1]
 
 
-def sums(x: Node, starts: np.ndarray, stops: np.ndarray) -> Node:
+def sums(x: Symbol, starts: np.ndarray, stops: np.ndarray) -> Symbol:
     """Between each start and its stop, along the last axis."""
     if x.shape[-1] * len(starts) <= MOST_WEIGHTS:
         places = np.arange(x.shape[-1])[:, None]
@@ -60,24 +60,24 @@ def sums(x: Node, starts: np.ndarray, stops: np.ndarray) -> Node:
     return (totals.take(stops) - totals.take(starts)).astype(x.example.dtype)
 
 
-def gram(x: Node) -> Node:
+def gram(x: Symbol) -> Symbol:
     return x @ x.swapaxes()
 
 
-def covariances(x: Node) -> Node:
+def covariances(x: Symbol) -> Symbol:
     return gram(centred(x)) / x.shape[-1]
 
 
-def trace(matrices: Node) -> Node:
+def trace(matrices: Symbol) -> Symbol:
     return (matrices * np.eye(matrices.shape[-1])).sum((-2, -1))
 
 
-def shrunk(matrices: Node, share: float) -> Node:
+def shrunk(matrices: Symbol, share: float) -> Symbol:
     size = matrices.shape[-1]
     return matrices * (1 - share) + (trace(matrices) * (share / size) + 1e-100) * np.eye(size)
 
 
-def _roots(matrices: Node, least: float) -> tuple[Node, Node]:
+def _roots(matrices: Symbol, least: float) -> tuple[Symbol, Symbol]:
     """The root and its inverse, for eigenvalues between `least` and 1, by Newton-Schulz iterations.
 
     Each step is stretched as far as the eigenvalues' bounds allow (Chen and Chow 2014).
@@ -92,12 +92,12 @@ def _roots(matrices: Node, least: float) -> tuple[Node, Node]:
     return root, inverse
 
 
-def _below_one(matrices: Node) -> tuple[Node, Node]:
+def _below_one(matrices: Symbol) -> tuple[Symbol, Symbol]:
     size = trace(matrices) * 1.01 + 1e-300
     return matrices / size, size
 
 
-def inverse_root(matrices: Node) -> Node:
+def inverse_root(matrices: Symbol) -> Symbol:
     """Directions without signal stay empty."""
     (unit, size), eye = _below_one(matrices), np.eye(matrices.shape[-1])
     kept = gram(_roots(unit + _FAINT * eye, _FAINT / 2)[1]) * -_FAINT + eye
@@ -106,7 +106,7 @@ def inverse_root(matrices: Node) -> Node:
     return kept @ _roots(unit + 1e-14 * eye, 1e-15)[1] @ kept / size.sqrt()
 
 
-def logarithm(matrices: Node) -> Node:
+def logarithm(matrices: Symbol) -> Symbol:
     """Roots bring the eigenvalues so near to each other that a series does the rest."""
     (root, size), eye, least = _below_one(matrices), np.eye(matrices.shape[-1]), 1e-12
     for _ in range(_ROOTS):
@@ -119,7 +119,7 @@ def logarithm(matrices: Node) -> Node:
     return (series - math.log(middle) * eye) * -(2**_ROOTS) + size.log() * eye
 
 
-def largest_eigenvalue(matrices: Node) -> Node:
+def largest_eigenvalue(matrices: Symbol) -> Symbol:
     """A high power of a matrix keeps only that eigenvalue's direction."""
     power = matrices
     for _ in range(_SQUARINGS):

@@ -16,7 +16,7 @@ from eegtune.datasets.windows.own_means import Memory
 from eegtune.suite.inference.graph.features import TRANSFORMS, finished
 from eegtune.suite.inference.graph.learned import APPLICATIONS, band_matrices, tangent_vectors
 from eegtune.suite.inference.graph.mathematics import covariances, inverse_root, trace
-from eegtune.suite.inference.graph.nodes import Node
+from eegtune.suite.inference.graph.nodes import Symbol
 
 KNOWN_FEATURES = {*TRANSFORMS, *APPLICATIONS}
 
@@ -28,7 +28,7 @@ class Batch:
     causal: bool
     memory: Memory | None = None
 
-    def mean(self, name: str, values: Node) -> Node:
+    def mean(self, name: str, values: Symbol) -> Symbol:
         if self.memory and self.memory.is_frozen:
             return values.take([0], 0) * 0 + self.memory.means[name]
         if not self.causal:
@@ -40,15 +40,15 @@ class Batch:
             ones.cumsum(0) + self.memory.weight
         )
 
-    def first(self, name: str, values: Node) -> Node:
+    def first(self, name: str, values: Symbol) -> Symbol:
         return values.take([0], 0) * 0 + self.memory.means[name] if self.memory else values.take([0], 0)
 
 
-def aligned(x: Node, batch: Batch) -> Node:
+def aligned(x: Symbol, batch: Batch) -> Symbol:
     return inverse_root(batch.mean("covariance", covariances(x.astype(float)))).astype(np.float32) @ x
 
 
-def features_of(feature: Feature, learned: Learned | None, x: Node, sfreq: float, batch: Batch) -> Node:
+def features_of(feature: Feature, learned: Learned | None, x: Symbol, sfreq: float, batch: Batch) -> Symbol:
     if isinstance(feature, Tangent) and not feature.is_fitted:
         values = _recentred(band_matrices(feature, x.astype(float), sfreq), batch)
     elif learned is None:
@@ -63,7 +63,7 @@ def features_of(feature: Feature, learned: Learned | None, x: Node, sfreq: float
     )
 
 
-def _recentred(matrices: Node, batch: Batch) -> Node:
+def _recentred(matrices: Symbol, batch: Batch) -> Symbol:
     matrices = matrices.astype(np.float32).astype(float)  # as features are stored
     sizes = trace(matrices) + 1e-100
     mean = batch.mean("matrix", matrices / sizes) * batch.mean("size", sizes.log()).exp()
@@ -71,7 +71,7 @@ def _recentred(matrices: Node, batch: Batch) -> Node:
     return (vectors - batch.mean("vector", vectors)).reshape(1, -1, 1)
 
 
-def _standardized(values: Node, batch: Batch) -> Node:
+def _standardized(values: Symbol, batch: Batch) -> Symbol:
     first = batch.first("first", values)
     shifted = values - first.mean(3)
     mean = batch.mean("mean", shifted.mean(3))

@@ -1,11 +1,15 @@
 """Boosted trees as a torch module, so that they convert to ONNX as a network does."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from eegtune.models.estimators import Trees
 from eegtune.models.regression import rank_logits
+
+if TYPE_CHECKING:  # it imports scikit-learn
+    from eegtune.models.estimators import Trees
 
 
 class Forest(nn.Module):
@@ -14,7 +18,7 @@ class Forest(nn.Module):
     scikit-learn has no public way to its trees. The export is checked against its own predictions.
     """
 
-    def __init__(self, model: Trees) -> None:
+    def __init__(self, model: "Trees") -> None:
         super().__init__()
         estimator, count = model.estimator, model.shape.n_outputs
         trees = [tree.nodes for step in estimator._predictors for tree in step]

@@ -20,7 +20,7 @@ from eegtune.datasets.windows.views import Aligned
 from eegtune.suite.errors import SweepFailed, UserError
 from eegtune.suite.inference.ensemble import Ensemble, Member
 from eegtune.suite.inference.graph.context import Smoothing, blended, linked, personal_term, unlinked, widen
-from eegtune.suite.inference.graph.nodes import OPSET, Node, Tape, put_before
+from eegtune.suite.inference.graph.nodes import OPSET, Recorder, Symbol, put_before
 from eegtune.suite.inference.graph.person import Batch, aligned, features_of
 from eegtune.suite.inference.graph.trees import Forest
 from eegtune.suite.store.atomic import write_whole
@@ -142,8 +142,8 @@ def _is_aligned(ensemble: Ensemble, member: Member) -> bool:
 
 
 def _start_from_signal(model: Any, ensemble: Ensemble, names: list[str], leads: list[Member]) -> None:
-    tape, outputs = Tape(), []
-    inputs = [Node(tape, name, x) for name, x in zip(names, _signals(ensemble, 1), strict=True)]
+    recorder, outputs = Recorder(), []
+    inputs = [Symbol(recorder, name, x) for name, x in zip(names, _signals(ensemble, 1), strict=True)]
     for lead in leads:
         x, pipeline = _input_of(ensemble, lead, inputs), lead.pipeline
         batch = Batch(pipeline.is_causal, lead.memory)

@@ -14,7 +14,7 @@ from eegtune.datasets.windows.views import Aligned
 from eegtune.models.registry import build_model
 from eegtune.models.shape import Shape
 from eegtune.suite.inference.graph import mathematics
-from eegtune.suite.inference.graph.nodes import OPSET, Node, Tape, put_before
+from eegtune.suite.inference.graph.nodes import OPSET, Recorder, Symbol, put_before
 from eegtune.suite.inference.graph.person import KNOWN_FEATURES, Batch, aligned, features_of
 from eegtune.suite.inference.graph.trees import Forest
 
@@ -59,7 +59,7 @@ def through_graph(function, x):
     given, returned = (helper.make_tensor_value_info(name, 1, None) for name in "ab")
     graph = helper.make_graph([helper.make_node("Identity", ["a"], ["b"])], "", [given], [returned])
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=10)
-    put_before(model, [signal := Node(Tape(), "signal", x[:1])], [function(signal)])
+    put_before(model, [signal := Symbol(Recorder(), "signal", x[:1])], [function(signal)])
     options = onnxruntime.SessionOptions()
     options.graph_optimization_level, options.intra_op_num_threads = onnxruntime.GraphOptimizationLevel(0), 1
     return onnxruntime.InferenceSession(model.SerializeToString(), options).run(None, {"signal": x})[0]
