@@ -93,7 +93,7 @@ class _Scheduler(_Adapter, FIFOScheduler):
 class _UsersCallbacks(CallbackList):
     """They hear of epochs only, and not of the signs of life between them."""
 
-    def on_trial_result(self, **info: Any) -> None:
+    def on_trial_result(self, **info: Any) -> None:  # type: ignore[override]  # as in CallbackList
         if epoch := info["result"].get("epoch"):
             super().on_trial_result(**info | {"result": info["result"] | {"training_iteration": epoch}})
 

@@ -44,5 +44,5 @@ def read_live(run: Path, is_running: bool) -> Live:
     """A driver that was killed leaves its file behind, so that counts only while the run has one."""
     with suppress(OSError, ValueError, TypeError):
         if is_running:
-            return idle() | json.loads((run / "live.json").read_bytes())  # type: ignore[no-any-return]
+            return idle() | json.loads((run / "live.json").read_bytes())
     return idle()

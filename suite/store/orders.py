@@ -68,7 +68,7 @@ def in_words(order: Order, default: Config) -> str:
 def _checked(order: Any) -> Order:
     """Anyone who can write to the folder can leave a file there, and none may stop the driver."""
     for key, value in dict(order).items():
-        if type(value) is not KINDS.get(key) or (key in ("trials", "budget") and value < 1):
+        if type(value) is not KINDS.get(key) or (key in ("trials", "budget") and order[key] < 1):
             raise ValueError(f"it has {key}: {value!r}")
     json.dumps(order, allow_nan=False)
     if ("stop" in order) != ("arm" in order) or not order.keys() - {"id"}:

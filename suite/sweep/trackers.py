@@ -120,7 +120,7 @@ class MLflow(Tracker):
         self._ids: dict[str, str] = {}
         page, own = None, f"tags.eegtune_run = '{digest(folder.header['id'])}'"
         while page is None or page.token:
-            page = self._client.search_runs([self._experiment], own, page_token=page and page.token)
+            page = self._client.search_runs([self._experiment], own, page_token=page.token if page else None)
             self._ids |= {run.data.tags["trial_name"]: run.info.run_id for run in page}
 
     def open(self, news: News) -> str:
