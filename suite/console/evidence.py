@@ -92,7 +92,7 @@ def print_difference(found: Difference) -> None:
     for module, lines in found["code"].items():
         say(f"\nYour module {module} differs:\n{lines}")
     same = [name for name in ("settings", "code", "data", "versions") if not found.get(name)]
-    paragraphs([f"No difference in {listed(same)}."] if same else [])
+    paragraphs([f"The same in both: {listed(same)}."] if same else [])
     if found["by_person"]:
         say()
         table(

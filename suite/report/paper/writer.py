@@ -67,8 +67,9 @@ def write_paper(folder: RunFolder, out: Path, *, anonymous: bool = False) -> Non
     sections = [*sections_of(study), Section("Settings", [space_card(study)])]
     report = Report(study.name, {"verdict": verdict(study)}, sections, labels=labels(study.header))
     paragraphs = methods(study)
-    if ablations := read_ablations(folder, study.sweep):
-        paragraphs["Ablations"] = " ".join(each["methods"] for each in ablations)
+    paragraphs |= {
+        f"Ablation over {each['over']}": each["methods"] for each in read_ablations(folder, study.sweep)
+    }
     notes = [] if anonymous else study.header["data"]["description"].get("notes", [])
     write_paper_folder(report, paragraphs, out, study.header, notes)
 

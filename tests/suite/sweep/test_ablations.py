@@ -94,7 +94,7 @@ def test_the_test_people_have_no_say_and_the_paper_has_the_figure(run, tmp_path,
     )
     run.report(paper=tmp_path / "paper", measure=False)
     assert (tmp_path / "paper" / "figures" / f"ablation_{over}.pdf").exists()
-    assert "**Ablations.**" in (tmp_path / "paper" / "methods.md").read_text("utf-8")
+    assert f"**Ablation over {over}.**" in (tmp_path / "paper" / "methods.md").read_text("utf-8")
 
 
 def test_what_cannot_be_ablated_is_refused_and_leaves_nothing_to_resume(tmp_path, inline):

@@ -165,3 +165,16 @@ def test_replay_ranks_the_searchers_over_tables_of_any_unit_and_direction(cli):
     ahead = min(alone["searchers"], key=lambda name: alone["searchers"][name]["regret"][-1])
     assert found["searchers"][ahead]["rank"] == 1
     assert "once for each of the 2 tables" in cli("replay", *common, *each, "--mode", "min")[2]
+
+
+@pytest.mark.slow
+def test_strict_ends_with_status_1_after_the_verdict_if_a_task_had_a_failure(cli, inline):
+    def fail_once():
+        inline.before_report = lambda: None
+        raise ValueError("boom")
+
+    inline.before_report = fail_once
+    sizes = ["--searchers", "random", "--seeds", 1, "--trials", 2]
+    code, out, err = cli("compare", "a.yaml", "c.yaml", *sizes, "--out", "all", "--strict")
+    assert (code, "FAILED" in out, "--strict: 1 training failed" in err) == (1, True, True)
+    assert cli("resume", "all", "--retry-failed", "--strict")[0] == 0
