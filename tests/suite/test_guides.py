@@ -56,7 +56,7 @@ def test_the_guide_to_sleep(cli):
     follow(cli, commands("sleep.md"), SHORTEST)
     assert "context" in Path("sleep.yaml").read_text("utf-8")
     assert Path("sleep-paper/tables/hypnogram.csv").exists()
-    assert load_experiment("drowsy.yaml").default["context.after"] == 0
+    assert load_experiment("drowsy.yaml").data.causal
 
 
 def test_the_guide_to_bcis(cli):

@@ -100,6 +100,7 @@ def test_a_values_correction_is_ridge_regression_on_its_errors(monkeypatch):
     assert fit_correction(labels).bias[0] > 1.5
 
 
+@pytest.mark.slow
 def test_a_persons_offset_in_a_value_is_learned(tmp_path):
     def graded(seed, offset=0):
         x, notes = night(seed, 120)
@@ -132,6 +133,7 @@ def test_time_goes_by_start_or_else_by_session(starts, sessions, expected):
     assert list(dict.fromkeys(file[in_time(windows, np.arange(7))])) == expected
 
 
+@pytest.mark.slow
 def test_the_curve_over_minutes_learns_only_from_earlier_windows(tmp_path, inline, monkeypatch):
     def person(seed):
         x, notes = night(seed, 150)

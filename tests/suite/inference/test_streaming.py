@@ -75,6 +75,7 @@ def test_a_window_is_answered_with_its_last_sample(predictor):
     assert (np.flatnonzero(counts) + 1).tolist() == [64, 112, 160, 208, 256]
 
 
+@pytest.mark.slow
 def test_its_memory_does_not_grow(predictor):
     def size():
         """Of all arrays and containers that the stream can reach, less the model's."""
