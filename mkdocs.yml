@@ -36,6 +36,8 @@ nav:
       - experiment.md
       - scores.md
       - predicting.md
+      - live.md
+      - calibrating.md
       - comparing.md
       - own-code.md
       - python.md
