@@ -77,13 +77,18 @@ def compare_times(out, args):
 
 
 def workers_memory():
-    """Of Ray's workers, the training process, the one that it is forked from, and the loaders' workers."""
-    total = 0
+    """The resident and the proportional size of each process that is not the driver or one of Ray's services.
+
+    Those are Ray's worker, the training process, the two that it is forked from, and the loaders' workers.
+    """
+    sizes = []
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            if any(mark in " ".join(process.cmdline()) for mark in ("ray::", "eegtune.suite.training.forks")):
-                total += process.memory_full_info().pss
-    return total
+            command = " ".join(process.cmdline())
+            if command.startswith("ray::") or "eegtune.suite.training.forks" in command:
+                memory = process.memory_full_info()
+                sizes.append((memory.rss, memory.pss))
+    return sizes
 
 
 def measure_memory(out, args):
@@ -95,22 +100,25 @@ def measure_memory(out, args):
     }
     (out / "lazy.yaml").write_text(dump(experiment))
     (out / "lazy_project.py").write_bytes((ROOT / "benchmarks" / "lazy_project.py").read_bytes())
-    peak = 0
+    samples = []
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(eegtune, "train", out / "lazy.yaml", "--out", out / "memory")
         while not running.done():
-            peak = max(peak, workers_memory())
+            samples.append(workers_memory())
             time.sleep(0.5)
         running.result()
     read = json.loads(eegtune("trials", out / "memory", "--json"))[0]["logged"][0]["gigabytes"]
-    print(f"Over {read:g} GB of data, a worker with all of its processes peaked at {peak / 1e9:.2f} GB (PSS)")
+    largest = max(rss for sample in samples for rss, _ in sample)
+    together = max(sum(pss for _, pss in sample) for sample in samples)
+    print(f"Over {read:g} GB of data, a worker's largest process peaked at {largest / 1e9:.2f} GB (RSS),")
+    print(f"and all of its {max(map(len, samples))} processes together at {together / 1e9:.2f} GB (PSS)")
 
 
 def main():
     parser = make_parser(__doc__)
     parser.add_argument("what", choices=["time", "memory"])
-    parser.add_argument("--windows", type=int, default=600, help="of each person")
-    parser.add_argument("--epochs", type=int, default=10)
+    parser.add_argument("--windows", type=int, default=900, help="of each person")
+    parser.add_argument("--epochs", type=int, default=8)
     parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--gigabytes", type=float, default=20)
     args = parser.parse_args()

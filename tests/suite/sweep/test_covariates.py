@@ -49,7 +49,10 @@ def study(path, model, features="bandpower", **train):
         pytest.param({"name": "trees", "leaf_size": 2, "trees": 10}, "bandpower", {}, marks=pytest.mark.slow),
         pytest.param("sklearn.linear_model:LogisticRegression", "bandpower", {}, marks=pytest.mark.slow),
         pytest.param(
-            "mlp", {"name": "bandpower", "bands": 2}, {"epochs": 15, "lr": 0.05}, marks=pytest.mark.slow
+            "mlp",
+            {"name": "bandpower", "bands": 2},
+            {"epochs": 5, "lr": 0.05, "batch_size": 4},
+            marks=pytest.mark.slow,
         ),
     ],
 )
