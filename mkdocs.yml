@@ -39,7 +39,10 @@ nav:
       - live.md
       - calibrating.md
       - comparing.md
+      - covariates.md
       - own-code.md
+      - projects.md
+      - fine-tuning.md
       - python.md
       - clusters.md
       - watching.md
