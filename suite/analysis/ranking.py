@@ -12,6 +12,11 @@ from scipy import stats
 from eegtune.searchers.space.dimension import Array
 from eegtune.suite.analysis.paired import DECIMALS, friedman_p, holm
 from eegtune.suite.analysis.seeds import ALPHA
+from eegtune.suite.analysis.sign_flips import sign_flip_p
+
+MOST_PERMUTED = (
+    13  # data sets. For so few with ties, SciPy finds the same exact p, but too slowly for `status`
+)
 
 
 class RankedPair(TypedDict):
@@ -66,15 +71,17 @@ def rank(scores: Mapping[str, ArrayLike], scaled: bool = False) -> Ranking:
 def _pair(first: str, second: str, differences: Array) -> RankedPair:
     differences = differences.round(DECIMALS)
     unequal = differences[differences != 0]
-    if (np.sign(unequal) * stats.rankdata(np.abs(unequal))).sum() < 0:
+    signed_ranks = np.sign(unequal) * stats.rankdata(np.abs(unequal))
+    if signed_ranks.sum() < 0:
         return _pair(second, first, -differences)
+    is_enumerated = len(differences) <= MOST_PERMUTED or len(unequal) < 2
     return {
         "first": first,
         "second": second,
         "wins": int((differences > 0).sum()),
         "ties": int((differences == 0).sum()),
         "losses": int((differences < 0).sum()),
-        "p": float(stats.wilcoxon(differences).pvalue) if len(unequal) > 1 else 1.0,
+        "p": sign_flip_p(signed_ranks) if is_enumerated else float(stats.wilcoxon(differences).pvalue),
         "p_holm": 1.0,
         "significant": False,
     }

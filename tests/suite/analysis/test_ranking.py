@@ -25,6 +25,12 @@ def test_the_statistics_are_scipys():
     assert list(found["ranks"])[:2] == ["d", "c"]
 
 
+@pytest.mark.parametrize("data_sets", [3, 8, 14, 60])
+def test_ties_are_treated_as_scipy_does(data_sets):
+    a, b = np.random.default_rng(data_sets).integers(0, [[5], [7]], (2, data_sets))
+    assert rank({"a": a, "b": b})["pairs"][0]["p"] == pytest.approx(stats.wilcoxon(a, b).pvalue)
+
+
 def test_bars_overlap_where_only_the_ends_differ():
     best = np.arange(1.0, 13)
     middle = np.where(np.arange(12) % 2, best + 2, -2 - best / 7)
