@@ -27,6 +27,7 @@ nav:
   - tutorial.md
   - Guides:
       - data.md
+      - troubleshooting.md
       - sleep.md
       - bci.md
       - patients.md

@@ -1,8 +1,10 @@
 """The errors that bad input raises."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 
 class DataError(ValueError):
@@ -16,6 +18,33 @@ class DataError(ValueError):
     """
 
 
+def refusal(
+    cause: str, keys: Mapping[str, Any], holds: str = "", kind: type[DataError] = DataError
+) -> DataError:
+    """An error that leads on. It shows what the file `holds`, and ends with the `data` keys to try."""
+    shown = f"\n\nThe file holds:\n{holds}" if holds else ""
+    advice = f"\n\nMost likely, add this to the experiment:\n\n{as_yaml(keys)}" if keys else ""
+    error = kind(cause + shown + advice)
+    vars(error).update(cause=cause, holds=holds, proposed=dict(keys))
+    return error
+
+
+def proposed_by(error: DataError) -> dict[str, Any]:
+    """The keys of a `refusal`. Other errors propose none."""
+    return dict(vars(error).get("proposed", {}))
+
+
+def with_advice(error: DataError, keys: Mapping[str, Any]) -> DataError:
+    """A `refusal` again, with other keys."""
+    return refusal(vars(error)["cause"], keys, vars(error)["holds"], type(error))
+
+
+def as_yaml(keys: Mapping[str, Any]) -> str:
+    """Keys of the `data` section, ready to paste."""
+    lines = (f"  {key}: {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+    return "\n".join(["data:", *lines])
+
+
 class ChannelError(DataError):
     """A channel is missing or ambiguous. The remedy differs between training and prediction."""
 
@@ -27,11 +56,17 @@ class ChannelError(DataError):
         return ". ".join(self.args)
 
 
+class Unreadable(DataError):
+    """A part of a file cannot be read. `reading` adds the file's name."""
+
+
 @contextmanager
 def reading(name: object, what: str) -> Iterator[None]:
     """Turn whatever a parser raises on a damaged file into a `DataError` that names the file."""
     try:
         yield
+    except Unreadable as error:
+        raise DataError(f"{name}: {error}") from None
     except DataError:
         raise
     except FileNotFoundError as error:

@@ -11,16 +11,18 @@ from importlib import import_module
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from eegtune.datasets.errors import reading
+from eegtune.datasets.errors import DataError, reading
 from eegtune.datasets.files.sources import Source
+from eegtune.datasets.files.tables import COLUMNAR
+from eegtune.datasets.formats import FIRST_BYTES, FORMATS
 from eegtune.datasets.signals.labels import Span
 from eegtune.datasets.signals.recording import Annotations
 
 READERS = {
     "edf": (".edf", ".bdf", ".hyp"),
-    "array": (".npy",),
+    "tree": FORMATS["containers"][1],
     "mne": (".fif", ".fif.gz", ".eve", ".vmrk"),
-    "text": (".csv", ".tsv", ".txt", ".xml", ".xlsx", ".xlsm", ".xls", ".ods"),
+    "text": (".csv", ".tsv", ".txt", ".xml", ".xlsx", ".xlsm", ".xls", ".ods", *COLUMNAR),
 }
 
 # What onsets are. "unsaid" is a bare number, "hms" is hh:mm:ss either on the clock or since the recording's
@@ -49,6 +51,7 @@ class LabelHints:
     sharers: Sequence[Owner] = ()  # all the recordings that have this label file
     of_numbers: str | None = None  # the target, if it needs every label to be a number
     sole_label: str | None = None  # of every row of a table that has only times
+    onsets: str | None = None  # the variable or column that holds them
 
     @property
     def own(self) -> Owner:
@@ -70,6 +73,7 @@ class LabelFile:
     other_columns: Sequence[str] = ()  # which could hold labels too, the likeliest first
     notes: Sequence[str] = ()
     n_untimed: int = 0  # rows that were left out, since they have no onset
+    may_be_ends: bool = False  # each row has one time after its label, which is its start or its end
     fallback: "LabelFile | None" = None  # serves if the clock times cannot be placed
 
     @property
@@ -84,12 +88,19 @@ class LabelFile:
 
 def read_labels(path: Path, hints: LabelHints | None = None) -> LabelFile:
     with reading(path, "labels"):
-        name = next((name for name, endings in READERS.items() if Source(path).suffix in endings), None)
-        if name is None:
-            with path.open("rb") as file:
-                is_marked = file.read(2) in (b"\xff\xfe", b"\xfe\xff")  # as UTF-16 or UTF-32
-                file.seek(max(path.stat().st_size - 4, 0))
-                end = file.read()
-            is_text = is_marked and end[:1].isascii() and end[1:] == b"\0\0\0"
-            name = "wfdb" if end[-2:] == b"\0\0" and not is_text else "text"  # WFDB's end-of-file mark
-        return import_module(f"{__name__}.{name}").read(path, hints or LabelHints())
+        source = Source(path).inner()
+        name = next((name for name, endings in READERS.items() if source.suffix in endings), None)
+        return import_module(f"{__name__}.{name or _by_content(source)}").read(path, hints or LabelHints())
+
+
+def _by_content(source: Source) -> str:
+    with source.open() as file:
+        head = file.read(8)
+        file.seek(max(file.seek(0, 2) - 4, 0))
+        end = file.read()
+    if head.startswith(FIRST_BYTES["containers"]):
+        return "tree"
+    if source.suffix in (".pkl", ".pickle"):
+        raise DataError(f"{source}: is a pickle, which is never opened. Save the labels as text or .npy")
+    is_text = head[:2] in (b"\xff\xfe", b"\xfe\xff") and end[:1].isascii() and end[1:] == b"\0\0\0"
+    return "wfdb" if end[-2:] == b"\0\0" and not is_text else "text"  # WFDB's end-of-file mark

@@ -1,20 +1,23 @@
-"""Labels without a header: one on each line, or with one or two times before it."""
+"""Labels without a header: one on each line, perhaps with times before or after it."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from eegtune.datasets.annotations import LabelFile, LabelHints
-from eegtune.datasets.annotations.table import LABELS
-from eegtune.datasets.annotations.times import TimeColumn, timed_labels
-from eegtune.datasets.errors import DataError
-from eegtune.datasets.files.tables import column_key
+from eegtune.datasets.annotations.table import LABELS, likely_labels
+from eegtune.datasets.annotations.times import TimeColumn, time_value, timed_labels, until_each
+from eegtune.datasets.errors import DataError, refusal
+from eegtune.datasets.files.tables import column_key, parse_table
 from eegtune.datasets.files.text import parse_number, tidy
 from eegtune.datasets.files.times import parse_moment
 from eegtune.datasets.signals.labels import Span, normalise_label
 
 _TITLE_ROWS, _PREAMBLE_ROWS = 4, 20
+_TITLE = re.compile(r"\[[^\W\d][\w ]{2,}\]")
+_LABEL_AND_TIME = re.compile(r'"?([^\t;,"]{1,60}?)"?[\t;, ] *"?(\d[\d.,:eE+-]{0,30})"?')
 _ADVICE = "A table needs a header: onset, duration, label"
 
 
@@ -32,15 +35,19 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
         if is_heading and cell not in lines[position + 1 :]:
             lines, column = lines[position + 1 :], cell
             break
+    if len(lines) > 1 and _TITLE.fullmatch(lines[0].rstrip(",;").strip('"')) and "[" not in lines[1]:
+        lines = lines[1:]
     if not lines:
         return None
     if timed := _timed(path, lines, list(numbered)[-len(lines) :]):
         return _from_origin(timed, text)
+    if timed := _label_and_time(path, lines, list(numbered)[-len(lines) :]):
+        return timed
     return LabelFile(_one_each(path, lines), column=column)
 
 
 def _is_time(cell: str) -> bool:
-    return parse_number(cell) is not None or parse_moment(cell) is not None
+    return time_value(cell) is not None
 
 
 def _timed(path: Path, lines: list[str], numbers: list[int]) -> LabelFile | None:
@@ -76,7 +83,7 @@ def _timed(path: Path, lines: list[str], numbers: list[int]) -> LabelFile | None
 def _from_rows(path: Path, rows: list[list[str]], numbers: list[int], is_decimal: bool) -> LabelFile | None:
     labels = [normalise_label(row[-1]) for row in rows]
     onset = TimeColumn("onset", "", [row[0] for row in rows])
-    starts = [_value(cell) for cell in onset.cells]
+    starts = [time_value(cell) or 0.0 for cell in onset.cells]
     if len(rows[0]) == 2:
         if not parse_moment(onset.cells[0]):  # `13 Hz` and `1,5` are labels
             steps = [b - a for a, b in pairwise(starts)]
@@ -88,7 +95,7 @@ def _from_rows(path: Path, rows: list[list[str]], numbers: list[int], is_decimal
     if len(rows) == 1 and len(rest := re.split(r"[\s,;]+", rows[0][-1])) > 1 and all(map(_is_time, rest[:2])):
         return None  # a row of labels
     second = TimeColumn("duration", "", [row[1] for row in rows])
-    spans = list(map(Span, starts, map(_value, second.cells), labels))
+    spans = list(map(Span, starts, (time_value(cell) or 0.0 for cell in second.cells), labels))
     are_adjoining = len(spans) > 2 and all(a.duration == b.onset for a, b in pairwise(spans))
     # They are ends if each lies between its start and the next, and as durations they would overlap.
     are_between = (
@@ -111,8 +118,22 @@ def _from_rows(path: Path, rows: list[list[str]], numbers: list[int], is_decimal
     return replace(found, origin_unsaid=True)
 
 
-def _value(cell: str) -> float:
-    return moment.seconds if (moment := parse_moment(cell)) else parse_number(cell) or 0.0
+def _label_and_time(path: Path, lines: list[str], numbers: list[int]) -> LabelFile | None:
+    """A label and a time on each line. Visbrain gives each stage's end, below lines that start with `*`."""
+    body = {number: line for number, line in zip(numbers, lines, strict=True) if not line.startswith("*")}
+    rows = [found for line in body.values() if (found := _LABEL_AND_TIME.fullmatch(line.rstrip(",;")))]
+    times = [time for row in rows if (time := time_value(row[2])) is not None]
+    if len(times) < max(len(body), 2) or any(a >= b for a, b in pairwise(times)):
+        return None
+    labels, column = [normalise_label(row[1]) for row in rows], TimeColumn("time", "", [r[2] for r in rows])
+    is_counted = all(b - a == 1 for a, b in pairwise(times)) and all(" " in line for line in body.values())
+    if len(set(labels)) == 1 or is_counted or parse_number(rows[0][0]) is not None:  # `Stage 1` and `1,5`
+        return None
+    if len(body) < len(lines):
+        return until_each(path, list(body), labels, column)
+    return replace(
+        timed_labels(path, list(body), labels, column), may_be_ends=times[0] > 0, origin_unsaid=True
+    )
 
 
 def _from_origin(labels: LabelFile, text: str) -> LabelFile:
@@ -135,7 +156,15 @@ def _one_each(path: Path, lines: list[str]) -> list[str]:
         is_keyed = re.match(r"[^:=]{2,60}(: | = |:$)", label) and not all_keyed
         has_times = re.search(r"\d:\d\d:\d\d", label) or sum(map(_is_time, label.split()[:50])) > 1
         if has_cells or is_markup or is_keyed or has_times or (is_varied and line == wordy[0]):
-            raise DataError(
-                f"{path}: {line[:60]!r} is not one label, and the file is of no known kind. {_ADVICE}"
-            )
+            cause = f"{path}: {line[:60]!r} is not one label, and the file is of no known kind. {_ADVICE}"
+            raise refusal(cause, _likely_column(path, lines) if has_cells else {})
     return [spellings[line] for line in lines]
+
+
+def _likely_column(path: Path, lines: list[str]) -> dict[str, str]:
+    """For a table none of whose headings is known."""
+    with suppress(DataError):
+        table = parse_table(str(path), "\n".join(lines))
+        if not any(map(_is_time, table.header)) and (heading := likely_labels(table, table.columns)):
+            return {"label_column": heading}
+    return {}

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from eegtune.datasets.annotations import LabelFile, LabelHints
+from eegtune.datasets.annotations.times import split_cells
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.limits import LABEL_BYTES, check_size
 from eegtune.datasets.files.text import parse_number, read_text
@@ -32,7 +33,7 @@ def read_event_lines(path: Path, lines: list[str]) -> LabelFile:
     """Each line has a sample, perhaps its time, the code before the event, and the event's code."""
     spans = []
     for number, line in enumerate(lines, 1):
-        cells = re.findall(r'[^\s;|"]+' if re.search(r"[;\t]|\d +\d", line) else r'[^\s,|"]+', line)
+        cells = split_cells(line)
         if not cells or line.lstrip().startswith("#"):
             continue
         values = [parse_number(cell) for cell in cells]

@@ -12,7 +12,8 @@ from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 from eegtune.datasets.annotations import LabelHints
-from eegtune.datasets.annotations.time_columns import PLAIN_HEADINGS, time_column, time_value
+from eegtune.datasets.annotations.time_columns import PLAIN_HEADINGS, time_column
+from eegtune.datasets.annotations.times import time_value
 from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.files.tables import Table, is_subject_heading
 from eegtune.datasets.files.text import parse_number
@@ -105,7 +106,7 @@ def _own_cells(table: Table, column: str, role: _Role, hints: LabelHints) -> set
 
 def _keeping(table: Table, column: str, own: set[str], holds_labels: bool) -> Table:
     """Those rows. The column goes too, or it could be taken for the labels."""
-    rows = [index for index, row in enumerate(table.rows) if row[column] in own]
+    rows = sorted(index for cell in own for index in table.places(column)[cell])
     columns = [index for index, key in enumerate(table.columns) if key != column or holds_labels]
     return Table(
         table.path,
@@ -119,10 +120,11 @@ def _keeping(table: Table, column: str, own: set[str], holds_labels: bool) -> Ta
 def _rows_of_nobody(table: Table, column: str, role: _Role, names: set[str]) -> list[str]:
     """A note on the rows that no recording gets: of people who were left out, misspelt or not filled in."""
     keys = set(map(role.key, names))
-    cells = [row[column] for row in table.rows if role.key(row[column]) not in keys]
+    cells = {cell: len(rows) for cell, rows in table.places(column).items() if role.key(cell) not in keys}
     note = (
-        f"its label file's rows with {listing(dict.fromkeys(cells), most=5)} in column {column!r}, "
-        f"{len(cells)} in all, name no {role.field} that has this file in the manifest, and were left out"
+        f"its label file's rows with {listing(cells, most=5)} in column {column!r}, "
+        f"{sum(cells.values())} in all, name no {role.field} that has this file in the manifest, "
+        "and were left out"
     )
     return [note] if cells else []
 
@@ -149,7 +151,7 @@ def _unmatched(table: Table, column: str, role: _Role, names: set[str], hints: L
 
 
 def _values(table: Table, column: str) -> list[str]:
-    return list(dict.fromkeys(row[column] for row in table.rows if row[column]))
+    return list(filter(None, table.places(column)))
 
 
 def _nearest(cells: set[str], path: str, others: set[str]) -> set[str]:

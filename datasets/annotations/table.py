@@ -3,8 +3,10 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
+
+import numpy as np
 
 from eegtune.datasets.annotations import LabelFile, LabelHints
 from eegtune.datasets.annotations.own_rows import own_rows
@@ -18,18 +20,19 @@ from eegtune.datasets.annotations.time_columns import (
     time_column,
     with_whole_times,
 )
-from eegtune.datasets.annotations.times import TimeColumn, timed_labels
-from eegtune.datasets.errors import DataError, listing, suggestion
+from eegtune.datasets.annotations.times import TimeColumn, timed_labels, until_each
+from eegtune.datasets.errors import DataError, listing, refusal, suggestion
 from eegtune.datasets.files.tables import Table, column_key, parse_table
 from eegtune.datasets.files.text import parse_number, tidy
 from eegtune.datasets.files.times import parse_moment, squash, time_heading
+from eegtune.datasets.formats.codes import may_be_classes
 from eegtune.datasets.signals.labels import is_word, normalise_label, not_a_number
 
 LABELS = (
     *("label", "labels", "trial_type", "stage", "stages", "sleep_stage", "class", "description"),
     *("annotation", "annotations", "event", "hypnogram", "value", "y"),
 )
-_RARER_LABELS = (
+RARER_LABELS = (
     *(
         "eventtype",
         "trialtype",
@@ -48,16 +51,16 @@ _HEAD_ROWS = 200
 
 
 def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
-    if (whole := _headed_table(path, text, hints.column)) is None:
+    headed = _headed_table if len(hints.sharers) > 1 else _headed_table.__wrapped__
+    if (whole := headed(path, text, hints.column)) is None:
         return None
     times = {time_column(whole, role) for role in PLAIN_HEADINGS}
-    own, notes = own_rows(
-        whole, hints, times | {key for key in whole.columns if _is_label(key, hints.column)}
-    )
+    own, notes = own_rows(whole, hints, times | {key for key in whole.columns if is_label(key, hints.column)})
     found = from_table(own, hints)
     return replace(found, notes=[*notes, *found.notes])
 
 
+@lru_cache(maxsize=2)  # a study's table is asked for by each of its recordings
 def _headed_table(path: Path, text: str, label_column: str | None) -> Table | None:
     """The header is the line near the top with most headings of times and labels."""
     lines = text.split("\n", _HEAD_ROWS)[:_HEAD_ROWS]
@@ -72,8 +75,8 @@ def _headed_table(path: Path, text: str, label_column: str | None) -> Table | No
             if best[0] > 1:
                 break
             continue
-        labels = [cell for cell in cells if _is_label(cell, label_column)]
-        times = [cell for cell in cells if time_heading(cell) or counts_epochs(cell)]
+        labels = [cell for cell in cells if is_label(cell, label_column)]
+        times = [cell for cell in cells if is_time(cell)]
         known = list(dict.fromkeys(map(column_key, labels + times)))
         if len(known) > best[0] and (not is_spaced or (labels and times)):
             best = (len(known), number, known)
@@ -85,15 +88,20 @@ def _headed_table(path: Path, text: str, label_column: str | None) -> Table | No
     return parse_table(str(path), text, best[2])
 
 
-def _is_label(heading: str, wanted: str | None) -> bool:
-    return column_key(heading) in LABELS or squash(heading) in (*_RARER_LABELS, wanted and squash(wanted))
+def is_time(heading: str) -> bool:
+    return bool(time_heading(heading)) or counts_epochs(heading)
+
+
+def is_label(heading: str, wanted: str | None) -> bool:
+    return column_key(heading) in LABELS or squash(heading) in (*RARER_LABELS, wanted and squash(wanted))
 
 
 def from_table(written: Table, hints: LabelHints) -> LabelFile:
     table = with_whole_times(
-        written, next((key for key in written.columns if _is_label(key, hints.column)), None)
+        written, next((key for key in written.columns if is_label(key, hints.column)), None)
     )
     found = {role: time_column(table, role) for role in PLAIN_HEADINGS}
+    found["onset"] = table.find([column_key(hints.onsets or " ")] * bool(hints.onsets)) or found["onset"]
     epoch = next(filter(counts_epochs, table.columns), None)
     if epoch and not found["duration"] and holds_lengths(table, epoch):
         found["duration"] = epoch
@@ -112,9 +120,16 @@ def from_table(written: Table, hints: LabelHints) -> LabelFile:
             f"column {_heading(table, key)!r} was not read; if it says when each label ends, "
             "call it `end` or `duration`"
             for key in others
-            if key != onset and not _is_label(key, None) and may_end_labels(table, onset, key)
+            if key != onset and not is_label(key, None) and may_end_labels(table, onset, key)
         ]
     rest = [_heading(table, key) for key in others if key != onset]
+    if onset is None and found["end"] and not found["duration"]:
+        ends = TimeColumn(
+            _heading(table, found["end"]),
+            _unit(table, found["end"]),
+            [row[found["end"]] for row in table.rows],
+        )
+        return replace(until_each(table.path, table.lines, labels, ends), column=_heading(table, label))
     if onset is None:
         if found["duration"] or found["end"]:
             raise DataError(f"{table.path}: has no `onset` column, only {listing(table.header)}")
@@ -124,8 +139,7 @@ def from_table(written: Table, hints: LabelHints) -> LabelFile:
     def column(key: str | None) -> TimeColumn | None:
         if key is None:
             return None
-        heading = time_heading(_heading(table, key))
-        unit = "epochs" if key == epoch else heading.unit if heading else ""
+        unit = "epochs" if key == epoch else _unit(table, key)
         cells = [row[key] for row in table.rows]
         if (
             key == onset
@@ -190,8 +204,19 @@ def _as_times_of_day(column: TimeColumn, first_hour: int = 6) -> TimeColumn | No
     return None
 
 
+def _unit(table: Table, key: str) -> str:
+    heading = time_heading(_heading(table, key))
+    return heading.unit if heading else ""
+
+
 def _heading(table: Table, key: str) -> str:
     return table.header[table.columns.index(key)]
+
+
+def likely_labels(table: Table, columns: list[str]) -> str | None:
+    """The heading of the first of these in which a few values recur."""
+    cells = ((key, np.array([row[key] for row in table.rows], object)) for key in columns if key)
+    return next((_heading(table, key) for key, own in cells if may_be_classes(own)), None)
 
 
 def _label_columns(table: Table, wanted: str | None, times: set[str | None]) -> tuple[str, list[str]]:
@@ -202,7 +227,7 @@ def _label_columns(table: Table, wanted: str | None, times: set[str | None]) -> 
 
     named = [key for key in LABELS if key in table.columns]
     rarer = [
-        key for name in _RARER_LABELS for key in table.columns if squash(key) == name and key not in named
+        key for name in RARER_LABELS for key in table.columns if squash(key) == name and key not in named
     ]
     rest = [key for key in table.columns if key and key not in (*times, *HEADINGS, *rarer, "date")]
     if wanted:
@@ -219,8 +244,7 @@ def _label_columns(table: Table, wanted: str | None, times: set[str | None]) -> 
     else:
         chosen = list(filter(is_filled, named + rarer)) or named + rarer or (rest if len(rest) == 1 else [])
     if not chosen:
-        raise DataError(
-            f"{table.path}: has no `label` or `trial_type` column, only {listing(table.header)}. "
-            "Name the one that holds the labels in data.label_column"
-        )
+        cause = f"{table.path}: has no `label` or `trial_type` column, only {listing(table.header)}. "
+        keys = {"label_column": likely} if (likely := likely_labels(table, rest)) else {}
+        raise refusal(f"{cause}Name the one that holds the labels in data.label_column", keys)
     return chosen[0], [key for key in named + rarer + rest if key != chosen[0] and is_filled(key)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
-from eegtune.datasets.annotations.times import MISSING
+from eegtune.datasets.annotations.times import MISSING, time_value
 from eegtune.datasets.files.tables import Table
 from eegtune.datasets.files.text import parse_number
 from eegtune.datasets.files.times import parse_moment, squash, time_heading
@@ -129,7 +129,3 @@ def may_end_labels(table: Table, onset: str, key: str) -> bool:
         shares and 0 < min(shares) < 0.999 and max(shares) < 1.001 and median(shares) > 0.25
         for shares in (as_ends, as_durations)
     )
-
-
-def time_value(cell: str) -> float | None:
-    return moment.seconds if (moment := parse_moment(cell)) else parse_number(cell)

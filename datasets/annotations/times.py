@@ -1,6 +1,7 @@
 """From a label table's columns of times to spans, in whatever way the times are written."""
 
 import math
+import re
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -27,6 +28,22 @@ class _Times(NamedTuple):
     values: list[float]
     unit: OnsetUnit
     others: tuple[float, ...] = ()  # what else the first of some dates could mean
+
+
+def time_value(cell: str) -> float | None:
+    """A number as it stands, or a clock's time in seconds."""
+    return moment.seconds if (moment := parse_moment(cell)) else parse_number(cell)
+
+
+def split_cells(line: str) -> list[str]:
+    """Of a line of times and codes. Commas are decimal ones if anything else stands between the cells."""
+    return re.findall(r'[^\s;|"]+' if re.search(r"[;\t]|\d +\d", line) else r'[^\s,|"]+', line)
+
+
+def until_each(path: Path, lines: list[int], labels: list[str], ends: TimeColumn) -> LabelFile:
+    """Labels that each last from the end of the one before, or from the recording's start."""
+    onsets = ends._replace(cells=["0", *ends.cells][:-1])
+    return timed_labels(path, lines, labels, onsets, end=ends)
 
 
 def timed_labels(
@@ -104,7 +121,10 @@ def _in_the_onsets_unit(lengths: list[float], starts: _Times, unit: str) -> tupl
 
 def _read(path: Path, lines: list[int], column: TimeColumn) -> _Times:
     numbers = [parse_number(cell) for cell in column.cells]
-    moments = [parse_moment(cell, column.unit == "hh:mm") for cell in column.cells]
+    moments = [
+        None if number is not None else parse_moment(cell, column.unit == "hh:mm")
+        for cell, number in zip(column.cells, numbers, strict=True)
+    ]
     for line, cell, number, moment in zip(lines, column.cells, numbers, moments, strict=True):
         if not moment and (number is None or not abs(number) < 1e20):
             raise DataError(

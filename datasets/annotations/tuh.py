@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from eegtune.datasets.annotations import LabelFile, LabelHints, table
+from eegtune.datasets.annotations.times import split_cells
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.tables import parse_table
 from eegtune.datasets.files.text import parse_number, tidy
@@ -22,7 +23,9 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
     head = text[:4096]
     if re.search(r"version ?= ?tse_", head) or path.suffix.lower().startswith(".tse"):
         labels = LabelFile(_terms(path, text))
-    elif any(all(word in squash(line) for word in _HEADINGS) for line in head.split("\n")):
+    elif _HEADINGS[-1] in head.casefold() and any(
+        all(word in squash(line) for word in _HEADINGS) for line in head.split("\n")
+    ):
         rows = parse_table(str(path), text, _COLUMNS)
         if not rows.find(("start_time", "starttime")):
             raise DataError(f"{path}: has no header with the columns {', '.join(_COLUMNS)} near its start")
@@ -44,7 +47,7 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
 def _terms(path: Path, text: str) -> list[Span]:
     spans = []
     for number, line in enumerate(map(tidy, text.split("\n")), 1):
-        cells = re.findall(r'[^\s;|"]+' if re.search(r"[;\t]|\d +\d", line) else r'[^\s,|"]+', line)
+        cells = split_cells(line)
         if not cells or cells[0].startswith(("#", "version")):
             continue
         start, stop = (parse_number(cell) for cell in [*cells, ""][:2])

@@ -37,6 +37,11 @@ def cache_root() -> Path:
     return user_cache_path("eegtune")
 
 
+def scratch_folder() -> Path | None:
+    """For large temporary files: the cache's if it can, because the system's is often in memory."""
+    return cache_root() if os.access(cache_root(), os.W_OK) else None
+
+
 def make_key(*parts: object) -> str:
     """A key for anything that JSON can hold."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

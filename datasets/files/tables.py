@@ -1,4 +1,4 @@
-"""Tables as people save them: any delimiter, a title above the header, empty rows, .xlsx."""
+"""Tables as people save them: any delimiter, a title above the header, empty rows, .xlsx, Parquet."""
 
 import csv
 import io
@@ -8,14 +8,18 @@ import unicodedata
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from eegtune.datasets.errors import DataError, listing, reading
-from eegtune.datasets.files.limits import TEXT_BYTES, check_size
+from eegtune.datasets.files.limits import TEXT_BYTES, check_packing, check_size
+from eegtune.datasets.files.sources import Source, check_entry
 from eegtune.datasets.files.text import read_text, tidy
 
 SPREADSHEETS = (".xlsx", ".xlsm")
+COLUMNAR = (".parquet", ".pq", ".feather")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_ROWS = 50
 
@@ -35,6 +39,18 @@ class Table:
     def find(self, names: Iterable[str]) -> str | None:
         """The first of these columns that the table has."""
         return next((name for name in names if name in self.columns), None)
+
+    def places(self, column: str) -> dict[str, list[int]]:
+        """The rows in which each cell of a column stands. They are found once."""
+        if column not in self._places:
+            found = self._places[column] = {}
+            for index, row in enumerate(self.rows):
+                found.setdefault(row[column], []).append(index)
+        return self._places[column]
+
+    @cached_property
+    def _places(self) -> dict[str, dict[str, list[int]]]:
+        return {}
 
 
 def is_subject_heading(heading: str) -> bool:
@@ -82,11 +98,17 @@ def _table(path: Path, rows: list[NumberedRow], expected: Collection[str]) -> Ta
 
 def read_rows(path: Path, expected: Collection[str] = (), encoding: str | None = None) -> list[NumberedRow]:
     """The rows that are not empty, from the sheet or with the delimiter that best shows a header."""
-    if path.suffix.lower() in SPREADSHEETS:
+    source = Source(path)
+    if source.suffix in SPREADSHEETS:
         with reading(path, "a spreadsheet"):
             return max(
-                _sheets(path), key=lambda rows: _find_header(rows[:_HEADER_SEARCH_ROWS], expected)[0][0]
+                sheets(source), key=lambda rows: _find_header(rows[:_HEADER_SEARCH_ROWS], expected)[0][0]
             )
+    if source.suffix in COLUMNAR:
+        with reading(path, "a table"):
+            table = arrow_table(source)
+            cells = zip(*(column.to_pylist() for column in table.columns), strict=True)
+            return list(enumerate([table.column_names, *([cell_text(c) for c in row] for row in cells)], 1))
     if path.suffix.lower() in (".xls", ".ods"):
         raise DataError(f"{path}: this kind of spreadsheet cannot be read; save it as .xlsx or .csv")
     return _text_rows(path, read_text(path, encoding), expected)
@@ -132,28 +154,46 @@ def _find_header(rows: list[NumberedRow], expected: Collection[str]) -> tuple[tu
     return max(merits), merits.index(max(merits))
 
 
-def _sheets(path: Path) -> list[list[NumberedRow]]:
+def arrow_table(source: Source) -> Any:
+    """A Parquet or Feather file."""
+    from pyarrow import BufferReader, feather, parquet
+
+    data = source.read_bytes()
+    if source.suffix == ".feather":
+        return feather.read_table(BufferReader(data), use_threads=False)
+    file = parquet.ParquetFile(BufferReader(data))
+    groups = [file.metadata.row_group(index) for index in range(file.metadata.num_row_groups)]
+    cells = sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
+    check_size(source, 8 * cells)
+    check_packing(source, max(8 * cells, sum(group.total_byte_size for group in groups)), len(data))
+    return file.read(use_threads=False)
+
+
+def sheets(source: Source) -> list[list[NumberedRow]]:
     import openpyxl
 
-    with zipfile.ZipFile(path) as archive:
-        check_size(path, sum(entry.file_size for entry in archive.infolist()), TEXT_BYTES)
-    book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+    file = io.BytesIO(source.read_bytes())
+    with zipfile.ZipFile(file) as archive:
+        check_size(source, sum(entry.file_size for entry in archive.infolist()), TEXT_BYTES)
+        for entry in archive.infolist():
+            check_entry(source, entry)
+    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     try:
-        sheets = []
+        found = []
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # a sheet may claim any size
-            rows = ([_cell_text(c.value, c.number_format) for c in cells] for cells in sheet.iter_rows())
-            sheets.append([(line, cells) for line, cells in enumerate(rows, 1) if any(cells)])
-        return sheets
+            rows = ([cell_text(c.value, c.number_format) for c in cells] for cells in sheet.iter_rows())
+            found.append([(line, cells) for line, cells in enumerate(rows, 1) if any(cells)])
+        return found
     finally:
         book.close()
 
 
-def _cell_text(value: object, number_format: str | None) -> str:
+def cell_text(value: object, number_format: str | None = None) -> str:
     """What the spreadsheet shows: 7 formatted as `000` is `007`."""
-    if value is None:
+    if value is None or value != value:
         return ""
-    if isinstance(value, int | float) and not isinstance(value, bool) and value == int(value):
+    if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
         return str(int(value)).zfill(
             len(number_format) if number_format and set(number_format) == {"0"} else 0
         )

@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from eegtune.datasets.errors import DataError, reading
-from eegtune.datasets.files.limits import TEXT_BYTES, check_size
+from eegtune.datasets.files.sources import Source
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -19,14 +19,14 @@ _MARKS = (
 )
 _WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 _STRAY = re.compile("[\udc80-\udcff]")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     """A file's text, with `\\n` for every kind of line end. See `decode` for the encodings."""
     with reading(path, "text"):
-        check_size(path, Path(path).stat().st_size, TEXT_BYTES)
-        return decode(Path(path).read_bytes(), path, encoding)
+        return decode(Source(Path(path)).read_bytes(), path, encoding)
 
 
 def decode(data: bytes, name: object, encoding: str | None = None) -> str:
@@ -77,6 +77,6 @@ def tidy(text: str) -> str:
 def parse_number(text: str) -> float | None:
     """A number written with a decimal point or a decimal comma, or None."""
     plain = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    if re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", plain):
+    if _NUMBER.fullmatch(plain):
         return float(plain.replace(",", "."))
     return None

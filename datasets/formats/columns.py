@@ -32,6 +32,7 @@ class TextColumn:
     is_text: bool
     cells: np.ndarray  # numbers if NumPy's fast parser took the file, else text
     lines: np.ndarray  # where each cell stands
+    is_class: bool = False  # its file says that it holds the labels
 
     def texts(self) -> list[str]:
         """Empty where a value is missing."""
@@ -64,8 +65,17 @@ class TextTable:
     preamble: str  # all that stands above the samples
     is_cut_off: bool  # its last row was incomplete, and was left out
 
+    def outline(self) -> str:
+        lines = []
+        for number, column in enumerate(self.columns, 1):
+            values = list(dict.fromkeys(column.rows(np.arange(len(column.cells))[:200]).texts()))
+            shown = ", ".join(value[:30] or "(empty)" for value in values[:3]) + ", …" * (len(values) > 3)
+            lines.append(f"  {column.heading[:50] or f'column {number}'}: {shown}")
+        lines[12:-6] = [f"  {len(lines) - 18} more columns"] if len(lines) > 20 else lines[12:-6]
+        return "\n".join([f"  {len(self.columns[0].cells):,} rows of", *lines])
 
-def read_columns(name: str, lines: list[str]) -> TextTable:
+
+def read_columns(name: str, lines: list[str], first_line: int = 1) -> TextTable:
     head = {index: line for index, line in enumerate(lines[:_HEAD_LINES]) if line.strip(" \t,;")}
     content = {index: line for index, line in head.items() if not is_comment(line)}
     delimiter = find_delimiter(name, list(content.values()), lines)
@@ -86,7 +96,8 @@ def read_columns(name: str, lines: list[str]) -> TextTable:
         width -= 1
     cells, numbers, is_cut_off = _body(name, lines, start, delimiter, width, len(is_text))
     columns = [
-        TextColumn(name, *column, numbers) for column in zip(headings, units, is_text, cells, strict=True)
+        TextColumn(name, *column, numbers + first_line - 1)
+        for column in zip(headings, units, is_text, cells, strict=True)
     ]
     # A delimiter at the end of each line leaves a column with nothing in it.
     filled = [c for c in columns if c.heading or c.cells.dtype != object or any(map(str.strip, c.cells))]

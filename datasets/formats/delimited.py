@@ -1,4 +1,4 @@
-"""Samples as text: one column for each channel, perhaps with columns of times, labels and markers."""
+"""A table of samples: one column for each channel, perhaps with columns of times, labels and markers."""
 
 import re
 from contextlib import suppress
@@ -10,11 +10,12 @@ import numpy as np
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.limits import CHANNELS
 from eegtune.datasets.files.sources import Source
-from eegtune.datasets.files.tables import is_subject_heading
-from eegtune.datasets.files.text import decode, parse_number
+from eegtune.datasets.files.tables import COLUMNAR, is_subject_heading
+from eegtune.datasets.files.text import parse_number
 from eegtune.datasets.files.times import DAY, SECONDS_PER, dated_readings, parse_moment, squash
-from eegtune.datasets.formats import wide
-from eegtune.datasets.formats.arrays import column_markers, from_array, several_subjects
+from eegtune.datasets.formats import tabular, wide
+from eegtune.datasets.formats.arrays import as_runs, from_array
+from eegtune.datasets.formats.codes import column_markers, may_be_classes, several_people
 from eegtune.datasets.formats.columns import TextColumn, TextTable, read_columns
 from eegtune.datasets.formats.headings import (
     Content,
@@ -24,32 +25,46 @@ from eegtune.datasets.formats.headings import (
     stated_rate,
     time_unit,
 )
+from eegtune.datasets.formats.long import unstacked
 from eegtune.datasets.formats.timestamps import clock_seconds, time_samples
 from eegtune.datasets.signals.labels import Span, normalise_label
 from eegtune.datasets.signals.recording import Hints, Recording, Role, SampleClock, Signal
 
 _Columns = list[tuple[TextColumn, Content]]
-# The headings of a table with a row for each sample of each channel.
-_CHANNEL = ("channel", "channelname", "chname", "electrode", "sensor", "sensorposition", "variable")
-_VALUE = ("value", "amplitude", "voltage", "sensorvalue")
 
 
 def read(source: Source, hints: Hints) -> Recording:
-    name = str(source)
-    text = decode(source.read_bytes(), name, hints.encoding)
-    lines = text.split("\n")
-    if re.fullmatch(r"[-+\d.eE\n]+", text[:400]) and text.strip():  # a bare column, the commonest case
-        with suppress(ValueError):
-            return from_array(name, np.loadtxt(lines, comments=None, ndmin=1), hints)
-    turned = wide.channel_rows(name, lines, hints)
-    table = turned or read_columns(name, lines)
-    recording = _from_table(name, _unstacked(table) or table, replace(hints, axes=None) if turned else hints)
-    for column in table.columns:
-        if is_subject_heading(column.heading):
-            recording.notes += several_subjects(column.heading, column.cells)
+    name, turned = str(source), None
+    if source.suffix in COLUMNAR:
+        table = tabular.columnar_table(source)
+    else:
+        text = tabular.text_of(source, hints)
+        lines = text.split("\n")
+        if re.fullmatch(r"[-+\d.eE\n]+", text[:400]) and text.strip():  # a bare column, the commonest case
+            with suppress(ValueError):
+                return from_array(name, np.loadtxt(lines, comments=None, ndmin=1), hints)
+        if source.suffix == ".arff":
+            table = tabular.arff_table(name, lines)
+        else:
+            table = (turned := wide.channel_rows(name, lines, hints)) or read_columns(name, lines)
+    recording = _from_table(name, unstacked(table), replace(hints, axes=None) if turned else hints)
+    recording.holds, recording.label_choices = table.outline, partial(_label_choices, table)
+    for column in () if hints.people else table.columns:
+        if is_subject_heading(column.heading) and len(set(column.texts()) - {""}) > 1:
+            recording.notes.append(several_people(column.heading))
     if table.is_cut_off:
         recording.notes.append("its last row is cut off and was left out")
     return recording
+
+
+def _label_choices(table: TextTable) -> list[str]:
+    """The columns in which a few values recur. Labels more often stand last than first."""
+    found = [
+        column.heading or str(number)
+        for number, column in enumerate(table.columns, 1)
+        if not is_subject_heading(column.heading) and may_be_classes(column.cells.astype(object).astype(str))
+    ]
+    return found[::-1]
 
 
 def _from_table(name: str, table: TextTable, hints: Hints) -> Recording:
@@ -59,8 +74,10 @@ def _from_table(name: str, table: TextTable, hints: Hints) -> Recording:
     in_header = stated_rate(table)
     sfreq = hints.sfreq if hints.sfreq and (hints.sfreq_is_firm or not in_header) else in_header
     labels = _labels(label) if label else None
+    people = next((_labels(table.columns[index]) for index in named(table.columns, hints.people)), None)
     if signals and not is_timed and (has_headings or label) and wide.rows_are_epochs(signals, labels, hints):
         recording = wide.from_epoch_rows(name, signals, hints, sfreq)
+        recording.people = people
     elif not has_headings and len(signals) == len(columns):
         array = np.column_stack([column.numbers() for column in signals])
         recording = from_array(name, array, hints, sfreq=in_header and sfreq, units=[signals[0].unit])
@@ -89,11 +106,14 @@ def _from_columns(
     recording.n_times = count
     time = min(_of(columns, "time"), key=lambda column: not is_never_a_channel(column), default=None)
     times, unit_known = _times(time) if time else (None, False)
-    lengths = _epoch_lengths(times, _first(columns, "epoch"), count)
+    person = next((columns[at][0] for at in named([column for column, _ in columns], hints.people)), None)
+    turns = _changes(person)
+    lengths = _epoch_lengths(times, _first(columns, "epoch"), turns, count)
+    runs = lengths or (np.diff(np.r_[0, turns, count]).tolist() if len(turns) else None)
     if times is not None:
         # A long table's times start anew in each epoch, so the first tells the rate.
-        timed = Recording(name, [], 0, notes=recording.notes) if lengths else recording
-        times = times[: lengths[0]] if lengths else times
+        timed = Recording(name, [], 0, notes=recording.notes) if runs else recording
+        times = times[: runs[0]] if runs else times
         sfreq = time_samples(timed, times, sfreq, unit_known=unit_known, is_firm=is_firm)
         if (
             time
@@ -111,6 +131,11 @@ def _from_columns(
         else:
             recording.trials = lengths
     _add_signals(recording, columns, hints, sfreq, shape)
+    if runs and not lengths:
+        as_runs(recording, runs, sfreq or hints.sfreq)
+    if person:
+        firsts = np.cumsum([0, *runs[:-1]]) if runs else np.zeros(len(recording.stretches or [0]), int)
+        recording.people = _labels(person.rows(firsts))
     if label := _first(columns, "label"):
         recording.annotations = partial(_epoch_labels, label, lengths) if lengths else partial(_labels, label)
     recording.may_be_epochs = not time and not hints.axes and wide.may_be_epochs(_of(columns, "signal"))
@@ -273,48 +298,29 @@ def _times(column: TextColumn) -> tuple[np.ndarray, bool]:
     return (np.unwrap(seconds, period=DAY) if is_clock else seconds), is_clock or bool(unit)
 
 
-def _epoch_lengths(times: np.ndarray | None, epoch: TextColumn | None, count: int) -> list[int] | None:
-    """The samples in each epoch of a long table. If time runs on, they are only a recorder's blocks."""
-    firsts = np.flatnonzero(epoch.cells[1:] != epoch.cells[:-1]) + 1 if epoch else np.zeros(0, int)
+def _changes(column: TextColumn | None) -> np.ndarray:
+    """The rows whose value differs from the one before."""
+    return np.flatnonzero(column.cells[1:] != column.cells[:-1]) + 1 if column else np.zeros(0, int)
+
+
+def _epoch_lengths(
+    times: np.ndarray | None, epoch: TextColumn | None, turns: np.ndarray, count: int
+) -> list[int] | None:
+    """The samples in each epoch of a long table. If time runs on, they are only a recorder's blocks.
+
+    `turns` are the rows at which another person begins.
+    """
+    firsts = _changes(epoch)
     if times is not None and not (len(firsts) and (times[firsts] < times[firsts - 1]).all()):
         firsts = np.flatnonzero(np.diff(times) < 0) + 1
         if (times[firsts] != times[0]).any():
             return None
-    if not len(firsts):
+    if not len(np.setdiff1d(firsts, turns)):
         return None
+    firsts = np.union1d(firsts, turns)
     lengths = np.diff(np.r_[0, firsts, count])
     return (
         lengths.tolist()
         if lengths.min() > 1 and (epoch or len(lengths) > 2 or lengths[0] == lengths[1])
         else None
-    )
-
-
-def _unstacked(table: TextTable) -> TextTable | None:
-    """A table with a row for each sample of each channel, with a column for each channel instead."""
-    by_heading = {squash(column.heading): column for column in table.columns}
-    channel = next(
-        (by_heading[key] for key in _CHANNEL if key in by_heading and by_heading[key].is_text), None
-    )
-    value = next((by_heading[key] for key in _VALUE if key in by_heading), None)
-    if not channel or not value:
-        return None
-    texts = np.array(channel.texts())
-    names = list(dict.fromkeys(texts.tolist()))
-    if (
-        len(names) > CHANNELS
-        or len({len(rows) for rows in (np.flatnonzero(texts == name) for name in names)}) > 1
-    ):
-        raise DataError(
-            f"{channel.file}: the channels in its column {channel.heading!r} differ in their number of rows"
-        )
-    if len(names) == 1:
-        return None
-    others = [
-        c.rows(texts == names[0])
-        for key, c in by_heading.items()
-        if key not in (*_CHANNEL, *_VALUE, "chtype")
-    ]
-    return replace(
-        table, columns=others + [replace(value.rows(texts == name), heading=name) for name in names]
     )

@@ -5,11 +5,12 @@ file in memory, MNE brings all channels to one rate, and neither tells where the
 """
 
 import math
+import mmap
 import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -107,10 +108,10 @@ class EdfFile:
         step = max(_MAPPED_BYTES // size, 1)
         for row in range(0, len(found), step):
             count, offset = min(step, len(found) - row), len(self.header) + (first + row) * size
-            if self.source.member:
+            if self.source.is_packed:
                 records = np.frombuffer(self.source.read_bytes(), np.uint8, count * size, offset)
             else:
-                records = np.memmap(self.source.path, mode="r", offset=offset, shape=count * size)
+                records = _mapped(self.source, offset, count * size)
             found[row : row + count] = records.reshape(count, size)[:, before : before + width]
         return found
 
@@ -236,11 +237,20 @@ def _status(file: EdfFile, channel: int, start: int, stop: int) -> np.ndarray:
     return file.digital(channel, start, stop) & _TRIGGER_BITS
 
 
+def _mapped(source: Source, offset: int, size: int) -> np.ndarray:
+    """As NumPy's `memmap`, which takes several times as long to open."""
+    ahead = offset % mmap.ALLOCATIONGRANULARITY
+    with source.path.open("rb") as file:
+        pages = mmap.mmap(file.fileno(), ahead + size, access=mmap.ACCESS_READ, offset=offset - ahead)
+    return np.frombuffer(pages, np.uint8, size, ahead)
+
+
 def _field(header: bytes, field: tuple[int, int], channel: int) -> bytes:
     start = 256 + field[0] * (len(header) // 256 - 1) + field[1] * channel
     return header[start : start + field[1]]
 
 
+@lru_cache(maxsize=1024)
 def _number(field: bytes) -> float | None:
     """A number that may be padded with NUL, or have a decimal comma."""
     number = parse_number(field.lstrip(b"\0 ").split(b"\0")[0].decode("latin-1").strip())

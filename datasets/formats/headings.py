@@ -23,10 +23,12 @@ _COUNTER = re.compile(
     r"(subject|participant|patient|session|run|block)(id|number)?|id"
 )
 _EPOCH = re.compile(r"(epoch|trial|segment)s?(number|num|no|nr|index|id)?")
+_OF_THE_DEVICE = re.compile(r"quality|impedance|battery|(^|[\W_])(cq|rssi)($|[\W_])")
 _CONDITION = ("condition", "target", "trial_type", "category")
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bsrate|\bsfreq|\bfs|\btime(?=:\d+(?:\.\d+)?Hz))"
-    r"(?: ?[(\[]Hz[)\]])?\"? {0,9}[:=,;\t ] {0,9}\"?(?:eeg_)?(\d+(?:[.,]\d+)?)(?![\d.,]*[,;\t] *\d) ?(kHz)?",
+    r"(?: ?[(\[]Hz[)\]])?\"? {0,9}[:=,;\t ]=? {0,9}"
+    r"\"?(?:eeg_)?(\d+(?:[.,]\d+)?)(?![\d.,]*[,;\t] *\d) ?(kHz)?",
     re.IGNORECASE,
 )
 # For each headset: a heading that only its files have, and the headings of its EEG, as `squash` spells them.
@@ -36,6 +38,7 @@ _HEADSETS = {
     "Emotiv": (r"eegcounter", r"eeg[a-z]{1,2}(\d\d?|z)"),
     "Unicorn": (r"validationindicator", r"eeg\d+"),
 }
+_MOST_G = 4
 _FEWEST_ROWS = 32  # from which a column's values show what it holds
 
 
@@ -49,7 +52,7 @@ def stated_rate(table: TextTable) -> float | None:
 def is_never_a_channel(column: TextColumn) -> bool:
     """Other columns that are no inputs can still be named in data.channels, and models may rely on them."""
     key = column_key(column.heading)
-    is_listed = bool(_TIME.fullmatch(key)) or key in _ROW_NUMBER or key in LABEL_HEADINGS
+    is_listed = column.is_class or bool(_TIME.fullmatch(key)) or key in _ROW_NUMBER or key in LABEL_HEADINGS
     return column.is_text or (is_listed if column.heading else _is_clock(column))
 
 
@@ -60,6 +63,8 @@ def contents(table: TextTable, hints: Hints) -> list[Content]:
     found = _by_headings(columns) if any(column.heading for column in columns) else _by_values(table, hints)
     for index in named(columns, hints.events):
         found[index] = "events"
+    for index in named(columns, hints.people):
+        found[index] = "auxiliary"
     if chosen := named(columns, hints.label_column):
         found = ["auxiliary" if content == "label" else content for content in found]
         found[chosen[0]] = "label"
@@ -93,6 +98,8 @@ def _by_headings(columns: list[TextColumn]) -> list[Content]:
         is_time = _TIME.fullmatch(key) or re.fullmatch(r"time:[\d.]+hz", key)
         if (is_time or (timed and timed.role == "time" and _rises(column))) and not column.is_text:
             return "time"
+        if column.is_class and not keys.intersection(LABEL_HEADINGS):
+            return "label"
         if key in LABEL_HEADINGS and not (key == "y" and {"x", "z"} <= keys):
             return "label"
         if key in _CONDITION:
@@ -106,7 +113,7 @@ def _by_headings(columns: list[TextColumn]) -> list[Content]:
             return "epoch"
         if column.is_text:
             return "text"
-        is_counter = key in _ROW_NUMBER or _COUNTER.fullmatch(squash(key))
+        is_counter = key in _ROW_NUMBER or _COUNTER.fullmatch(squash(key)) or _OF_THE_DEVICE.search(key)
         return "auxiliary" if is_counter or not re.fullmatch(eeg, squash(column.heading)) else "signal"
 
     return list(map(content, columns))
@@ -126,10 +133,21 @@ def _by_values(table: TextTable, hints: Hints) -> list[Content]:
             found[index] = _content_of(column.numbers(), is_first=index == 0)
     if re.search(r"OpenBCI|OBCI", table.preamble):  # a counter, the EEG, three accelerometers, and times
         stated = re.search(r"Number of channels = (\d{1,4})", table.preamble)
-        count = int(stated[1]) if stated else len(columns) - found.count("time") - 4
+        count = int(stated[1]) if stated else len(columns) - found[1:].count("time") - 4
         for index in (0, *range(max(count, 1) + 1, len(columns))):
             found[index] = "time" if found[index] == "time" else "auxiliary"
+    elif is_samples and found[0] == "auxiliary" and found[-2] == "time" and (eeg := _before_motion(columns)):
+        for index in range(eeg + 1, len(found) - 2):  # BrainFlow's, which ends with the time and a marker
+            found[index] = "auxiliary"
+        found[-1] = "events"
     return found if "signal" in found else ["signal"] * len(columns)
+
+
+def _before_motion(columns: list[TextColumn]) -> int | None:
+    """How many columns stand between a counter and three accelerometers, whose values are in g."""
+    peaks = [np.abs(np.nan_to_num(column.numbers())).max() for column in columns[1:-2]]
+    counts = (n for n in (4, 8, 16, 24, 32) if len(peaks[n : n + 3]) == 3 and max(peaks[:n]) > _MOST_G)
+    return next((count for count in counts if 0 < max(peaks[count : count + 3]) <= _MOST_G), None)
 
 
 def _content_of(values: np.ndarray, is_first: bool) -> Content:

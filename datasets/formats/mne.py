@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,10 @@ import numpy as np
 from eegtune.datasets.files.limits import check_size
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.files.text import read_text
+from eegtune.datasets.formats.codes import labels_of, may_be_classes
+from eegtune.datasets.formats.containers import eeglab, open_tree
+from eegtune.datasets.formats.containers.tree import Tree
+from eegtune.datasets.signals.channels import is_stranger
 from eegtune.datasets.signals.labels import Span, is_seam, normalise_label
 from eegtune.datasets.signals.recording import Hints, Recording, Role, Signal
 
@@ -18,17 +23,37 @@ from eegtune.datasets.signals.recording import Hints, Recording, Role, Signal
 def read(source: Source, hints: Hints) -> Recording:
     data = open_with_mne(source.on_disk(), source.suffix)
     units = signal_channels(data.info, keep_bad=True)
+    stated = {}
     if source.suffix == ".vhdr":  # MNE leaves a channel unscaled when it does not know the unit's spelling
         stated = dict(re.findall(r"^Ch(\d+)=[^,\n]*,[^,\n]*,[^,\n]*,([^,\n]*)", read_text(source.path), re.M))
         units = {index: unit or stated.get(str(index + 1), "").strip() for index, unit in units.items()}
-    recording = from_mne(source, data, units)
+    recording = from_mne(source, data, units, hints)
+    if source.suffix in (".vhdr", ".set"):
+        recording.signals = [
+            replace(signal, written_in=stated.get(str(number), "").strip() or "µV")
+            for number, signal in enumerate(recording.signals, 1)
+        ]
     if source.suffix == ".set" and recording.n_epochs:
         recording.joined_labels = epoch_labels(data)
         recording.annotations = partial(_locking_events, source.path, epoch_labels(data))
+    if source.suffix == ".set":
+        _add_eeglab_fields(recording, source, hints)
     return recording
 
 
-def from_mne(source: Source, data: Any, units: Mapping[int, str] | None = None) -> Recording:
+def _add_eeglab_fields(recording: Recording, source: Source, hints: Hints) -> None:
+    """MNE reads neither the events' own fields nor whether a channel has a type."""
+    fields = cache(lambda: eeglab.fields_of(open_tree(source), Hints()) or Tree(str(source), ()))
+    recording.label_choices = lambda: eeglab.label_fields(fields())
+    if any(is_stranger(signal.name) for signal in recording.signals):
+        eeglab.mark_untyped(recording, fields())
+    if hints.label_column and not hints.has_labels:
+        eeglab.label_by_field(recording, fields(), hints.label_column)
+
+
+def from_mne(
+    source: Source, data: Any, units: Mapping[int, str] | None = None, hints: Hints | None = None
+) -> Recording:
     """A recording from MNE's Raw or Epochs. `units` are those of its values, for all but stim channels."""
     n_epochs = len(data.events) if hasattr(data, "events") else None
     n_times = len(data.times) if n_epochs else int(data.n_times)
@@ -44,12 +69,24 @@ def from_mne(source: Source, data: Any, units: Mapping[int, str] | None = None) 
     recording = Recording(str(source), signals, n_times, n_epochs)
     if n_epochs:
         recording.annotations, recording.tmin = partial(epoch_labels, data), float(data.tmin)
+        _add_metadata(recording, data.metadata, hints or Hints())
         return recording
     recording.first_sample = int(data.first_samp)
     if data.info["meas_date"]:
         recording.start = data.info["meas_date"].timestamp() + data.first_time
     _add_annotations(recording, data)
     return recording
+
+
+def _add_metadata(recording: Recording, table: Any, hints: Hints) -> None:
+    """`data.label_column` and `data.people` may name columns of the epochs' metadata."""
+    columns = {} if table is None else {str(name): table[name].to_numpy() for name in table}
+    if hints.label_column in columns:
+        recording.annotations = partial(labels_of, recording.name, columns[hints.label_column])
+        recording.label_column = hints.label_column
+    if hints.people in columns:
+        recording.people = labels_of(recording.name, columns[hints.people])
+    recording.label_choices = lambda: [name for name, values in columns.items() if may_be_classes(values)]
 
 
 def companions(path: Path) -> list[Path]:

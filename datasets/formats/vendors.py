@@ -53,12 +53,6 @@ def _open(path: Path, suffix: str) -> Any:
     for header in (".vhdr", ".lay"):
         if suffix in (".eeg", ".dat") and path.with_suffix(header).is_file():
             raise DataError(f"{path}: holds only samples; list its header, {path.with_suffix(header).name}")
-    if suffix == ".dat" and head.startswith((b"BCI2000", b"HeaderLen")):
-        if not hasattr(mne.io, "read_raw_bci2k"):
-            raise DataError(f"{path}: BCI2000 files need a later version of MNE than {mne.__version__}")
-        return mne.io.read_raw_bci2k(path, verbose="error")
-    if suffix == ".dat" and not companions(path):
-        raise DataError(f"{path}: has no header beside it, such as WFDB's {path.stem}.hea")
     if suffix == ".nxe" and (
         path.stat().st_size % _EXIMIA_FRAME or path.stat().st_size < 1450 * _EXIMIA_FRAME
     ):

@@ -10,7 +10,8 @@ import numpy as np
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.limits import CHANNELS
 from eegtune.datasets.files.times import time_heading
-from eegtune.datasets.formats.arrays import SHORTEST_EPOCH, from_array
+from eegtune.datasets.formats.arrays import from_array
+from eegtune.datasets.formats.axes import SHORTEST_EPOCH
 from eegtune.datasets.formats.columns import (
     TextColumn,
     TextTable,
@@ -31,7 +32,7 @@ _START = 2000  # characters of a row that show what it holds
 
 def channel_rows(name: str, lines: list[str], hints: Hints) -> TextTable | None:
     """The table turned on its side, if each row starts with a channel's name. A row may hold the times."""
-    if hints.axes in ("et", "te") or len(lines) > 2 * CHANNELS:
+    if hints.axes in ("et", "te", "ect", "etc") or len(lines) > 2 * CHANNELS:
         return None
     rows = {n: line for n, line in enumerate(lines, 1) if line.strip(" \t,;") and not is_comment(line)}
     if not rows or not re.match(r"\W*[^\W\d]", last := rows[max(rows)]) or len(last) < 2 * len(rows):
@@ -91,7 +92,12 @@ def may_be_epochs(columns: list[TextColumn]) -> bool:
 def rows_are_epochs(columns: list[TextColumn], labels: list[str] | None, hints: Hints) -> bool:
     """Whether the user says so, the training files were such, or the label changes from row to row."""
     if hints.axes or hints.n_channels:
-        return hints.axes == "et" or (not hints.axes and bool(hints.epoch_samples and may_be_epochs(columns)))
+        is_flattened = hints.axes in ("ect", "etc") and len(columns) >= SHORTEST_EPOCH
+        return (
+            hints.axes == "et"
+            or is_flattened
+            or (not hints.axes and bool(hints.epoch_samples and may_be_epochs(columns)))
+        )
     if not labels or not (
         may_be_epochs(columns) or (len(columns) >= SHORTEST_EPOCH and not columns[0].heading)
     ):
@@ -105,11 +111,15 @@ def from_epoch_rows(name: str, columns: list[TextColumn], hints: Hints, sfreq: f
     array = np.array([[column.numbers() for column in group] for group in groups.values()])
     names = list(groups) if len(groups) > 1 else None
     units = [group[0].unit for group in groups.values()]
-    recording = from_array(name, array, replace(hints, axes="cte"), sfreq=sfreq, names=names, units=units)
+    if len(groups) == 1 and hints.axes in ("ect", "etc"):  # each row holds all channels
+        recording = from_array(name, array[0].T, hints, sfreq=sfreq, units=units)
+    else:
+        recording = from_array(name, array, replace(hints, axes="cte"), sfreq=sfreq, names=names, units=units)
     used = {id(column) for group in groups.values() for column in group}
     recording.notes += [
         f"column {c.heading!r} holds no samples and was left out" for c in columns if id(c) not in used
     ]
     if not hints.axes:
         recording.notes.append("each row was taken as an epoch; if the rows are samples, set data.axes: tc")
+        recording.decided["axes"] = "et"
     return recording

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eegtune.datasets.errors import DataError, listing
+from eegtune.datasets.errors import listing, refusal
 from eegtune.datasets.files.sources import Source
 from eegtune.datasets.formats.timestamps import time_samples
 from eegtune.datasets.signals.labels import Span, normalise_label
@@ -23,17 +23,14 @@ def read(source: Source, hints: Hints) -> Recording:
     with _complaints() as complaints:  # pyxdf's own dejittering would smear out gaps below a second
         streams = pyxdf.load_xdf(str(source.on_disk()), dejitter_timestamps=False)[0]
     streams = [stream for stream in streams if len(stream["time_stamps"])]
-    stream = _signal_stream(source, streams, hints.variable)
+    stream = _signal_stream(source, streams, hints)
     samples, stamps = stream["time_series"], stream["time_stamps"]
-    recording = Recording(str(source), [], len(samples))
+    recording = Recording(str(source), [], len(samples), holds=partial(_outline, streams))
     if complaints:
         recording.notes.append("it is damaged, and the parts that cannot be read were left out")
     sfreq = time_samples(recording, stamps, _rate(stream), unit_known=True)
 
-    described = _child(_child(stream["info"], "desc"), "channels").get("channel") or []
-    if len(described) != samples.shape[1]:
-        described = [{}] * samples.shape[1]
-    names = [_text(channel, "label") or _text(channel, "name") for channel in described]
+    described, names = _channels(stream), _names(stream)
     if not any(names) and len(hints.channel_names or ()) == len(names):
         names = list(hints.channel_names or ())
     recording.named = any(names)
@@ -69,19 +66,56 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
         log.removeHandler(handler)
 
 
-def _signal_stream(source: Source, streams: list[Any], wanted: str | None) -> Any:
-    regular = [stream for stream in streams if not _is_markers(stream) and _rate(stream)]
-    names = [_text(stream["info"], "name") for stream in regular]
+def _signal_stream(source: Source, streams: list[Any], hints: Hints) -> Any:
+    """`data.variable` is a stream's name, or `name.2` for the second of that name."""
+    regular, wanted = (
+        [stream for stream in streams if not _is_markers(stream) and _rate(stream)],
+        hints.variable,
+    )
+    paths = _paths(regular)
     if wanted:
-        found = [stream for stream, name in zip(regular, names, strict=True) if name == wanted]
+        found = [path for path, each in paths.items() if wanted in (path, _text(each["info"], "name"))]
     else:
-        found = [stream for stream in regular if _text(stream["info"], "type").lower() == "eeg"] or regular
-    if len(found) != 1:
-        fault = f"has no one stream {wanted!r}" if wanted else "has no one stream that is the EEG"
-        raise DataError(
-            f"{source}: {fault}; those with samples are {listing(names)}. Name one in data.variable"
-        )
-    return found[0]
+        found = [path for path, each in paths.items() if _text(each["info"], "type").lower() == "eeg"]
+        found = found or list(paths)
+    asked = {name.casefold() for name in hints.channels or ()}
+    fitting = [path for path in found or paths if asked <= {name.casefold() for name in _names(paths[path])}]
+    if len(found) == 1 or (found and len(fitting) == 1):
+        return paths[found[0] if len(found) == 1 else fitting[0]]
+    fault = f"has no one stream {wanted!r}" if wanted else "has no one stream that is the EEG"
+    likely = max(fitting or found or paths, key=lambda path: paths[path]["time_series"].size, default=None)
+    cause = f"{source}: {fault}; those with samples are {listing(paths)}. Name one in data.variable"
+    raise refusal(cause, {"variable": likely} if likely else {}, _outline(streams))
+
+
+def _paths(streams: list[Any]) -> dict[str, Any]:
+    names = [_text(stream["info"], "name") for stream in streams]
+    return {
+        f"{name}.{names[: index + 1].count(name)}" if names.count(name) > 1 else name: streams[index]
+        for index, name in enumerate(names)
+    }
+
+
+def _channels(stream: Any) -> list[Any]:
+    described = _child(_child(stream["info"], "desc"), "channels").get("channel") or []
+    count = stream["time_series"].shape[1]
+    return described if len(described) == count else [{}] * count
+
+
+def _names(stream: Any) -> list[str]:
+    return [_text(channel, "label") or _text(channel, "name") for channel in _channels(stream)]
+
+
+def _outline(streams: list[Any]) -> str:
+    lines = [
+        f"  {path}: {len(each['time_stamps'])} samples of {len(_names(each))} channels at {_rate(each):g} Hz"
+        + (f": {listing(_names(each), 4)}" if any(_names(each)) else "")
+        for path, each in _paths([stream for stream in streams if not _is_markers(stream)]).items()
+    ]
+    markers = (stream for stream in streams if _is_markers(stream))
+    return "\n".join(
+        lines + [f"  {_text(s['info'], 'name')}: {len(s['time_stamps'])} markers" for s in markers]
+    )
 
 
 def _is_markers(stream: Any) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from eegtune.datasets.findings import Finding
 from eegtune.datasets.inspection.linear import Discriminant, plain_features
 from eegtune.datasets.inspection.spectra import Band, affordable, bands_within, decibels, thinned
-from eegtune.datasets.signals.channels import kind_of
+from eegtune.datasets.signals.channels import is_stranger, kind_of
 from eegtune.datasets.splits.dealing import deal, even_sizes
 from eegtune.datasets.splits.groups import people
 from eegtune.datasets.splits.leaks import is_within_people
@@ -162,7 +162,13 @@ def _hum(sample: Sample, mains: int) -> np.ndarray | None:
 def channel_checks(sample: Sample) -> Iterator[Finding]:
     """Channels that the user chose by name are mentioned only if they tell the classes apart."""
     windows = sample.windows
-    others = [index for index, each in enumerate(windows.channels) if kind_of(each.name) not in ("eeg", None)]
+    kinds = [kind_of(each.name) or each.kind for each in windows.channels]
+    others = [index for index, kind in enumerate(kinds) if kind not in ("eeg", None)]
+    if 2 * kinds.count("eeg") >= len(kinds):  # beside electrodes, a name such as `targetX` is none
+        strangers = (
+            at for at, each in enumerate(windows.channels) if not kinds[at] and is_stranger(each.name)
+        )
+        others = sorted([*others, *strangers])
     if not others:
         return
     how_well = sample.told_apart_by(plain_features(windows, sample.rows)[:, others])

@@ -6,13 +6,16 @@ import numpy as np
 
 from eegtune.datasets.findings import Finding
 from eegtune.datasets.inspection.spectra import affordable, amplitudes, thinned
+from eegtune.datasets.signals.units import microvolts_per
+from eegtune.datasets.windows.amplitudes import POSSIBLE_MICROVOLTS
+from eegtune.datasets.windows.recipe import eeg_among
 from eegtune.datasets.windows.stored import Windows
 
 MOST_FILES = 3000
 SKETCH_SAMPLES = 256
 SAME = 0.995  # the correlation of two copies, of which one may have been scaled and rounded
 OTHER_UNIT = 100  # times the amplitude; the nearest two units differ by 1,000
-VOLTS = 1e-3  # an amplitude below this is no EEG in µV
+UNITS = {"V": "volts", "mV": "millivolts", "µV": "microvolts", "nV": "nanovolts"}
 
 
 def duplicate_checks(windows: Windows) -> Iterator[Finding]:
@@ -68,7 +71,7 @@ def unit_checks(windows: Windows) -> Iterator[Finding]:
     sizes = np.median(np.median(amplitudes(windows.x, distinct), axis=1)[which.reshape(rows.shape)], axis=1)
     usual = float(np.sort(sizes)[len(sizes) // 2])
     odd = (sizes > OTHER_UNIT * usual) | (sizes < usual / OTHER_UNIT)
-    cure = "{remedy} gives the unit of files that state none"
+    cure = "{remedy} gives the unit of files that state none, or an impossible one"
     if odd.any():
         names = [windows.files[file] for file in files[chosen][odd]]
         wording = (
@@ -77,6 +80,20 @@ def unit_checks(windows: Windows) -> Iterator[Finding]:
         )
         facts = {"files": names, "amplitude": float(np.median(sizes[odd])), "usual": usual}
         yield Finding("units", wording + cure, facts, "data.unit")
-    elif usual < VOLTS:
-        wording = "the signals' amplitude is about {usual:.2g} µV, so they seem to be in volts. "
-        yield Finding("units", wording + cure, {"usual": usual}, "data.unit")
+    elif not POSSIBLE_MICROVOLTS[0] < usual < POSSIBLE_MICROVOLTS[1] and eeg_among(windows.channels):
+        yield _impossible(windows, usual)
+
+
+def _impossible(windows: Windows, usual: float) -> Finding:
+    """With the unit that would give the amplitude of EEG, if one does."""
+    first = windows.setups[0]
+    taken = microvolts_per(first.written_in or first.unit or windows.recipe.settings.unit or "") or 1
+    sizes = {unit: usual / taken * (microvolts_per(unit) or 1) for unit in UNITS}
+    fitting = [unit for unit, size in sizes.items() if 1 <= size < 1000]
+    wording = "the signals' amplitude is about {usual:.2g} µV, which no EEG has"
+    if not fitting:
+        return Finding("units", f"{wording}. They may be in the steps of an amplifier", {"usual": usual})
+    wording += ", so they seem to be in {name}. If so, set {remedy}: {unit}"
+    return Finding(
+        "units", wording, {"usual": usual, "unit": fitting[0], "name": UNITS[fitting[0]]}, "data.unit"
+    )

@@ -61,10 +61,12 @@ def open_data(
     need_subjects: bool = True,
     folders: str | None = None,
     classes: Mapping[str, Sequence[str]] | None = None,
+    any_format: bool = False,
 ) -> Manifest:
-    """The manifest for `data.path`. `folders` and `classes` are those settings, for folders of classes."""
+    """The manifest for `data.path`. The last three arguments are for folders of classes."""
     labels = [label for members in (classes or {}).values() for label in members]
-    manifest = _open(path, encoding, need_subjects, partial(class_folders.find, order=folders, labels=labels))
+    general = partial(class_folders.find, order=folders, labels=labels, any_format=any_format)
+    manifest = _open(path, encoding, need_subjects, general)
     if folders and not manifest.by_folders:
         manifest.notes.append("data.folders applies to no file, since the data are not in folders of classes")
     return manifest

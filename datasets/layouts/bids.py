@@ -9,7 +9,9 @@ from eegtune.datasets.layouts.contents import Folder
 from eegtune.datasets.layouts.manifest import Manifest, ManifestRow
 from eegtune.datasets.signals.labels import normalise_label
 
-_RECORDING = r"(sub-[^_]+)(_.*)?_i?eeg\.(edf|bdf|vhdr|set|fif|mefd)"
+_RECORDING = r"(sub-[^_]+)(_.*)?_i?eeg\.(edf|bdf|vhdr|set|fif|mefd|nwb)"
+# Formats that BIDS does not allow. If there are only such, they are read, or refused by name.
+_OTHER_RECORDING = r"(sub-[^_]+)(_.*)?_i?eeg\.(?!json$|vmrk$|fdt$)[\w.]+"
 _NOT_RAW = {"derivatives", "sourcedata", "code"}
 
 
@@ -17,7 +19,7 @@ def find(folder: Folder) -> Manifest | None:
     """Labels come from events.tsv. Without any, from the task, or else from the participants' `group`."""
     subjects = {
         name: match[1]
-        for name, match in folder.matching(_RECORDING)
+        for name, match in folder.matching(_RECORDING) or folder.matching(_OTHER_RECORDING)
         if not _NOT_RAW.intersection(name.split("/")) and match[1] in (*name.split("/"), folder.path.name)
     }
     if not subjects:
@@ -43,10 +45,12 @@ def find(folder: Folder) -> Manifest | None:
             folder.path,
             entries,
             notes=[f"left out for want of events.tsv: {listing(without)}"] if without else [],
+            unlabelled=list(map(row, subjects)),
         )
     labels, origin = _whole_file_labels(folder, subjects)
     entries = [replace(row(name), label=labels.get(name)) for name in subjects]
-    return Manifest(folder.path, entries, notes=[f"there is no events.tsv, so labels come from {origin}"])
+    notes = [f"there is no events.tsv, so labels come from {origin}"]
+    return Manifest(folder.path, entries, notes=notes, unlabelled=list(map(row, subjects)))
 
 
 def _entities(name: str) -> set[str]:

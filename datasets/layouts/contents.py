@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegtune.datasets.files.sources import Source, open_archive
+from eegtune.datasets.files.sources import Source, archive_members, is_hidden
 from eegtune.datasets.formats import FOLDERS
 
 
@@ -18,7 +18,7 @@ class Folder:
     @classmethod
     def scan(cls, path: Path) -> "Folder":
         if not path.is_dir():
-            return cls(path, {member: (path, member) for member in _members(path)})
+            return cls(path, {member: (path, member) for member in archive_members(path)})
         return cls(path, dict.fromkeys(sorted(_walk(path))))
 
     def unzipped(self) -> "Folder":
@@ -31,7 +31,7 @@ class Folder:
             {
                 f"{name}/{member}": (self.path / name, member)
                 for name in archives
-                for member in _members(self.path / name)
+                for member in archive_members(self.path / name)
             },
         )
 
@@ -52,25 +52,14 @@ class Folder:
         return Source(*inside) if inside else Source(self.path / name)
 
 
-def _is_hidden(name: str) -> bool:
-    return name.startswith(".") or name == "__MACOSX"
-
-
 def _walk(root: Path) -> Iterator[str]:
     seen = set()
     for folder, children, files in os.walk(root, followlinks=True):
         real = Path(folder).resolve()
-        children[:] = [] if real in seen else sorted(name for name in children if not _is_hidden(name))
+        children[:] = [] if real in seen else sorted(name for name in children if not is_hidden(name))
         recordings = [name for name in children if name.lower().endswith(FOLDERS)]
         children[:] = [name for name in children if name not in recordings]
         if real not in seen:  # links may form a circle
             prefix = "".join(f"{part}/" for part in Path(folder).relative_to(root).parts)
-            yield from (prefix + name for name in files + recordings if not _is_hidden(name))
+            yield from (prefix + name for name in files + recordings if not is_hidden(name))
         seen.add(real)
-
-
-def _members(archive: Path) -> list[str]:
-    names = (name for name in open_archive(archive).namelist() if not name.endswith("/"))
-    return sorted(
-        name for name in names if not name.startswith("/") and not any(map(_is_hidden, name.split("/")))
-    )

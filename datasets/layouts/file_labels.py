@@ -10,6 +10,18 @@ from eegtune.datasets.signals.labels import is_blank, is_word, normalise_label, 
 UNLABELLED = "?"
 
 
+def for_label_column(manifest: Manifest, column: str | None) -> Manifest:
+    """A column of participants.tsv goes before the labels that a layout has found by itself."""
+    if (
+        column
+        and manifest.unlabelled
+        and find_column(manifest, column)
+        and not _in_label_files(manifest, column)
+    ):
+        return replace(manifest, entries=manifest.unlabelled, notes=[])
+    return manifest
+
+
 def with_file_labels(manifest: Manifest, column: str | None, target: str, of_numbers: str | None) -> Manifest:
     """For a value or a rank, a blank leaves a file unlabelled. For classes, a row's own label is kept."""
     entries, is_scale = manifest.entries, target in ("value", "ordinal")
@@ -35,6 +47,11 @@ def with_file_labels(manifest: Manifest, column: str | None, target: str, of_num
         if of_numbers and entry.label and is_word(entry.label):
             raise not_a_number(place, entry.label, of_numbers)
     return replace(manifest, entries=entries, table=None)
+
+
+def _in_label_files(manifest: Manifest, column: str) -> bool:
+    first = manifest.entries[0].annotations
+    return bool(first and _key(read_table(first, ("onset", column), manifest.encoding), column))
 
 
 def find_column(manifest: Manifest, wanted: str) -> tuple[Table, str, list[int | None]] | None:

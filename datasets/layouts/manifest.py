@@ -1,6 +1,7 @@
 """The manifest: one row for each recording."""
 
 import os
+import re
 import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,8 +9,8 @@ from pathlib import Path
 
 from eegtune.datasets.annotations import LabelHints, Owner
 from eegtune.datasets.errors import DataError, listing, reading, suggestion
-from eegtune.datasets.files.sources import Source
-from eegtune.datasets.files.tables import SPREADSHEETS, Table, read_table
+from eegtune.datasets.files.sources import Source, archive_members, open_archive
+from eegtune.datasets.files.tables import COLUMNAR, SPREADSHEETS, Table, read_table
 from eegtune.datasets.files.text import decode, parse_number, unicode_encoding
 from eegtune.datasets.formats import EXTENSIONS, FOLDERS
 from eegtune.datasets.signals.labels import normalise_label
@@ -28,6 +29,7 @@ _COLUMNS = {
     "tmin": ("tmin",),
 }
 _TEXT = (".csv", ".tsv", ".txt")
+_BINARY = (*SPREADSHEETS, *COLUMNAR)
 _HEADINGS = [name for names in _COLUMNS.values() for name in names]
 _CODE_PAGES = (
     "cp1252",
@@ -56,6 +58,8 @@ class ManifestRow:
     site: str | None = None
     tmin: float | None = None  # where an array's epochs start, in seconds from their events
     covariates: tuple[str, ...] = ()  # its cells in the columns of `data.covariates`
+    channel_files: tuple[tuple[str, Source], ...] = ()  # by name, if each channel has a file of its own
+    person: str = ""  # if it is one of several in its file
 
     @property
     def owner(self) -> Owner:
@@ -74,6 +78,8 @@ class Manifest:
     table: Table | None = None  # with a row for each entry, if it was read from one
     label_column: str | None = None  # where its entries' labels are from, if `data.label_column` chose that
     covariate_columns: list[str] = field(default_factory=list)  # those of `table`
+    unlabelled: list[ManifestRow] | None = None  # all recordings, if the layout chose where labels are
+    decided: dict[str, str] = field(default_factory=dict)  # the `data` keys that say what was guessed of it
 
     def label_hints(self, entry: ManifestRow, encoding: str | None, column: str | None) -> LabelHints:
         """What the reader of an entry's label file must know, given those two settings."""
@@ -91,12 +97,11 @@ class Manifest:
 
 
 def read_manifest(path: Path, encoding: str | None = None, *, need_subjects: bool = True) -> Manifest:
-    if path.suffix.lower() in EXTENSIONS and path.suffix.lower() not in _TEXT:
+    suffix = Source(path).suffix
+    if suffix in EXTENSIONS and suffix not in (*_TEXT, *_BINARY):
         raise DataError(f"{path}: is a recording, not a manifest. List it in a table: path, subject, label")
     with reading(path, "a manifest"):
-        is_plain = (
-            encoding or path.suffix.lower() in SPREADSHEETS or unicode_encoding(Source(path).read_bytes())
-        )
+        is_plain = encoding or suffix in _BINARY or unicode_encoding(Source(path).read_bytes())
     if is_plain:
         return _read(path, encoding, need_subjects)
     # Nothing in the file says which code page it is in, but only the right one spells the paths that exist.
@@ -155,16 +160,14 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
         >>> is_manifest("recordings.csv"), is_manifest("night.edf")
     """
     path = Path(path)
-    if (path.is_dir() and path.suffix.lower() not in FOLDERS) or path.suffix.lower() in (
-        ".zip",
-        *SPREADSHEETS,
-    ):
-        return True
-    if path.suffix.lower() not in _TEXT:
-        return False
+    if path.is_dir():
+        return path.suffix.lower() not in FOLDERS
     try:
-        with path.open("rb") as file:
-            head = decode(file.read(16384), path).casefold()
+        if (suffix := Source(path).suffix) == ".zip":
+            return len(archive_members(path)) > 1
+        if suffix not in (*_TEXT, *_BINARY):
+            return False
+        head = "path" if suffix in _BINARY else decode(Source(path).head(16384), path).casefold()
         mentioned = any(name in head for name in _COLUMNS["path"])
         return mentioned and read_table(path, _HEADINGS).find(_COLUMNS["path"]) is not None
     except (OSError, DataError):
@@ -212,7 +215,7 @@ def _entry(manifest: Path, place: str, cells: dict[str, str], has_split: bool) -
     if cells["tmin"] and tmin is None:
         raise DataError(f"{place}: `tmin` is {cells['tmin']!r}, not a time in seconds")
     return ManifestRow(
-        source=Source(_locate(manifest, place, cells["path"])),
+        source=_source(manifest, place, cells["path"]),
         name=cells["path"].replace("\\", "/"),
         subject=cells["subject"],
         label=normalise_label(cells["label"]) or None,
@@ -223,6 +226,17 @@ def _entry(manifest: Path, place: str, cells: dict[str, str], has_split: bool) -
         site=cells["site"] or None,
         tmin=tmin,
     )
+
+
+def _source(manifest: Path, place: str, written: str) -> Source:
+    """A path may lead into a zip archive, as if that were a folder."""
+    inside = re.fullmatch(r"(?is)(.*?\.zip)/(.+)", written.replace("\\", "/"))
+    if not inside or (manifest.parent / inside[1]).is_dir():
+        return Source(_locate(manifest, place, written))
+    archive = _locate(manifest, place, inside[1])
+    if inside[2] not in open_archive(archive).NameToInfo:
+        raise DataError(f"{place}: {archive.name} has no entry {inside[2]!r}")
+    return Source(archive, inside[2])
 
 
 def _locate(manifest: Path, place: str, written: str) -> Path:

@@ -18,6 +18,9 @@ _KINDS = {
     "eeg": rf"eeg|^{_ELECTRODE}\b",
     "other": r"resp|temp|event|marker|status|trig|^sti|^bp\b|pleth|s[ap]?o2|flow|pulse|^acc|snor|thor|abd",
 }
+_RARER_ELECTRODE = re.compile(
+    r"([a-hm]|cb|n|sp|pg|[afcptoi]{1,4}|ch|chan|channel)[ _]?(z|\d{1,3}h?)(?![a-z\d])|[lr]pa|ref|[lr]m$"
+)
 _SAME_ELECTRODE = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "m1": "a1", "m2": "a2", "ekg": "ecg"}
 _NO_ELECTRODE = {"eeg", "ref", "le", "avg", "ar"}
 
@@ -35,6 +38,22 @@ class Channel(BaseModel, frozen=True):
 def kind_of(name: str) -> str | None:
     """eeg, ecg, eog, emg or other; None if the name does not tell."""
     return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, name.casefold())), None)
+
+
+def are_channel_names(texts: Sequence[str]) -> bool:
+    numbered = re.compile(r"(ch|chan|channel|e|el)[ _]?\d+", re.IGNORECASE).fullmatch
+    known = sum(
+        bool(kind_of(text.replace("_", "-")) in ("eeg", "ecg", "eog", "emg") or numbered(text))
+        for text in texts
+    )
+    contacts = sum(bool(re.fullmatch(r"[A-Za-z']{1,4}\d{1,3}", text)) for text in texts)
+    is_known = 2 * known >= len(texts) or (len(texts) > 7 and 2 * contacts > len(texts))
+    return is_known and len(set(texts)) == len(texts)
+
+
+def is_stranger(name: str) -> bool:
+    """Whether a name is that of no electrode, and tells of no other kind of channel either."""
+    return kind_of(name) is None and not _RARER_ELECTRODE.match(name.casefold())
 
 
 def choose_channels(recording: Recording, selectors: Sequence[str] | None) -> list[tuple[int, str | None]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Signal:
     role: Role = "signal"
     kind: str | None = None  # as `kind_of` names them, if the file says
     part: Callable[[int, int], np.ndarray] | None = None  # reads from one sample to another, and no more
+    written_in: str = ""  # the unit of the numbers in its file, if a library has converted them
     made_of: tuple["Signal", ...] = ()  # if it is interpolated
 
 
@@ -53,6 +54,13 @@ class Recording:
     may_be_epochs: bool = False  # it is a matrix, and nothing says that its "channels" are not epochs
     times_overruled: bool = False  # its timestamps imply quite another rate than the one that was stated
     notes: list[str] = field(default_factory=list)
+    decided: dict[str, Any] = field(default_factory=dict)  # the `data` keys that say what was guessed of it
+    format: str = ""  # the module that read it
+    holds: Callable[[], str] = str  # an outline of its file, for a refusal
+    label_choices: Callable[[], list[str]] = list  # what `data.label_column` could name, the likeliest first
+    has_onsets: bool = False  # `data.onsets` applies to it
+    people: list[str] | None = None  # whose each epoch or stretch is, if it says
+    class_of_epoch: list[int] | None = None  # the place of each along an array's axis of classes
     # What was done to make it suit a model: the label that was renamed, if that is it, and a sentence.
     changes: list[tuple[str, str]] = field(default_factory=list)
 
@@ -77,3 +85,10 @@ class Hints:
     sfreq_is_firm: bool = True  # False if it is only that of the training files, so that a file may differ
     events: str | None = None
     label_column: str | None = None
+    rate_variable: str | None = None
+    names_variable: str | None = None
+    onsets: str | None = None
+    people: str | None = None
+    reader: str | None = None
+    channels: Sequence[str] | None = None  # they tell apart streams of one name
+    has_labels: bool = False  # the manifest gives it some

@@ -94,7 +94,8 @@ def describe(windows: Windows, splits: Sequence[Split]) -> Inspection:
 
 def findings_of(windows: Windows, splits: Sequence[Split]) -> list[Finding]:
     """What reading and splitting have turned up. A leak that several splits share is given once."""
-    notes = (Finding.quoting(note, level="note") for note in windows.notes)
+    decided = {str(finding): finding for finding in windows.findings}
+    notes = (decided.get(note) or Finding.quoting(note, level="note") for note in windows.notes)
     leaks = {str(leak): leak for split in splits for leak in leaks_in(windows, split)}
     return [*notes, *leaks.values(), *(doubts_about(windows, splits) if splits else ())]
 

@@ -10,14 +10,14 @@ from typing import IO
 import numpy as np
 
 from eegtune.datasets.errors import ChannelError, DataError, listing, reading
-from eegtune.datasets.files.cache import cache_root
+from eegtune.datasets.files.cache import scratch_folder
 from eegtune.datasets.files.limits import GB, check_size
 from eegtune.datasets.signals.channels import Channel, choose_channels
 from eegtune.datasets.signals.recording import Hints, Recording, Signal
 from eegtune.datasets.windows.inputs import first_inputs
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.pieces import BATCH_SAMPLES, channel_windows
-from eegtune.datasets.windows.recipe import READER, Recipe, SettingsError, eeg_among
+from eegtune.datasets.windows.recipe import Recipe, SettingsError, eeg_among
 from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.spans import Timeline
 
@@ -54,6 +54,12 @@ def hints_for(settings: WindowSettings, recipe: Recipe | None, n_labels: int | N
         sfreq_is_firm=recipe.sfreq_is_firm if recipe else True,
         events=settings.events,
         label_column=settings.label_column,
+        rate_variable=settings.rate_variable,
+        names_variable=settings.names_variable,
+        onsets=settings.onsets,
+        people=settings.people,
+        reader=settings.reader,
+        channels=settings.channels,
     )
 
 
@@ -105,7 +111,7 @@ def start_recipe(recording: Recording, settings: WindowSettings, needs: Needs) -
         source_channels=sum(signal.role != "stim" for signal in recording.signals),
         source_epoch_samples=recording.n_times if recording.n_epochs else None,
         source_tmin=recording.tmin,
-        reader=READER,
+        skips_bad_spans=True,
         channel_sets=sets,
         reach=needs.widest_epoch,
     )
@@ -189,13 +195,7 @@ def is_loud(x: np.ndarray, recipe: Recipe) -> np.ndarray:
 
 
 def scratch_file(size: int) -> IO[bytes]:
-    """A large one lies beside the cache if it can, because the temporary folder is often in memory."""
-    if size <= _MOST_HELD_BYTES:
-        return io.BytesIO()
-    try:
-        return tempfile.TemporaryFile(dir=cache_root())
-    except OSError:
-        return tempfile.TemporaryFile()
+    return io.BytesIO() if size <= _MOST_HELD_BYTES else tempfile.TemporaryFile(dir=scratch_folder())
 
 
 def slack(recipe: Recipe) -> float:

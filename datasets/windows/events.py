@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from eegtune.datasets.annotations import LabelFile
-from eegtune.datasets.errors import DataError, NoLabels, listing, reading
-from eegtune.datasets.formats.arrays import column_markers
+from eegtune.datasets.errors import DataError, NoLabels, listing, reading, refusal
+from eegtune.datasets.formats.codes import column_markers
 from eegtune.datasets.signals.channels import all_matches
 from eegtune.datasets.signals.labels import ClassMap, Span, is_seam, marks_bad
 from eegtune.datasets.signals.recording import Recording, Signal
@@ -40,11 +40,17 @@ def own_labels(recording: Recording, timeline: Timeline, settings: WindowSetting
         else:
             found = _plain_events(recording, sources, annotations, settings)
     if not found.labels:
-        raise NoLabels(
-            f"{recording.name}: holds no labels, and the manifest gives no label or annotations. "
-            "If a channel or a column holds them, name it in data.events or data.label_column"
-        )
+        fault = "holds no labels, and the manifest gives no label or annotations. "
+        fault += "If a channel or a column holds them, name it in data.events or data.label_column"
+        raise unlabelled(recording, fault, NoLabels)
     return found
+
+
+def unlabelled(recording: Recording, fault: str, kind: type[DataError] = DataError) -> DataError:
+    with reading(recording.name, "a labelled recording"):
+        choices = recording.label_choices()
+        keys = {"label_column": choices[0]} if choices else {}
+        return refusal(f"{recording.name}: {fault}", keys, recording.holds(), kind)
 
 
 def event_sources(
@@ -104,7 +110,9 @@ def _plain_events(
         except DataError as error:
             faults.append(error)
     if len({tuple(spans) for spans in found.values()}) > 1:
-        raise DataError(f"{recording.name}: has events in {listing(found)}. Name one in data.events")
+        likely = max(found, key=lambda name: len({span.label for span in found[name]}) > 1)
+        cause = f"{recording.name}: has events in {listing(found)}. Name one in data.events"
+        raise refusal(cause, {"events": likely})
     if not found:
         if faults and not annotations.labels:
             raise faults[0]

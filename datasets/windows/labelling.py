@@ -33,6 +33,7 @@ TOO_LARGE = "over data.reject"
 MARKED_BAD = "marked bad in the file"
 NO_DURATION = "label without a duration (see data.label_duration)"
 NO_ONSET = "label without an onset"
+_FAR_LONGER = 10  # times
 
 
 def no_class(label: str) -> str:
@@ -85,6 +86,8 @@ def labelled_spans(
     events = _overlapping_events(spans)
     markers = [span for span in spans if (span.onset, span.label) in instants or span.label in events]
     is_closed = settings.label_duration or _scoring_epoch(placed, labels)
+    if not (is_closed or settings.epoch or labels.states) and all(span.duration == np.inf for span in placed):
+        _note_long_label(recording, spans)
     return PlacedLabels(
         spans,
         markers,
@@ -138,14 +141,30 @@ def _filled(spans: list[Span], labels: LabelFile, timeline: Timeline, stated: fl
 
 
 def _scoring_epoch(spans: list[Span], labels: LabelFile) -> float | None:
-    """The step of a hypnogram with a row for each epoch and no durations. Its last row lasts no longer."""
+    """The step of a table with a row for each epoch and no durations. None lasts longer, or fills a gap."""
     if len(spans) < 2 or any(span.duration != np.inf for span in spans):
         return None
     spans = sorted(spans)
     steps = np.diff([span.onset for span in spans])
+    repeats = np.mean([a.label == b.label for a, b in pairwise(spans)])
     is_staged = {"W", "R"} & {sleep_stage(span.label) for span in spans}
-    by_epoch = labels.fallback or any(a.label == b.label for a, b in pairwise(spans))
-    return float(steps[0]) if is_staged and by_epoch and steps[0] > 0 and np.ptp(steps) < 1e-3 else None
+    by_epoch = (is_staged and (labels.fallback or repeats)) or (len(spans) > 7 and repeats > 0.6)
+    is_even = steps.min() > 0 and np.mean(steps < steps.min() + 1e-3) >= 0.8
+    return float(steps[steps < steps.min() + 1e-3][0]) if by_epoch and is_even else None
+
+
+def _note_long_label(recording: Recording, spans: list[Span]) -> None:
+    """A label that lasts until the next may reach over time that nobody scored."""
+    if len(spans) < 8:
+        return
+    longest = max(spans, key=lambda span: span.duration)
+    usual = float(np.quantile([span.duration for span in spans], 0.75))
+    if usual and longest.duration > _FAR_LONGER * usual:
+        recording.notes.append(
+            f"the label {longest.label!r} at {longest.onset:g} s has no duration, and lasts until the next: "
+            f"{longest.duration / usual:.0f} times as long as most others. If that time was not scored, set "
+            "data.label_duration"
+        )
 
 
 def _faults(spans: Sequence[Span], settings: WindowSettings) -> set[str]:

@@ -1,37 +1,33 @@
 """From a manifest, a known data set or the simulator to labelled windows, through the cache."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
-from itertools import chain
+from functools import cache
+from itertools import chain, groupby
 from pathlib import Path
 
-from eegtune.datasets.annotations import LabelFile, read_labels
-from eegtune.datasets.errors import DataError, NoLabels, listing
+from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.cache import cached_folder, make_key
 from eegtune.datasets.files.sources import Source
-from eegtune.datasets.formats import files_of
+from eegtune.datasets.formats.own import source_of
 from eegtune.datasets.layouts import open_data
-from eegtune.datasets.layouts.channel_table import channel_table
 from eegtune.datasets.layouts.covariates import with_covariates
-from eegtune.datasets.layouts.file_labels import with_file_labels
+from eegtune.datasets.layouts.file_labels import for_label_column, with_file_labels
 from eegtune.datasets.layouts.manifest import Manifest, ManifestRow
-from eegtune.datasets.signals.recording import Recording, Role
 from eegtune.datasets.windows.builder import Builder
-from eegtune.datasets.windows.cutting import hints_for
-from eegtune.datasets.windows.decisions import FAULTS, Decisions, StartAgain, matrix_epochs
-from eegtune.datasets.windows.inputs import WHY, open_recording
+from eegtune.datasets.windows.decisions import Decisions
+from eegtune.datasets.windows.files import ListedFiles
 from eegtune.datasets.windows.needs import Needs
-from eegtune.datasets.windows.recipe import READER, Recipe
+from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.recutting import Recutter
 from eegtune.datasets.windows.room import Room
 from eegtune.datasets.windows.settings import DataSettings, SimulatorSettings, WindowSettings
 from eegtune.datasets.windows.simulator import SimulatedPeople, event_windows
-from eegtune.datasets.windows.stored import VERSION, Setup, Windows
+from eegtune.datasets.windows.stored import VERSION, Windows
+from eegtune.datasets.windows.survey import Survey
 
 OnProgress = Callable[[int, int], object]
-_MOST_MATRICES = 24  # that are looked at to tell epochs from channels
 
 
 def load_windows(settings: DataSettings, progress: OnProgress | None = None) -> Windows:
@@ -68,9 +64,15 @@ def _load(
 ) -> Windows:
     if settings.path is None:
         raise DataError("data.path is not set: give a manifest or a data set's folder, or use simulated data")
-    manifest = open_data(settings.path, settings.encoding, folders=settings.folders, classes=settings.classes)
+    manifest = open_data(
+        settings.path,
+        settings.encoding,
+        folders=settings.folders,
+        classes=settings.classes,
+        any_format=bool(settings.reader),
+    )
     cutting.channels = cutting.channels or manifest.channels
-    return _read(with_covariates(manifest, settings.covariates or ()), cutting, None, needs, progress)
+    return _read(_completed(manifest, cutting, settings.covariates or ()), cutting, None, needs, progress)
 
 
 def labelled_windows(
@@ -113,10 +115,17 @@ def labelled_like(
             need_subjects=False,
             folders=recipe.settings.folders,
             classes=classes,
+            any_format=bool(recipe.settings.reader),
         )
     )
-    data = with_covariates(data, [each.name for each in recipe.covariates])
+    data = _completed(data, recipe.settings, [each.name for each in recipe.covariates])
     return _read(data, recipe.settings, recipe, needs, progress)
+
+
+def _completed(manifest: Manifest, settings: WindowSettings, covariates: Sequence[str]) -> Manifest:
+    """With what other columns of the manifest, or those of participants.tsv, say of each file."""
+    manifest = with_covariates(for_label_column(manifest, settings.label_column), covariates)
+    return with_file_labels(manifest, settings.label_column, settings.target, settings.of_numbers)
 
 
 def _read(
@@ -126,8 +135,7 @@ def _read(
     needs: Needs,
     progress: OnProgress | None,
 ) -> Windows:
-    manifest = with_file_labels(manifest, settings.label_column, settings.target, settings.of_numbers)
-    files = _Files(manifest, settings, recipe)
+    files = ListedFiles(manifest, settings, recipe, needs.code)
     entries = manifest.entries
     rows = make_key([(entry.subject, entry.label, entry.split, entry.sfreq) for entry in entries])
     method = make_key(VERSION, _stated(recipe or settings), rows)
@@ -135,171 +143,77 @@ def _read(
         method = make_key(method, needs.widest_epoch, [entry.tmin for entry in entries])
 
     def build(folder: Path) -> None:
-        builder = _build(folder, files, needs, progress)
-        sources = {manifest.path.name: rows}
-        for entry, group, digests in zip(entries, files.groups, files.digests, strict=True):
-            sources |= {_relative_name(file, entry): own for file, own in zip(group, digests, strict=True)}
-        sources |= {_relative_name(table, entry): table.digest() for table, entry in files.tables.items()}
+        survey = Survey(files, needs)
+        try:
+            survey.decide()
+            builder = _cut(folder, survey, needs, progress)
+        except DataError as error:
+            raise survey.complete_advice(error) from error.__cause__
         fingerprint = make_key(method, list(chain(*files.digests)))
+        sources = files.sources | {row.name: files.digests[at][0] for at, row in survey.rows() if row.person}
         files.check_unchanged()
-        builder.finish(key, fingerprint, sources, manifest.notes, people_unknown=manifest.people_unknown)
+        builder.finish(
+            key,
+            fingerprint,
+            {manifest.path.name: rows} | sources,
+            manifest.notes,
+            survey.findings,
+            people_unknown=manifest.people_unknown and not survey.decisions.people,
+        )
 
     # Sessions and sites change no window, so they are in the cache's key but not in the fingerprint.
-    places = [Setup._fields, *((entry.name, entry.session, entry.site) for entry in entries)]
+    places = [(entry.name, entry.session, entry.site) for entry in entries]
+    code = [_readers_digest(), _own_reader(files, needs)]
     key = make_key(
-        method, READER, manifest.notes, manifest.people_unknown, places, files.stamps, needs.of_windows
+        method, code, manifest.notes, manifest.people_unknown, places, files.stamps, needs.of_windows
     )
     folder = cached_folder("windows", key, build)
     windows = Windows(folder, Recutter(folder, files))
-    windows.covariates = [entry.covariates for entry in entries]
+    listed = [index for index, _ in windows.decisions["people"]] or range(len(entries))
+    windows.covariates = [entries[index].covariates for index in listed]
+    windows.decided |= {name: [value] for name, value in manifest.decided.items()}
     return windows
 
 
-class _Files:
-    """A manifest's files as they were when it was opened, and how to read each."""
-
-    def __init__(self, manifest: Manifest, settings: WindowSettings, recipe: Recipe | None) -> None:
-        self.manifest, self.settings, self.recipe = manifest, settings, recipe
-        self.groups = [
-            files_of(entry.source) + ([Source(entry.annotations)] if entry.annotations else [])
-            for entry in manifest.entries
-        ]
-        self.tables = {table: entry for entry in manifest.entries if (table := channel_table(entry.source))}
-        self.stamps = self._stamps()
-
-    def _stamps(self) -> list[object]:
-        return [file.stamp() for group in [*self.groups, self.tables] for file in group]
-
-    @cached_property
-    def digests(self) -> list[list[str]]:
-        return [[file.digest() for file in group] for group in self.groups]
-
-    @property
-    def contents(self) -> list[list[str]]:
-        """Each recording's digests, with that of its largest file first: a header may hold a file's name."""
-        sizes = ([file.path.stat().st_size for file in group] for group in self.groups)
-        return [
-            [digest for _, digest in sorted(zip(*own, strict=True), reverse=True)]
-            for own in zip(sizes, self.digests, strict=True)
-        ]
-
-    def check_unchanged(self) -> None:
-        if self._stamps() != self.stamps:
-            raise DataError(f"{self.manifest.path}: a file changed while the data were being read; try again")
-
-    def read(
-        self, entry: ManifestRow, decisions: Decisions, guide: Recipe | None = None
-    ) -> tuple[Recording, LabelFile | None]:
-        settings = self.settings.model_copy(update=decisions.settings)
-        labels = self._labels(entry, settings)
-        hints = hints_for(settings, guide, labels.n_rows if labels else None)
-        hints = replace(
-            hints,
-            sfreq=entry.sfreq or hints.sfreq,
-            sfreq_is_firm=bool(entry.sfreq or not self.recipe or hints.sfreq_is_firm),
-        )
-        if decisions.epoch_samples:
-            hints = replace(hints, n_channels=1, epoch_samples=decisions.epoch_samples)
-        recording = open_recording(entry.source, hints)
-        recording.tmin = recording.tmin if entry.tmin is None else entry.tmin
-        return recording, labels
-
-    def _labels(self, entry: ManifestRow, settings: WindowSettings) -> LabelFile | None:
-        """Where events are detected, a label file may be empty, or give only their times."""
-        if not entry.annotations:
-            return None
-        hints = self.manifest.label_hints(entry, settings.encoding, settings.label_column)
-        if settings.target != "events":
-            return read_labels(entry.annotations, replace(hints, of_numbers=settings.of_numbers))
-        kinds = list((settings.classes or {"event": ["event"]}).values())
-        try:
-            return read_labels(
-                entry.annotations, replace(hints, sole_label=None if kinds[1:] else kinds[0][0])
-            )
-        except NoLabels:
-            return LabelFile([], notes=["its label file is empty, so all of it counts as background"])
-
-    def reopen(self, file: int, windows: Windows) -> tuple[Recording, float | None]:
-        entry = self.manifest.entries[file]
-        recording, _ = self.read(entry, Decisions(**windows.decisions), windows.recipe)
-        return recording, entry.sfreq or self.settings.sfreq or windows.recipe.source_sfreq
-
-
-def _build(folder: Path, files: _Files, needs: Needs, progress: OnProgress | None) -> Builder:
-    """Read every recording. Each kind of decision makes it start again at most once."""
-    entries, settings, recipe = files.manifest.entries, files.settings, files.recipe
-    decisions = Decisions(unusable={}, has_microvolts=recipe.source_microvolts) if recipe else Decisions()
-
-    def labelled(entry: ManifestRow) -> tuple[Recording, str | LabelFile | None, float | None]:
-        recording, labels = files.read(entry, decisions)
-        return recording, entry.label or labels, entry.sfreq
-
-    def read_all(builder: Builder) -> None:
-        if settings.target == "events" and not settings.stride:
-            builder.size_to_events(map(labelled, (entry for entry in entries if entry.split != "test")))
-        if decisions.lead:
-            builder.lead_with(entries[decisions.lead], files.read(entries[decisions.lead], decisions)[0])
-        for done, entry in enumerate(entries, 1):
-            recording, labels = files.read(entry, decisions, builder.recipe)
-            is_open = not (decisions.epoch_samples or builder.recipe or settings.channels)
-            if is_open and recording.may_be_epochs and all(e.label for e in entries):
-                others = entries[1 :: max(len(entries) // _MOST_MATRICES, 1)]
-                some = chain([recording], (files.read(other, decisions)[0] for other in others))
-                if length := matrix_epochs(entries, some, settings):
-                    raise StartAgain(epoch_samples=length)
-            builder.add(entry, recording, entry.label or labels)
+def _cut(folder: Path, survey: Survey, needs: Needs, progress: OnProgress | None) -> Builder:
+    files, decisions, rows = survey.files, survey.decisions, list(survey.rows())
+    room = Room(str(files.manifest.path), [files.sizes[index] for index, _ in rows])
+    has_label_column = bool(files.manifest.label_column)
+    builder = Builder(folder, room, survey.settings, files.recipe, decisions, needs, has_label_column)
+    if decisions.lead:
+        lead = survey.opened(decisions.lead)[0]
+        builder.prepare(files.manifest.entries[decisions.lead], replace(lead, notes=[]))
+    for index, group in groupby(enumerate(rows, 1), lambda row: row[1][0]):
+        recording, labels = survey.opened(index, again=False)
+        for done, (_, entry) in group:
+            builder.add(entry, recording, labels)
             if progress:
-                progress(done, len(entries))
-        builder.reconsider()
-        if not needs.as_listed:
-            builder.rank(files.contents)
-
-    sizes = [sum(file.path.stat().st_size for file in group) or 1 for group in files.groups]
-    while True:
-        room = Room(str(files.manifest.path), sizes)
-        builder = Builder(folder, room, settings, recipe, decisions, needs, bool(files.manifest.label_column))
-        try:
-            read_all(builder)
-        except StartAgain as again:
-            decisions = replace(decisions, notes=[*decisions.notes, *again.notes], **again.changes)
-            settings = settings.model_copy(update=decisions.settings)
-            if "unusable" in again.changes:
-                decisions = _with_unusable(
-                    decisions, ((entry, files.read(entry, decisions, builder.recipe)[0]) for entry in entries)
-                )
-        else:
-            return builder
+                progress(done, len(rows))
+    if not needs.as_listed:
+        builder.rank([files.contents[index] for index, _ in rows])
+    return builder
 
 
-def _with_unusable(decisions: Decisions, recordings: Iterable[tuple[ManifestRow, Recording]]) -> Decisions:
-    """A channel that any recording rules out is left out of all, since a model needs the same in each."""
-    roles: dict[str, Role] = {}
-    files: dict[str, list[str]] = {}
-    for entry, recording in recordings:
-        for signal in recording.signals:
-            if signal.role in FAULTS:
-                roles.setdefault(signal.name, signal.role)
-                files.setdefault(signal.name, []).append(entry.name)
-    notes = [
-        f"{name!r} {WHY[role]} in {listing(files[name], most=3)}, "
-        "so it is left out of every recording unless data.channels names it"
-        for name, role in roles.items()
-        if role == "bad"
-    ]
-    return replace(decisions, unusable=roles, notes=[*decisions.notes, *notes])
+@cache
+def _readers_digest() -> str:
+    """Of the code that makes windows, so that none in the cache outlives a change to it."""
+    root = Path(__file__).parents[1]
+    packages = ("files", "signals", "formats", "annotations", "layouts", "windows")
+    return make_key(
+        [Source(path).digest() for name in packages for path in sorted((root / name).rglob("*.py"))]
+    )
+
+
+def _own_reader(files: ListedFiles, needs: Needs) -> object:
+    if not files.settings.reader:
+        return None
+    with files.with_own_code():
+        return source_of(files.settings.reader), needs.code and needs.code.digest
 
 
 def _stated(settings: WindowSettings | Recipe) -> object:
     """Without defaults, so that adding a setting does not change the fingerprint of existing runs."""
     return settings.model_dump(mode="json", exclude_defaults=True)
-
-
-def _relative_name(file: Source, entry: ManifestRow) -> str:
-    """A file's name in the manner of its entry's, so that it is the same wherever the data lie."""
-    if file == entry.source:
-        return entry.name
-    from_recording = os.path.relpath(file.path, entry.source.path.parent)
-    return Path(os.path.normpath(Path(entry.name).parent / from_recording)).as_posix()
 
 
 def _simulate(
@@ -308,7 +222,7 @@ def _simulate(
     fingerprint = make_key(VERSION, _stated(settings), simulator.model_dump(mode="json"))
     if needs.channels or needs.references or needs.widest_epoch:  # they decide what is simulated
         fingerprint = make_key(fingerprint, needs.channels, needs.references, needs.widest_epoch)
-    key = make_key(fingerprint, READER, Setup._fields, needs.of_windows)
+    key = make_key(fingerprint, _readers_digest(), needs.of_windows)
     people = SimulatedPeople(settings, simulator, needs)
 
     def build(folder: Path) -> None:
@@ -317,7 +231,7 @@ def _simulate(
         if settings.target == "events":
             own = own.model_copy(update=event_windows(settings))
         room = Room("the simulated data", [1] * simulator.subjects)
-        builder = Builder(folder, room, own, None, Decisions(unusable={}), needs)
+        builder = Builder(folder, room, own, None, Decisions(), needs)
         for index in range(simulator.subjects):
             recording = people.recording(index)
             builder.add(

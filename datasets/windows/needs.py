@@ -1,11 +1,21 @@
 """What a search needs of the stored windows, beyond those of its default preprocessing."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from eegtune.datasets.targets.detection import Detection
 from eegtune.datasets.windows.settings import WindowSettings
+
+
+class OwnCode(Protocol):
+    """A copy of the user's modules."""
+
+    @property
+    def digest(self) -> str: ...
+
+    def active(self) -> AbstractContextManager[object]: ...
 
 
 @dataclass(frozen=True)
@@ -17,11 +27,12 @@ class Needs:
     variants: bool = False  # other preprocessing will be asked for
     as_listed: bool = False  # recordings rank as the manifest lists them, for a run that began so
     detection: Detection | None = None  # it changes no window, and only goes into the recipe
+    code: OwnCode | None = field(default=None, compare=False)  # which holds `data.reader`
 
     @property
     def of_windows(self) -> dict[str, Any]:
         """All that the stored windows depend on."""
-        return {name: need for name, need in asdict(self).items() if name != "detection"}
+        return {name: need for name, need in vars(self).items() if name not in ("detection", "code")}
 
     @classmethod
     def of(cls, default: WindowSettings, options: Iterable[Mapping[str, Any]], context: bool) -> "Needs":

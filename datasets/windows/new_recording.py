@@ -15,8 +15,8 @@ from eegtune.datasets.formats.arrays import from_array
 from eegtune.datasets.formats.mne import from_mne
 from eegtune.datasets.signals.labels import ClassMap, Span, normalise_label
 from eegtune.datasets.signals.recording import Recording
+from eegtune.datasets.windows.amplitudes import in_true_units, looks_like_volts
 from eegtune.datasets.windows.cutting import Cut, cut_windows, hints_for, set_rates
-from eegtune.datasets.windows.decisions import looks_like_volts
 from eegtune.datasets.windows.events import own_labels
 from eegtune.datasets.windows.headset import note_labels
 from eegtune.datasets.windows.inputs import WHY, open_recording, pick_signals, screen
@@ -66,7 +66,7 @@ class NewRecording:
         if self.in_volts:
             _log.warning("%s: states no unit, and is taken to be in volts, going by its size", recording.name)
         # Older models label every window.
-        self.bad = bad_spans(recording, recipe.settings) if recipe.reader > 1 else []
+        self.bad = bad_spans(recording, recipe.settings) if recipe.skips_bad_spans else []
         wanted, every = self._events(usual) if recipe.settings.epoch or on else (None, None)
         if on:
             chosen = ClassMap({"on": [normalise_label(label) for label in on]})
@@ -132,8 +132,7 @@ class NewRecording:
 
     def cut(self, anchors: np.ndarray, recipe: Recipe) -> Iterator[Cut]:
         signals = pick_signals(self.recording, recipe)
-        if self.in_volts:
-            signals = [replace(signal, unit=signal.unit or "V") for signal in signals]
+        signals = in_true_units(self.recording, signals, recipe.settings.unit, self.in_volts)
         return cut_windows(self.recording, signals, self.timeline, anchors, recipe)
 
     def is_bad(self, anchors: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from eegtune.datasets.annotations import LabelFile
-from eegtune.datasets.errors import DataError
+from eegtune.datasets.errors import DataError, refusal
 from eegtune.datasets.files.times import DAY
 from eegtune.datasets.signals.labels import Span, sleep_stage
 from eegtune.datasets.signals.recording import Recording
@@ -36,7 +36,31 @@ def place(
     if isinstance(labels.labels[0], str):
         in_order = cast(Sequence[str], labels.labels)
         return place_in_order(in_order, recording, timeline, settings.label_duration, settings.window)
-    return _row_by_row(recording, timeline, labels) or _by_their_times(recording, timeline, labels, settings)
+    spans = _row_by_row(recording, timeline, labels) or _by_their_times(recording, timeline, labels, settings)
+    return _as_ends(spans) if _are_ends(recording, timeline, labels, spans, settings) else spans
+
+
+def _are_ends(
+    recording: Recording, timeline: Timeline, labels: LabelFile, spans: list[Span], settings: WindowSettings
+) -> bool:
+    """Whether each label's only time is its end. No label starts where the recording ends."""
+    if settings.label_times or not labels.may_be_ends or spans[0].onset <= 0:
+        return settings.label_times == "ends" and all(span.duration == np.inf for span in spans)
+    if spans[-1].onset < timeline.end - 1:
+        cause = f"{recording.name}: each of its labels has one time, which may be its start or its end. "
+        is_staged = {"W", "R"} & {sleep_stage(span.label) for span in spans}
+        likely = "ends" if is_staged and spans[-1].onset > timeline.end - SLEEP_EPOCH else "elapsed"
+        raise refusal(f"{cause}Set data.label_times to elapsed or ends", {"label_times": likely})
+    recording.notes.append(
+        "its labels' times were taken for their ends; if not, set data.label_times: elapsed"
+    )
+    recording.decided["label_times"] = "ends"
+    return True
+
+
+def _as_ends(spans: list[Span]) -> list[Span]:
+    starts = [0.0, *(span.onset for span in spans)]
+    return [Span(start, span.onset - start, span.label) for start, span in zip(starts, spans, strict=False)]
 
 
 def _row_by_row(recording: Recording, timeline: Timeline, labels: LabelFile) -> list[Span] | None:
@@ -125,9 +149,10 @@ def _unwrapped(times: np.ndarray) -> np.ndarray:
 
 def _start(recording: Recording) -> float:
     if recording.start is None:
-        raise DataError(
+        raise refusal(
             f"{recording.name}: its labels have times of day or dates, but it does not say when it starts. "
-            "If it starts with the first label, set data.label_times: from-first"
+            "If it starts with the first label, set data.label_times: from-first",
+            {"label_times": "from-first"},
         )
     return recording.start
 
@@ -145,10 +170,11 @@ def _from_clock(recording: Recording, timeline: Timeline, times: np.ndarray) -> 
     is_anonymised = _start(recording) % DAY == 0 and 2 * _inside(onsets, timeline) < len(onsets)
     if not _inside(onsets, timeline) or (is_anonymised and onsets[0] < -SLEEP_EPOCH):
         hours, seconds = divmod(int(_start(recording) % DAY), 3600)
-        raise DataError(
+        raise refusal(
             f"{recording.name}: starts at {hours:02}:{seconds // 60:02}:{seconds % 60:02}, which does not "
             "fit its labels' times of day. If it starts with the first label, "
-            "set data.label_times: from-first"
+            "set data.label_times: from-first",
+            {"label_times": "from-first"},
         )
     return onsets
 
@@ -211,7 +237,8 @@ def _plain(recording: Recording, timeline: Timeline, onsets: np.ndarray, is_unsa
         f"If their times count {' or '.join(fitting)}, say so in data.label_times; `elapsed` means seconds"
     )
     if fitting and inside <= 1 and len(onsets) > 1:
-        raise DataError(f"{recording.name}: its labels lie beyond its {timeline.end:g} s. {advice}")
+        cause = f"{recording.name}: its labels lie beyond its {timeline.end:g} s. {advice}"
+        raise refusal(cause, {"label_times": max(fitting, key=lambda unit: onsets.max() / rates[unit])})
     if fitting:
         recording.notes.append(f"most of its labels lie beyond its end. {advice}")
     return onsets

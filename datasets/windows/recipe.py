@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from operator import not_
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from eegtune.datasets.errors import DataError, listing
 from eegtune.datasets.layouts.covariates import Covariate
@@ -16,10 +16,6 @@ from eegtune.datasets.targets.base import Target
 from eegtune.datasets.targets.detection import Detection
 from eegtune.datasets.targets.registry import target_class
 from eegtune.datasets.windows.settings import WindowSettings
-
-# Raise it when some files are read otherwise than before. Unlike the store's VERSION, it renews the cache and
-# leaves the fingerprints as they are.
-READER = 3
 
 
 class SettingsError(DataError):
@@ -66,7 +62,7 @@ class Recipe(BaseModel):
     source_epoch_samples: int | None = None
     source_microvolts: bool = False  # the training windows had the size of EEG in µV
     sfreq_is_firm: bool = False  # `settings.sfreq` overrules a file's timestamps
-    reader: int = 1  # the `READER` that cut the training windows
+    skips_bad_spans: bool = False  # the first models label every window
     # What each list of selectors in `reference`, or in an option of `channels`, means. The key is its JSON.
     channel_sets: dict[str, list[Channel]] = {}
     # The seconds around an event that any option of a search reads, so that all keep the same events.
@@ -79,6 +75,16 @@ class Recipe(BaseModel):
     covariates: list[Covariate] = Field(default=[], exclude_if=not_)
     # By channel, its standard name and its position in metres. Kept only if a network asks for them.
     electrodes: dict[str, tuple[str, tuple[float, float, float] | None]] = Field(default={}, exclude_if=not_)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_earlier_releases(cls, stored: Any) -> Any:
+        """They numbered their readers."""
+        if not isinstance(stored, dict) or "reader" not in stored:
+            return stored
+        return {key: stored[key] for key in stored if key != "reader"} | {
+            "skips_bad_spans": stored["reader"] != 1
+        }
 
     @property
     def target(self) -> Target:

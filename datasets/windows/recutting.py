@@ -1,6 +1,6 @@
 """Cutting stored windows again from their files, with other preprocessing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from eegtune.datasets.files.cache import cached_folder, check_room, make_key
 from eegtune.datasets.signals.recording import Recording
+from eegtune.datasets.windows.amplitudes import in_true_units
 from eegtune.datasets.windows.cutting import cut_windows, set_rates
-from eegtune.datasets.windows.decisions import looks_like_volts
 from eegtune.datasets.windows.inputs import pick_signals, screen
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.spans import Timeline
@@ -42,14 +42,9 @@ class Recutter:
         for rows in runs(np.lexsort((track.anchor, track.file)), track.file):
             recording, sfreq = self.origin.reopen(track.file[rows[0]], windows)
             timeline = Timeline.of(recording, set_rates(recording, sfreq))
-            screen(recording, recipe.settings, decisions["unusable"] or {})
+            screen(recording, recipe.settings, decisions["unusable"])
             signals = pick_signals(recording, recipe)
-            if (
-                decisions["has_microvolts"]
-                and not recipe.settings.unit
-                and looks_like_volts(recording, signals)
-            ):
-                signals = [replace(signal, unit=signal.unit or "V") for signal in signals]
+            signals = in_true_units(recording, signals, recipe.settings.unit, decisions["has_microvolts"])
             for cut in cut_windows(recording, signals, timeline, track.anchor[rows], recipe):
                 append_samples(into, cut.x, rows[cut.which] >= len(windows))
         self.origin.check_unchanged()

@@ -18,6 +18,7 @@ from pydantic import (
 
 from eegtune.datasets.errors import listing
 from eegtune.datasets.files.text import tidy
+from eegtune.datasets.layouts.levels import LEVELS
 from eegtune.datasets.signals.labels import normalise_label
 from eegtune.datasets.signals.units import microvolts_per
 from eegtune.datasets.targets.events import BACKGROUND
@@ -40,7 +41,6 @@ Label = Annotated[str, BeforeValidator(_as_label), Field(min_length=1)]
 Labels = Annotated[list[Label], BeforeValidator(_as_list), Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 TargetName = Literal["classes", "ordinal", "value", "events"]
-Axes = Literal["ct", "tc", "et", "te", "ect", "etc", "cte", "tce", "cet", "tec"]
 
 # The keys that a search may vary. They change a window's samples, but not which windows there are.
 SEARCHABLE = ("filter", "epoch", "baseline", "reference", "align", "channels", "resample")
@@ -97,12 +97,22 @@ class WindowSettings(StrictSettings):
         default=None, description="Channels to leave out: names, patterns or kinds"
     )
     events: Name | None = Field(default=None, description="The channel or column that holds event codes")
-    label_column: Name | None = Field(default=None, description="The column of a table that holds the labels")
-    label_times: Literal["elapsed", "clock", "from-first", "ms", "samples"] | None = Field(
+    label_column: Name | None = Field(
+        default=None, description="The column, variable or event field that holds the labels"
+    )
+    label_times: Literal["elapsed", "clock", "from-first", "ms", "samples", "ends"] | None = Field(
         default=None, description="What a label file's times are, where it leaves that open"
     )
-    folders: Literal["class/subject", "subject/class"] | None = Field(
-        default=None, description="The order of a data set's folders; default: told from their names"
+    onsets: Name | None = Field(
+        default=None,
+        description="The variable, or the markers, that say where the labels are",
+        exclude_if=not_,
+    )
+    people: Name | None = Field(
+        default=None, description="The variable or column that tells people apart in a file", exclude_if=not_
+    )
+    folders: str | None = Field(
+        default=None, description="What each level of folders is, as in class/person; default: by their names"
     )
     sfreq: Positive | None = Field(default=None, description="Sampling rate in Hz, for files that state none")
     resample: Positive | None = Field(default=None, description="Rate to bring every channel to, in Hz")
@@ -145,10 +155,24 @@ class WindowSettings(StrictSettings):
     label_duration: Positive | None = Field(
         default=None, description="Seconds covered by labels that state none"
     )
-    unit: str | None = Field(default=None, description="Unit of files that state none; default: µV")
+    unit: str | None = Field(
+        default=None, description="Unit of files that state none, or an impossible one; default: µV"
+    )
     channel_names: list[Name] | None = Field(default=None, description="For files that name no channels")
-    axes: Axes | None = Field(default=None, description="Order of an array's axes: epochs, channels, time")
-    variable: str | None = Field(default=None, description="The signal's name in .mat, .npz and .xdf files")
+    axes: str | None = Field(
+        default=None, description="A letter for each axis: e epochs, c channels, t time, k classes, p people"
+    )
+    variable: str | None = Field(
+        default=None, description="The signal's path in a file of arrays, such as data.*.X, or an XDF stream"
+    )
+    rate_variable: str | None = Field(default=None, description="The sampling rate's path", exclude_if=not_)
+    names_variable: str | None = Field(default=None, description="The channel names' path", exclude_if=not_)
+    reader: str | None = Field(
+        default=None,
+        pattern=r"^[A-Za-z_][\w.]*:[A-Za-z_][\w.]*$",
+        description="module:function, from a path to MNE's Raw or Epochs, or eegtune's Epochs",
+        exclude_if=not_,
+    )
     encoding: str | None = Field(
         default=None, description="Code page of text that is not Unicode; default: cp1252"
     )
@@ -217,6 +241,26 @@ class WindowSettings(StrictSettings):
         if (low or 0) < 0 or (high is not None and high <= (low or 0)):
             raise ValueError(f"the band must be [low, high] with 0 ≤ low < high, not [{low}, {high}]")
         return band
+
+    @field_validator("axes")
+    @classmethod
+    def _check_axes(cls, axes: str | None) -> str | None:
+        once = (axes or "t").replace("e", "")
+        if "t" not in once or len(set(once)) < len(once) or not set(once) <= set("ctkp"):
+            raise ValueError(
+                f"{axes!r} must have one t for time, at most one each of c for channels, k for classes and "
+                "p for people, and any number of e for epochs"
+            )
+        return axes
+
+    @field_validator("folders")
+    @classmethod
+    def _check_folders(cls, folders: str | None) -> str | None:
+        if folders is not None and not set(folders.split("/")) <= set(LEVELS):
+            raise ValueError(
+                f"{folders!r} must name each level, with / between them, as one of {listing(LEVELS)}"
+            )
+        return folders
 
     @field_validator("unit")
     @classmethod

@@ -72,6 +72,8 @@ def place_in_order(
     """Spans for labels that come without times: one for each epoch, for each sample, or for all."""
     count = len(labels)
     if recording.n_epochs or recording.trials:
+        if (places := recording.class_of_epoch) and count == max(places) + 1 != len(places):
+            return timeline.spans([labels[place] for place in places])
         if count != len(timeline.starts):
             raise DataError(f"{recording.name}: has {len(timeline.starts)} epochs but {count} labels")
         return timeline.spans(labels)
@@ -89,6 +91,7 @@ def place_in_order(
         recording.notes.append(
             f"each label was taken to cover {seconds:g} s; if not, set data.label_duration"
         )
+        recording.decided["label_duration"] = seconds
     return [Span(index * seconds, seconds, label) for index, label in enumerate(labels)]
 
 

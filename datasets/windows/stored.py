@@ -13,6 +13,7 @@ import numpy as np
 from eegtune.datasets.errors import reading
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.files.mapped import Mapped
+from eegtune.datasets.findings import Finding
 from eegtune.datasets.signals.channels import Channel
 from eegtune.datasets.targets.base import Target
 from eegtune.datasets.targets.predictions import Predictions, events_of_rows
@@ -34,6 +35,7 @@ class Setup(NamedTuple):
     start: float | None = None  # the clock time of its first sample, in seconds, if it states one
     rank: int = 0  # its place in an order of the files that owes nothing to their rows or names
     row_gap: float = 0.0  # the most seconds that a table with a row for each epoch skips
+    written_in: str = ""  # as in `Signal`
 
 
 class Rows(Protocol):
@@ -97,12 +99,14 @@ class Windows:
         self.recut = recut
         self.covariates: Sequence[tuple[str, ...]] = ()  # each file's cells, which the folder does not hold
         self.decisions: dict[str, Any] = about.get("decisions", {})  # the fields of `Decisions`
+        self.decided: dict[str, list[Any]] = about.get("decided", {})  # by key, what the files' readers chose
         self.key: str = about["key"]  # in the cache; changes when a file is moved or touched
         self.fingerprint: str = about["fingerprint"]  # changes only with the contents and the settings
         self.subjects: list[str] = about["subjects"]
         self.dropped: dict[str, int] = about["dropped"]
         self.in_no_class: int = about.get("in_no_class", 0)  # of the dropped, those whose label has no class
         self.notes: list[str] = about["notes"]
+        self.findings = [Finding(**each) for each in about.get("findings", ())]  # behind some of the notes
         self.changes: list[tuple[str, str]] = about.get("changes", [])  # as in `Recording`
         self.like_events: bool = about.get("like_events", False)  # its classes come from rare spans
         self.simulated: bool = about["simulated"]

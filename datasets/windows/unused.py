@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from eegtune.datasets.annotations import LabelFile
-from eegtune.datasets.formats import EXTENSIONS
 from eegtune.datasets.signals.channels import all_matches
 from eegtune.datasets.signals.labels import Span, sleep_stage
 from eegtune.datasets.signals.recording import Recording, Signal
@@ -14,6 +13,9 @@ _WHY = {
     "events": "",
     "label_column": "",
     "label_times": "",
+    "onsets": "",
+    "rate_variable": ", since none has variables",
+    "names_variable": ", since none has variables",
     "ordered": ", since none is an array of epochs",
     "unit": ", since each states its own",
     "channel_names": ", since each names its own",
@@ -30,16 +32,18 @@ class UnusedSettings:
         self._keys = {key for key in _WHY if getattr(settings, key)}
         self._selectors = set(settings.exclude or ())
 
-    def see_recording(self, suffix: str, recording: Recording, signals: Sequence[Signal]) -> None:
+    def see_recording(self, recording: Recording, signals: Sequence[Signal]) -> None:
         """Strike off those that apply to this recording or its chosen signals."""
-        kind, names = EXTENSIONS.get(suffix), {each.name for each in recording.signals}
+        kind, names = recording.format, {each.name for each in recording.signals}
         self.strike(
             label_column=recording.label_column,
             ordered=recording.n_epochs or recording.trials,
             unit=not all(signal.unit for signal in signals),
             channel_names=set(self._settings.channel_names or ()) <= names,
-            axes=kind in ("matlab", "numpy", "delimited"),
-            variable=kind in ("matlab", "numpy", "xdf"),
+            axes=kind in ("containers", "delimited"),
+            variable=kind in ("containers", "xdf"),
+            rate_variable=kind == "containers",
+            names_variable=kind == "containers",
         )
         self._selectors = {selector for selector in self._selectors if not all_matches(recording, selector)}
 
@@ -48,6 +52,7 @@ class UnusedSettings:
         is_from_first = self._settings.label_times == "from-first"
         self.strike(
             label_column=file.column,
+            onsets=file.column and isinstance(next(iter(file.labels), None), Span),
             label_times=file.start is not None
             or file.onsets in ("unsaid", "hms", "clock")
             or (is_from_first and (file.onsets != "seconds" or file.column)),

@@ -73,7 +73,8 @@ def calibrate(
     if keep_adapting and not can_run:
         raise UserError("--keep-adapting is for a model with data.causal that is fitted to the person.")
     recipe = for_headset(model.recipe, map, interpolate)
-    windows, doubts = own_recordings(paths, recipe, labels)
+    with model.code.active():  # for data.reader
+        windows, doubts = own_recordings(paths, recipe, labels)
     if not len(windows):
         raise UserError(
             f"{paths[0]}: every window is flat, missing or marked bad, so there is nothing to learn."

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +11,8 @@ from typing import Any, cast
 from eegtune.datasets import inspection
 from eegtune.datasets.errors import DataError, OnlyMarkers
 from eegtune.datasets.features import FEATURES
+from eegtune.datasets.files.text import read_text
+from eegtune.datasets.inspection.single_file import FileFacts, examine_file
 from eegtune.datasets.layouts import LAYOUTS
 from eegtune.datasets.splits import make_splits
 from eegtune.datasets.splits.description import Inspection
@@ -18,25 +20,32 @@ from eegtune.datasets.splits.settings import SplitSettings
 from eegtune.datasets.windows import Windows, is_manifest
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
-from eegtune.datasets.windows.settings import DataSettings
+from eegtune.datasets.windows.settings import DataSettings, WindowSettings
 from eegtune.experiments import SCHEMA, preset_names, preset_path
 from eegtune.models.registry import MODELS
 from eegtune.searchers.registry import SEARCHERS
 from eegtune.suite import console
 from eegtune.suite.api.epochs import Data, as_path, in_memory
 from eegtune.suite.errors import UserError, as_user_errors, spelling_hint
+from eegtune.suite.experiment.code.bundle import Code
+from eegtune.suite.experiment.code.collecting import collect, references
 from eegtune.suite.experiment.document import Document, parse
+from eegtune.suite.experiment.experiment import make_importable
+from eegtune.suite.experiment.faults import checked
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.merging import Overrides, merge
 from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.preprocessing import default_data
 from eegtune.suite.experiment.reading import ExperimentLike, read_layers
 from eegtune.suite.experiment.rewriting import with_changes
+from eegtune.suite.experiment.starter.decided import with_decisions
 from eegtune.suite.experiment.starter.effort import EFFORTS
 from eegtune.suite.experiment.starter.kinds import epoch_between, other_target
 from eegtune.suite.experiment.starter.writing import starter_experiment
 from eegtune.suite.experiment.validation import data_sections
 
+MOST_EXPERIMENT_BYTES = 100_000
+EXPERIMENTS_ONLY = {"extends", "search", "pipelines", "model"}
 PROPOSED = (
     "The labels are markers that recur after about {:.2g} s, so data.epoch is {}: the seconds around each "
     "that make a window. That is a guess: set it to the time in which you expect the response."
@@ -120,13 +129,16 @@ def init(
         else:
             given = merge([Document({}, source="init")], overrides)
             sections, context, remarks = data_sections(given), given.values.get("context"), []
+            code = _with_reader(sections["data"], given, Objects())[1]
             try:
-                windows = _read(sections["data"], progress, for_search=True)
+                windows = _read(sections["data"], code, progress, for_search=True)
             except OnlyMarkers as markers:
                 sections["data"]["epoch"] = epoch = epoch_between(markers.interval)
                 remarks.append(PROPOSED.format(markers.interval, epoch))
-                windows = _read(sections["data"], progress, for_search=True)
-            remarks += (hints := other_target(windows))
+                windows = _read(sections["data"], code, progress, for_search=True)
+            sections["data"], decided = with_decisions(windows, sections["data"])
+            overrides = _without(overrides, "data.exclude") if decided else overrides
+            remarks += decided + (hints := other_target(windows))
             if in_memory(data):
                 del sections["data"]["path"]
             with console.showing_progress(progress) as display, _hinting(hints):
@@ -158,18 +170,20 @@ def inspect(
     settings: Mapping[str, Any] | None = None,
     plot: str | os.PathLike[str] | None = None,
     progress: bool = True,
-) -> Inspection:
+) -> Inspection | FileFacts:
     """Read and split the data as a sweep would, and say what came of it. Nothing is trained.
 
     Args:
         experiment: An experiment as in `run`, or just the data: a manifest, `Epochs` or MNE Epochs.
+            Or any single file, to learn what it holds and which keys would read it.
         data, simulated, settings: As in `run`.
         plot: A picture file in which to draw example windows and each class's mean spectrum.
         progress: Whether to show the reading of the data on stderr.
 
     Returns:
         What `eegtune inspect --json` prints: the windows of each class and part, what was dropped and why,
-        any warnings, and under `checks` what besides the brain may tell the classes apart.
+        any warnings, and under `checks` what besides the brain may tell the classes apart. For a single file:
+        what it `holds`, its `channels` and `labels`, and under `data` the keys that read it.
 
     Raises:
         UserError: The data cannot be read or split, or a setting is wrong.
@@ -179,20 +193,27 @@ def inspect(
     """
     objects = Objects()
     is_path = isinstance(experiment, str | os.PathLike) and not _is_preset(experiment)
-    if in_memory(experiment) or (is_path and is_manifest(str(experiment))):
+    is_listing = is_path and is_manifest(str(experiment))
+    if is_path and not is_listing and _is_data_file(Path(str(experiment))):
+        if data is not None or simulated or plot is not None:
+            raise UserError(f"{experiment} is a single file, so --data, --simulated and --plot do not apply.")
+        return _inspect_file(Path(str(experiment)), Overrides(settings or {}, objects=objects))
+    if in_memory(experiment) or is_listing:
         layers = [Document({}, source=str(experiment) if is_path else "the arrays")]
         data = experiment if data is None else data
     else:
         layers = read_layers(cast(ExperimentLike, experiment), objects)
     with TemporaryDirectory() as scratch:
         document = merge(layers, Overrides(settings or {}, as_path(data, Path(scratch)), simulated, objects))
+        if isinstance(section := document.values.get("data"), dict) and callable(section.get("reader")):
+            section["reader"] = objects.plain(section["reader"], ("data", "reader"))
         only_data = document.values.keys() <= {"data", "split", "detection"}
         sections = (
             data_sections(document)
             if only_data
             else load_experiment(document, Overrides(objects=objects)).values
         )
-        windows = _read(sections["data"], progress)
+        windows = _read(*_with_reader(sections["data"], document, objects), progress)
     description = inspection.examine(
         windows, make_splits(windows, SplitSettings.model_validate(sections["split"]))
     )
@@ -200,6 +221,43 @@ def inspect(
     if plot is not None:
         inspection.plot_windows(windows, Path(plot))
     return description
+
+
+def _without(overrides: Overrides, key: str) -> Overrides:
+    """For a list of the user's that has been added to."""
+    return replace(
+        overrides, settings={name: each for name, each in overrides.settings.items() if name != key}
+    )
+
+
+def _is_data_file(path: Path) -> bool:
+    """Any file that is no experiment. One in JSON is told by its keys."""
+    if not path.exists() or path.suffix.lower() in (".yaml", ".yml"):
+        return False
+    if path.is_dir() or path.stat().st_size > MOST_EXPERIMENT_BYTES:
+        return True
+    with suppress(UserError, DataError, RecursionError):
+        values = parse(read_text(path), str(path)).values
+        data = values.get("data", {}) if isinstance(values, dict) else None
+        if isinstance(data, dict):
+            return not ({"path", "simulated", "module"} & set(data) or EXPERIMENTS_ONLY & set(values))
+    return True
+
+
+def _inspect_file(path: Path, overrides: Overrides) -> FileFacts:
+    document = merge([Document({}, source=str(path))], overrides)
+    section, code = _with_reader(document.values.get("data") or {}, document, overrides.objects)
+    with code.active():
+        return examine_file(path, checked(WindowSettings, section, document, ("data",)))
+
+
+def _with_reader(
+    section: Mapping[str, Any], document: Document, objects: Objects
+) -> tuple[dict[str, Any], Code]:
+    """The `data` section as plain values, and the user's code that `data.reader` needs."""
+    make_importable([*document.folders, str(Path.cwd())])
+    plain = objects.plain({"data": section})
+    return plain["data"], collect(references(plain), objects.script.code())
 
 
 @contextmanager
@@ -215,8 +273,8 @@ def _is_preset(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and os.fspath(source) in preset_names()
 
 
-def _read(section: Mapping[str, Any], progress: bool, for_search: bool = False) -> Windows:
+def _read(section: Mapping[str, Any], code: Code, progress: bool, for_search: bool = False) -> Windows:
     with console.showing_progress(progress) as display:
         settings = DataSettings.model_validate(default_data(dict(section)))
         needs = Needs(track=True, variants=True) if for_search else Needs.of(settings, (), context=False)
-        return load_for_search(settings, needs, display.reading)
+        return load_for_search(settings, replace(needs, code=code), display.reading)

@@ -1,9 +1,10 @@
 """The commands that come before a sweep."""
 
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -46,7 +47,7 @@ def download(
 
 def inspect(
     experiment: Annotated[
-        str, Argument(metavar="EXP", help="An experiment file, a preset, or just a manifest.")
+        str, Argument(metavar="EXP", help="An experiment file, a preset, a manifest, or any single file.")
     ],
     data: flags.DataPath = None,
     simulated: flags.Simulated = False,
@@ -56,11 +57,12 @@ def inspect(
     ] = None,
     as_json: flags.Json = False,
 ) -> flags.Output:
-    """Show what was read, what was dropped and why, and the split."""
+    """Show what was read, what was dropped and why, and the split; or what one file holds."""
     found = suite.inspect(
         experiment, data=data, simulated=simulated, settings=flags.settings(changes), plot=plot
     )
-    return partial(console.print_json if as_json else console.print_inspection, found)
+    show: Callable[[Any], None] = console.print_file if "holds" in found else console.print_inspection
+    return partial(console.print_json if as_json else show, found)
 
 
 def doctor(

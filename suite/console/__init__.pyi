@@ -10,6 +10,7 @@ from .monitor import show_answers as show_answers
 from .monitor import warnings_at_once as warnings_at_once
 from .outcome import print_status as print_status
 from .outcome import print_trials as print_trials
+from .single_file import print_file as print_file
 from .summaries import print_catalogue as print_catalogue
 from .summaries import print_diagnosis as print_diagnosis
 from .summaries import print_export as print_export

@@ -50,6 +50,7 @@ class Experiment:
         )
         needs_track = looks_around or any(map(self.adapts, self.probes)) or bool(self.search.blend)
         needs = Needs.of(self.data, (each.get("data", {}) for each in sections), needs_track)
+        needs = replace(needs, code=self.code)
         if "detection" not in self.values:
             return needs
         limits = [probe["context.after"] for probe in self.probes if "context.after" in probe]

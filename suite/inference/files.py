@@ -44,7 +44,8 @@ class PredictedFiles:
         self._renamed: set[str] = set()  # the labels that `--map` has found
         self._unlike: dict[str, list[str]] = {}  # by recording
         try:
-            parts = [self._file(path) for path in paths]
+            with ensemble.code.active():  # for data.reader
+                parts = [self._file(path) for path in paths]
         except ChannelError as error:
             own = listing((channel.name for channel in ensemble.recipe.all_channels), most=64)
             raise UserError(
@@ -84,7 +85,9 @@ class PredictedFiles:
         if not is_manifest(path):
             return self._whole([row_of(path)])
         try:
-            windows = labelled_like(path, self._recipe, Needs(track=self.ensemble.needs_spares))
+            windows = labelled_like(
+                path, self._recipe, Needs(track=self.ensemble.needs_spares, code=self.ensemble.code)
+            )
         except DataError as error:
             return self._unlabelled(path, error)
         return self._labelled(path, windows)

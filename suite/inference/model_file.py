@@ -43,7 +43,7 @@ def to_bytes(ensemble: Ensemble) -> bytes:
         description |= {"format": FORMAT, "blend": ensemble.blend.record, "trials": numbers, "copies": copies}
     if any(name.startswith(PERSON) for member in ensemble.members for name in member.arrays):
         description["format"] = NEWEST_FORMAT
-    if any(references(description["members"])):
+    if any(references(description["members"])) or ensemble.recipe.settings.reader:
         description["code"] = ensemble.code.record()
     return pack(arrays, description)
 

@@ -47,6 +47,7 @@ def open_ensemble(
         raise UserError(f"{path}: {error.strerror}.") from None
     # Callbacks serve training alone, so those that a model names are never imported.
     used = [{**nest(member.config), "train": {}} for member in ensemble.members]
+    used.append({"data": {"reader": ensemble.recipe.settings.reader}})
     folders = code_folders(stated, Path(source), trust_code)
     code = trusted_code(ensemble.code, references(used), folders, Path(source), trust_code, "predict")
     if cpu_only:

@@ -195,9 +195,8 @@ def scores_single_class_fold(windows: Windows, splits: Sequence[Split]) -> bool:
     return any(len(set(windows.y[val])) < 2 for val in apart)
 
 
-def reader_of(data: DataRecord) -> int:
-    """The version of the readers that made a run's windows. The first did not record it."""
-    return int(data["recipe"].get("reader", 1))
+def _had_first_readers(data: DataRecord) -> bool:
+    return data["recipe"].get("reader", 1) == 1 and not data["recipe"].get("skips_bad_spans")
 
 
 def has_fingerprint(data: DataRecord, windows: Windows) -> bool:
@@ -208,16 +207,23 @@ def has_fingerprint(data: DataRecord, windows: Windows) -> bool:
 
 def unchecked_warnings(data: DataRecord) -> list[str]:
     """Where the second readers went wrong, the counts of windows show it. Of the first, that is not so."""
-    return [UNCHECKED_WINDOWS] if reader_of(data) == 1 and not data["simulated"] else []
+    return [UNCHECKED_WINDOWS] if _had_first_readers(data) and not data["simulated"] else []
 
 
 def unrecorded_misreadings(data: DataRecord, windows: Windows) -> list[str]:
-    """The faults of the first readers that leave every count as it is, so that a run's record hides them."""
-    if reader_of(data) > 1:
-        return []
-    found = [
+    """The faults of earlier readers that leave every count as it is, so that a run's record hides them."""
+    units, settings = set(windows.decided.get("unit", ())) - {None}, data["recipe"]["settings"]
+    in_volts = "V" in units and windows.decisions["has_microvolts"] and not settings.get("unit")
+    found = ["its files were taken to be in another unit"] * bool(units - {"V" if in_volts else ""})
+    if any(windows.decided.get("onsets", ())) and not any(
+        "was taken for the labels' onsets" in note for note in data["description"]["notes"]
+    ):
+        found.append("its labels were spread evenly, and not put at their onsets")
+    if not _had_first_readers(data):
+        return found
+    found += [
         f"{name}: its rows of labels skip {setup.row_gap:g} s, and were laid end to end"
         for name, setup in zip(windows.files, windows.setups, strict=True)
         if setup.row_gap * windows.sfreq > 0.5
     ]
-    return found + ["files in volts were taken to be in µV"] * windows.decisions["has_microvolts"]
+    return found + ["files in volts were taken to be in µV"] * in_volts

@@ -10,6 +10,7 @@ import yaml
 from recordings import counts, load, load_pair, read, samples, write_edf
 from scipy.io import loadmat
 
+from eegtune.datasets import DataError
 from eegtune.datasets.annotations import read_labels
 from eegtune.datasets.signals.labels import sleep_stage
 from eegtune.datasets.signals.units import microvolts_per
@@ -143,12 +144,17 @@ def test_every_p300_marker_starts_a_window_and_none_is_a_channel(shared):
 
 @pytest.mark.slow
 def test_the_troublesome_files_give_their_expected_windows(shared):
-    cases = sorted((shared / "cases/files").glob("*/"))
-    assert len(cases) >= 34
+    cases = sorted((shared / "cases").glob("*files/*/"))
+    assert len(cases) >= 34 + 44
     for case in cases:
         settings = yaml.safe_load((case / "experiment.yaml").read_text())["data"]
         expected = json.loads((case / "expected.json").read_text())
-        windows = load(**settings | {"path": case / settings["path"]})
+        settings["path"] = case / settings["path"]
+        try:
+            windows = load(**settings)
+        except DataError as error:
+            assert case.name == "mat-class-axis"
+            windows = load(**settings | yaml.safe_load(str(error).rpartition("\n\n")[2])["data"])
         assert windows.sfreq == expected["sfreq"], case.name
         assert expected["channels"] in (windows.recipe.channel_names, windows.recipe.n_chans), case.name
         found = {

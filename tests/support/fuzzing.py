@@ -17,8 +17,9 @@ import warnings
 from pathlib import Path
 
 import lab_files as lab
+import labs
 import numpy as np
-from recordings import load_one, load_pair, noise, write_edf
+from recordings import load, load_one, load_pair, noise, write_edf
 
 from eegtune.datasets import DataError
 
@@ -104,6 +105,24 @@ def _as_recording(path):
         load_one(path, window=0.5, **({"sfreq": 128} if path.stat().st_size % 2 else {}))
 
 
+_SETTINGS = {}  # by file, the `data` section that reads its lab's study
+
+
+def _labs(*names):
+    """Each lab gets a folder. Its file of labels is damaged if it has one, and otherwise its recording."""
+
+    def make(folder):
+        files = []
+        for name in names:
+            (folder / name).mkdir()
+            settings = labs.LABS[name](folder / name)
+            files.append(next((folder / name).glob("y.*"), None) or next((folder / name).glob("a.*")))
+            _SETTINGS[files[-1]] = settings
+        return {str(file.relative_to(folder)): file.read_bytes() for file in files}
+
+    return make, lambda path: load(**_SETTINGS[path])
+
+
 # For each parser: how to make its sound files, and how to read one.
 PARSERS = {
     "label tables": (lambda _: _texts(lab.HYPNOGRAMS, ending=r"\.csv$|^(bare|pre|mne)"), _as_labels),
@@ -117,6 +136,31 @@ PARSERS = {
         _as_labels,
     ),
     "text samples": (lambda _: _texts(lab.HEADSETS, lab.TABLES, lab.EPOCH_TABLES), _as_recording),
+    "matlab": _labs(
+        "runs_in_cells_after_one_without_trials",
+        "people_in_cells",
+        "biosig_header",
+        "eeglab_in_a_mat_file",
+        "stages_in_a_mat_file",
+    ),
+    "hdf5": _labs(
+        "runs_in_cells_of_version_73",
+        "hdf5_with_attributes",
+        "hdf5_with_a_table_of_events",
+        "nwb_with_trials",
+    ),
+    "json": _labs("json_trials", "a_json_record_on_each_line", "timed_labels_in_json"),
+    "ts and arff": _labs("ts_epochs", "arff_samples", "arff_epochs"),
+    "packed": _labs(
+        "gzipped_edf_and_labels",
+        "a_table_alone_in_a_zip",
+        "parquet_with_a_clock",
+        "an_array_for_each_channel",
+    ),
+    "bci2000": _labs("bci2000"),
+    "label lines": _labs(
+        "labels_with_their_ends", "a_column_of_ends", "one_hot_rows", "labels_below_a_title"
+    ),
     "edf": (_edf, _as_recording),
     "channels.tsv": (
         lambda _: {
@@ -184,8 +228,12 @@ def fuzz(parser, folder, seconds, seed=0):
                 | ValueError
                 | Warning,
             )
+            frames = traceback.extract_tb(cause.__traceback__)
+            is_slip &= not re.search(
+                r"scipy|h5py|pyarrow|zipfile|_format_impl|ast\.py", frames[-1].filename
+            )  # their word
             if not isinstance(error, DataError) or (is_slip and not isinstance(cause, DataError)):
-                ours = [f for f in traceback.extract_tb(cause.__traceback__) if "datasets" in f.filename]
+                ours = [frame for frame in frames if "datasets" in frame.filename]
                 faults.setdefault(
                     f"{ours[-1].filename}:{ours[-1].lineno} {type(cause).__name__}",
                     (repr(cause)[:200], name, data),

@@ -54,7 +54,7 @@ def study(*recordings, classes=None, channels=("Cz",), seconds=1.0, signal=None,
     windows.dropped, windows.notes, windows.fingerprint = {}, [], ""
     windows.decisions, windows.track = {}, Track(windows.file, windows.onset, windows.file, windows.onset)
     windows.simulated = windows.people_unknown = windows.like_events = False
-    windows.signals, windows.events = windows.x, None
+    windows.signals, windows.events, windows.findings = windows.x, None, []
     return windows
 
 

@@ -17,7 +17,7 @@ from eegtune.suite.experiment.code.bundle import SCRIPT, Code, ModuleCopy
 
 REFERENCE = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")  # package.module:name
 NAMING_KEYS = ("name", "features", "model", "callbacks")  # whose values may name code
-NAMING_PATHS = (("data", "module"), ("search", "metric"))  # and these
+NAMING_PATHS = (("data", "module"), ("data", "reader"), ("search", "metric"))  # and these
 TRANSPARENT_KEYS = ("choice", "default")
 _WRAPPING_KEYS = (*TRANSPARENT_KEYS, "pipeline", "pipelines")
 _SCORE = re.compile(r"sklearn\.metrics:[a-z]\w*_(score|loss|error|corrcoef)")  # these only compute

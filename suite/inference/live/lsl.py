@@ -12,7 +12,7 @@ import numpy as np
 
 from eegtune.datasets.errors import listing
 from eegtune.datasets.signals.units import microvolts_per
-from eegtune.datasets.windows.decisions import MOST_VOLTS, spread
+from eegtune.datasets.windows.amplitudes import MOST_VOLTS, spread
 from eegtune.datasets.windows.live import LATEST_MARKER
 from eegtune.suite.errors import UserError
 from eegtune.suite.inference.live.stream import Answer, LiveStream, described

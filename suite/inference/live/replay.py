@@ -31,7 +31,8 @@ class Playback:
         if not path.exists():
             raise UserError(f"{path}: there is no such file.")
         try:
-            self._new = new = NewRecording.from_file(path, recipe, on=on)
+            with ensemble.code.active():  # for data.reader
+                self._new = new = NewRecording.from_file(path, recipe, on=on)
         except ChannelError as error:
             raise UserError(f"{error.cause}. {OTHER_HEADSET}") from None
         self._speed, self.stream = speed, LiveStream(ensemble, recipe, markers=bool(new.events))

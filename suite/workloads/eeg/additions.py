@@ -80,7 +80,7 @@ def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Pro
 
 def _windows(folder: RunFolder, data: Path | None, trust_code: bool, progress: Progress) -> Windows:
     stored, code = stored_experiment(folder), Code()
-    if ":" in folder.metric:
+    if ":" in folder.metric or stored.values["data"].get("reader"):
         stored, code = trusted_experiment(folder, trust_code, "score")
     experiment = Experiment(merge([stored], Overrides(data=data)), code)
     settings = experiment.data

@@ -103,7 +103,7 @@ def test_every_format_has_a_writer_here():
     written = {
         module for ending, module in EXTENSIONS.items() for name in WRITERS if name.lower().endswith(ending)
     }
-    assert written == set(FORMATS)
+    assert written == set(FORMATS) - {"bci2000"}  # which has no extension of its own, and a writer in labs.py
 
 
 @pytest.mark.parametrize("name", WRITERS)

@@ -1,7 +1,7 @@
-import h5py
 import lab_files as lab
 import numpy as np
 import pytest
+from labs import write_73
 from recordings import (
     counts,
     labels,
@@ -47,35 +47,6 @@ def test_fieldtrip_trials_of_different_lengths_never_join(tmp_path):
     np.testing.assert_array_equal(
         load_one(path, window=0.5).x, [X[:, i : i + 64] for i in (0, 100, 164, 250)]
     )
-
-
-def write_73(path, fields):
-    """Dictionaries become structs, and lists cells. A tuple is a field of an array of structs."""
-
-    def put(group, name, value):
-        if isinstance(value, dict):
-            item, kind = group.create_group(name), "struct"
-            for key, inner in value.items():
-                put(item, key, inner)
-        elif isinstance(value, list | tuple):
-            store = file.require_group("#refs#")
-            refs = [[put(store, f"r{next(numbers)}", inner).ref] for inner in value]
-            item, kind = group.create_dataset(name, data=np.array(refs, h5py.ref_dtype)), "cell"
-        else:
-            kind = "char" if isinstance(value, str) else "double"
-            data = np.array(list(map(ord, value)), "u2") if kind == "char" else np.array(value, float)
-            item = group.create_dataset(name, data=np.atleast_2d(data).T)
-        if not isinstance(value, tuple):
-            item.attrs["MATLAB_class"] = np.bytes_(kind)
-        return item
-
-    numbers = iter(range(10**6))
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in fields.items():
-            put(file, name, value)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    return path
 
 
 def test_fieldtrip_in_version_73(tmp_path):

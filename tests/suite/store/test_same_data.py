@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import labs
 import numpy as np
 import pytest
 from recordings import load, manifest, noise, write_edf
@@ -33,7 +34,7 @@ def windows_of(folder, first_epoch, settings):
 
 
 def old_run(windows, fingerprint, /, splits=(), reader=None, **described):
-    recipe = windows.recipe.model_dump(exclude={"reader"}) | ({"reader": reader} if reader else {})
+    recipe = windows.recipe.model_dump(exclude={"skips_bad_spans"}) | ({"reader": reader} if reader else {})
     data = {
         "fingerprint": fingerprint,
         "recipe": recipe,
@@ -165,3 +166,39 @@ def test_only_a_run_without_design_digests_takes_its_recordings_as_listed(tmp_pa
     windows = with_sessions(tmp_path)
     assert needs_of_run(run_on(windows, [], False), Needs(track=True)) == Needs(track=True, as_listed=True)
     assert needs_of_run(run_on(windows, [], True), Needs()) == Needs()
+
+
+def saved(folder, x, people="12", **more):
+    folder.mkdir()
+    for number in range(2):
+        np.savez(folder / f"{number}.npz", x=x + number, fs=10, **more)
+    return load(manifest(folder, f"0.npz,{people[0]},a", f"1.npz,{people[1]},b"), window=1)
+
+
+def test_only_the_windows_and_their_people_must_be_the_same(tmp_path):
+    run = run_on(saved(tmp_path / "1", x := noise(2, 100)), [], True)
+    (warning,) = check_same_data(run, saved(tmp_path / "2", x, remark="saved again"))
+    assert "0.npz has changed" in warning
+    with pytest.raises(UserError, match=r"0\.npz has changed.*other samples"):
+        check_same_data(run, saved(tmp_path / "3", -x))
+    with pytest.raises(UserError, match="other data"):
+        check_same_data(run, saved(tmp_path / "4", x, people="13"))
+
+
+def test_the_same_files_may_differ_in_rounding_but_not_in_their_reading(tmp_path):
+    run = run_on(windows := saved(tmp_path / "1", noise(2, 100)), [], True)
+    run.header["data"]["design"]["samples"] = "other"
+    assert check_same_data(run, windows) == []
+    run.header["data"]["design"]["amplitude"] = "1.0"
+    with pytest.raises(UserError, match="misread its data: the windows hold other samples"):
+        check_same_data(run, windows)
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [("a_label_for_each_cue", "spread evenly"), ("microvolts_stored_as_volts", "another unit")],
+)
+def test_a_misreading_of_the_second_release_that_kept_all_counts_is_said(tmp_path, name, fault):
+    windows = load(**labs.LABS[name](tmp_path))
+    with pytest.raises(UserError, match=f"misread its data.*{fault}.*still reports"):
+        check_same_data(old_run(windows, windows.fingerprint, reader=2), windows)

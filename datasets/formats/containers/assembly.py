@@ -1,0 +1,270 @@
+"""A recording from a tree's signal, with the labels, markers and people that belong to it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from eegtune.datasets.errors import DataError, listing, refusal
+from eegtune.datasets.formats.arrays import Samples, as_runs, from_parts
+from eegtune.datasets.formats.axes import AxisOrder, order_of, unflattened
+from eegtune.datasets.formats.codes import (
+    column_markers,
+    is_one_hot,
+    labels_of,
+    may_be_classes,
+    mne_events,
+    on_the_clock,
+    several_people,
+)
+from eegtune.datasets.formats.containers.roles import (
+    DURATIONS,
+    SIGNAL,
+    TIME,
+    Roles,
+    are_channels,
+    label_count,
+)
+from eegtune.datasets.formats.containers.tree import Tree, Variable, gathered, total_size
+from eegtune.datasets.formats.timestamps import time_samples
+from eegtune.datasets.signals.labels import Span
+from eegtune.datasets.signals.recording import Hints, Recording, SampleClock
+from eegtune.datasets.signals.triggers import is_trigger
+
+
+def recording(tree: Tree, hints: Hints) -> Recording:
+    roles = Roles.of(tree, hints)
+    roles.check_cells()
+    parts, names = [_samples(tree, each) for each in roles.parts], roles.names
+    given = names or list(hints.channel_names or ())
+    are_vectors = len(parts) > 1 and all(
+        each.is_vector and each.shape == parts[0].shape for each in roles.parts
+    )
+    if are_channels(roles.parts) or (are_vectors and len(given) == len(parts)):
+        names = given if len(given) == len(parts) else [str(each.place[-1]) for each in roles.parts]
+        block = partial(_stacked, parts)
+        parts = [Samples((len(parts), roles.parts[0].size), block, block if parts[0].block else None)]
+        roles, hints = replace(roles, parts=roles.parts[:1]), replace(hints, axes="ct")
+    elif tree.texts("dimord") == ["chan_time"]:
+        hints = replace(hints, axes="ct")
+    count = len(names or hints.channel_names or ())
+    if len(parts) == 1 and len(parts[0].shape) == 2 and len(hints.axes or "") == 3:
+        parts = [Samples.of(unflattened(parts[0].load(), hints.axes, count))]
+    shapes = [part.shape for part in parts]
+    order = order_of(tree.name, shapes, hints, hints.n_labels or _n_labels(roles), count or hints.n_channels)
+    found = from_parts(tree.name, parts, order, hints, sfreq=roles.rate, names=names, units=roles.units)
+    if are_vectors and len(parts) > 1 and not given:
+        found.notes.append(
+            f"each of {roles.path!r} was taken as an epoch; if they are channels, set data.channel_names"
+        )
+    sizes = [order.sizes(shape) for shape in shapes]
+    _Assembly(roles, found, order, [size[1] for size in sizes], [size[2] for size in sizes]).complete()
+    return found
+
+
+def _samples(tree: Tree, variable: Variable) -> Samples:
+    if variable.kind == "numbers":
+        return Samples(variable.shape, variable.load, variable.block)
+    try:
+        return Samples.of(variable.load().astype(float))
+    except ValueError:
+        cause = f"{tree.name}: {variable.path!r} holds text, not numbers. Name the signal in data.variable"
+        raise refusal(cause, {}, tree.outline()) from None
+
+
+def _stacked(parts: list[Samples], where: tuple[slice, ...] = (slice(None),)) -> np.ndarray:
+    """Vectors as the rows of a matrix, from one sample to another."""
+    rows = []
+    for part in parts:
+        own = tuple(where[-1] if size > 1 else slice(None) for size in part.shape)
+        rows.append((part.block(own) if part.block else part.load()[own]).ravel())
+    return np.array(rows)
+
+
+def _n_labels(roles: Roles) -> int | None:
+    """Of the first array, as evidence for its axis of epochs."""
+    indices, own = roles.groups(roles.labels)[0]
+    if len(indices) > 1 or total_size(own) < 2:
+        return None
+    is_tall = len(own) == 1 and not own[0].is_vector and own[0].shape[0] in roles.parts[0].shape
+    return own[0].shape[0] if is_tall else sum(map(label_count, own))
+
+
+@dataclass
+class _Assembly:
+    roles: Roles
+    recording: Recording
+    order: AxisOrder
+    counts: list[int]  # of each array's epochs
+    lengths: list[int]  # of each array, or of each of its epochs
+
+    def complete(self) -> None:
+        roles, recording, hints = self.roles, self.recording, self.roles.hints
+        is_continuous = not self.order.has_epochs
+        triggers = self._triggers() if is_continuous else {}
+        has_own = any(total_size(own) > 1 for indices, own in roles.groups(roles.labels) if not indices[1:])
+        if is_continuous and len(self.lengths) > 1 and (triggers or has_own):
+            as_runs(recording, self.lengths, recording.signals[0].sfreq or hints.sfreq)
+        elif is_continuous and len(self.lengths) == 1 and not (recording.signals[0].sfreq or hints.sfreq):
+            self._time()
+        is_continuous &= not (recording.n_epochs or recording.trials)
+        if is_continuous and roles.onsets and (hints.onsets or not hints.n_labels):
+            recording.events[hints.onsets or self._path(roles.onsets)] = self._markers
+            recording.decided |= {} if hints.onsets else {"onsets": self._path(roles.onsets)}
+            recording.has_onsets = True
+        elif roles.labels:
+            recording.annotations = partial(self._labels, is_continuous)
+        recording.events |= triggers if is_continuous and not (recording.events and not hints.events) else {}
+        recording.label_column = hints.label_column if roles.labels else None
+        recording.label_choices = self._label_choices
+        self._people()
+        if not hints.variable:
+            self._note_choice()
+
+    def _path(self, found: list[Variable]) -> str:
+        families = self.roles.tree.families.items()
+        own = next(((path, all_) for path, all_ in families if any(e.place == found[0].place for e in all_)))
+        return own[0] if len(found) > 1 else found[0].path
+
+    def _note_choice(self) -> None:
+        """Say which array is the signal, unless no other could be."""
+        roles, own = self.roles, {each.place for each in self.roles.labels}
+        least = roles.parts[0].size / 4
+        rivals = [
+            path
+            for path, found in roles.candidates()
+            if found[0].kind == "numbers" and found[0].size >= least and not found[0].is_vector
+            if found[0].place not in own
+        ]
+        if rivals:
+            self.recording.notes.append(
+                f"{roles.path!r} was taken for the signal, and not {listing(rivals, 3)}; see data.variable"
+            )
+        if rivals or ("*" in roles.path and roles.parts[0].name not in SIGNAL):
+            self.recording.decided["variable"] = roles.path
+
+    def _time(self) -> None:
+        """With no rate stated anywhere, a vector of times gives it."""
+        for found in self.roles.called(TIME):
+            if found[0].kind == "numbers" and total_size(found) == self.recording.n_times:
+                times = gathered(found).ravel().astype(float)
+                sfreq = time_samples(self.recording, times, None, unit_known=False)
+                self.recording.signals = [replace(each, sfreq=sfreq) for each in self.recording.signals]
+                return
+
+    def _triggers(self) -> dict[str, Callable[[SampleClock], list[Span]]]:
+        """The vectors of a code for each sample, and MNE's arrays of events."""
+        roles, sources = self.roles, dict[str, Callable[[SampleClock], list[Span]]]()
+        named = [(path, found) for path, found in roles.candidates() if is_trigger(found[0].name)]
+        if roles.hints.events and (found := roles.nearest(roles.tree.find(roles.hints.events))):
+            named = [(roles.hints.events, found)]
+        for path, found in (pair for pair in named if pair[1][0].kind == "numbers"):
+            arrays, firsts = roles.of_each(found), np.cumsum([0, *self.lengths])
+            if [array.size for array in arrays] == self.lengths:
+                codes = np.concatenate(arrays, axis=None)
+                sources[path] = partial(column_markers, f"{roles.tree.name}: {path!r}", codes)
+            elif markers := [
+                marker._replace(onset=marker.onset + first)
+                for array, first in zip(arrays, firsts, strict=False)
+                for marker in mne_events(array)
+            ]:
+                sources[path] = partial(on_the_clock, markers)
+        return sources
+
+    def _texts(self, found: list[Variable], array: np.ndarray) -> list[str]:
+        if array.size and array.squeeze().ndim == 2 and not (is_one_hot(array) or is_one_hot(array.T)):
+            cause = (
+                f"{self.recording.name}: {found[0].path!r} has the shape {array.shape}, so the labels are "
+            )
+            cause += "neither a vector nor one-hot rows. Name a column in data.label_column, counting from 1"
+            raise refusal(cause, {"label_column": f"{self._path(found)}.1"}, self.roles.tree.outline())
+        return labels_of(self.recording.name, array)
+
+    def _shared_out(self, found: list[Variable], counts: list[int]) -> list[list[str]]:
+        """For each array, a value for each of its epochs or samples, of which there are `counts`."""
+        shares = [[""] * count for count in counts]
+        for indices, own in self.roles.groups(found):
+            texts = self._texts(own, gathered(own)) if total_size(own) else [""]
+            wanted = [counts[index] for index in indices]
+            if len(texts) in (1, len(indices)):
+                texts = np.repeat(texts * (len(indices) // len(texts)), wanted).tolist()
+            if len(texts) != sum(wanted):
+                raise DataError(
+                    f"{self.recording.name}: {own[0].path!r} has {len(texts)} values, which is not one for "
+                    f"each array, epoch or sample of {self.roles.path!r}"
+                )
+            for index, end in zip(indices, np.cumsum(wanted), strict=True):
+                shares[index] = texts[end - counts[index] : end]
+        return shares
+
+    def _labels(self, is_continuous: bool) -> list[str]:
+        roles = self.roles
+        if len(self.counts) > 1 and not self.recording.class_of_epoch:
+            shares = self._shared_out(roles.labels, self.lengths if is_continuous else self.counts)
+            return [label for share in shares for label in share]
+        labels = self._texts(roles.labels, gathered(roles.labels))
+        for path, found in roles.candidates() if is_continuous and len(labels) > 2 else ():
+            if roles.may_place_labels(found) and self._are_uneven_positions(gathered(found).ravel()):
+                cause = f"{roles.tree.name}: its {len(labels)} labels have no times. Say where they are"
+                raise refusal(f"{cause} in data.onsets", {"onsets": path}, roles.tree.outline())
+        return labels
+
+    def _are_uneven_positions(self, values: np.ndarray) -> bool:
+        """Whether they rise within the signal, and are not just one step after another from its start."""
+        steps = np.diff(values.astype(float))
+        is_tiled = not np.ptp(steps) and min(values[0], abs(values[0] - steps[0])) <= 1
+        return bool((steps > 0).all() and values[-1] <= self.recording.n_times and not is_tiled)
+
+    def _markers(self, clock: SampleClock) -> list[Span]:
+        """Each run's labels at their positions, which count samples unless they can only be seconds."""
+        roles, name = self.roles, self._path(self.roles.onsets)
+        onsets = [array.ravel().astype(float) for array in roles.of_each(roles.onsets)]
+        labels = [self._texts(roles.labels, array) for array in roles.of_each(roles.labels)]
+        if roles.hints.n_labels or not roles.labels:  # a label file has them
+            labels = [["marker"] * len(own) for own in onsets]
+        durations = roles.of_each(roles.beside(roles.onsets, DURATIONS))
+        every, sfreq = np.concatenate(onsets), 1 / float(np.diff(clock(np.arange(3))).min())
+        if not every.size or not np.isfinite(every).all() or list(map(len, onsets)) != list(map(len, labels)):
+            raise DataError(f"{roles.tree.name}: not every label has a number in {name!r}")
+        is_short = every.max() <= max(self.lengths) / sfreq
+        in_seconds = is_short and ((every % 1).any() or re.search(r"(?i)onset|time|start|sec", name))
+        first = int(roles.tree.is_matlab and every.min() > 0 and not in_seconds)
+        unit = "seconds" if in_seconds else f"samples, counted from {first}"
+        self.recording.notes.append(f"{name!r} was taken for the labels' onsets, in {unit}")
+        scale, markers = sfreq if in_seconds else 1, []
+        for run, start in enumerate(np.cumsum([0, *self.lengths[:-1]])):
+            spans = np.nan_to_num(durations[run].ravel().astype(float)) * scale
+            spans = spans * (spans > 1) if len(spans) == len(onsets[run]) else np.zeros_like(onsets[run])
+            own = map(Span, (onsets[run] * scale - first).tolist(), spans.tolist(), labels[run])
+            is_last = run + 1 == len(self.lengths)  # a marker beyond its run must not land in the next
+            markers += [
+                m._replace(onset=m.onset + start) for m in own if is_last or m.onset < self.lengths[run]
+            ]
+        return on_the_clock(markers, clock)
+
+    def _people(self) -> None:
+        roles, recording, path = self.roles, self.recording, self.roles.hints.people
+        if not path:
+            if not recording.people and (likely := roles.people_path()):
+                recording.notes.append(several_people(likely))
+            return
+        if names := roles.places(path):  # each cell, struct or name is a person
+            recording.people = np.repeat(names, self.counts).tolist()
+        elif found := roles.nearest(roles.tree.find(path)):
+            recording.people = [name for share in self._shared_out(found, self.counts) for name in share]
+
+    def _label_choices(self) -> list[str]:
+        """The paths of what could be the labels: a few recurring values, one for each epoch or sample."""
+        fitting = (sum(self.counts), len(self.counts), sum(self.lengths))
+        beside = {
+            sum(map(label_count, own)) for _, own in self.roles.candidates() if own[0].kind == "numbers"
+        }
+        choices = [
+            (sum(map(label_count, found)) not in fitting, path)
+            for path, found in self.roles.candidates()
+            if found[0].kind != "unread" and all(each.is_vector for each in found if each.size)
+            if sum(map(label_count, found)) in (*fitting, *beside) and may_be_classes(gathered(found))
+        ]
+        return [path for _, path in sorted(choices, key=lambda choice: choice[0])]
