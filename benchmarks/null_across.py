@@ -94,7 +94,7 @@ def seeds(args):
             *sizes,
             "--out",
             run,
-            settings=["resources.workers=1", f"search.seed={args.seed}"],
+            settings=["resources.workers=1", f"search.seed={args.seed}", f"search.retrain={args.retrain}"],
         )
     print("task | people | pairs with a claim | intervals that hold 0")
     for name, folder in TaskSet(run).folders().items():
@@ -133,6 +133,7 @@ def main():
     parser.add_argument("--studies", type=int, default=2000)
     parser.add_argument("--tasks", nargs="+", default=["imagery", "eyes", "guess-number", "drowsy"])
     parser.add_argument("--seed", type=int, default=2000, help="the first of the real runs")
+    parser.add_argument("--retrain", type=int, default=0)
     args = parser.parse_args()
     studies[args.what](args)
 

@@ -12,7 +12,7 @@ from eegtune.suite.analysis import changes
 from eegtune.suite.analysis.changes import Changes
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
-from eegtune.suite.analysis.summary import Flags, caveats, flags, labels, p_value
+from eegtune.suite.analysis.summary import Flags, caveats, deviation_of, flags, labels, p_value, qualifier
 from eegtune.suite.analysis.uncertainty import difference_interval, difference_p, pseudo_values, student_p
 from eegtune.suite.errors import UserError, spelling_hint
 
@@ -21,8 +21,8 @@ SPENT = (
     "high. Choose on validation, or keep other people for a last test."
 )
 OF_THESE_MODELS = (
-    "The test is of these two trained models. Another seed alone also changes a model, so repeat both with "
-    "one before you credit a setting."
+    "The test is of these two trained models, and another seed alone also changes a model. With "
+    "search.retrain in both runs it allows for that."
 )
 SAME_TRUTH = 0.99  # of the windows that both runs have, the share whose labels must agree
 
@@ -72,6 +72,17 @@ class _Tested:
     @cached_property
     def digests(self) -> set[str]:
         return set(changes.data_files(self.study.header["data"]).values())
+
+    def seed_variance(self, metric: str) -> float | None:
+        """How much the test score varies with the training's seed, if `search.retrain` has shown that."""
+        results = [self.study.results[arm] for arm in self.study.tested]
+        deviations = [
+            deviation_of(each["test"].get(metric) for each in (result["winner"], *result["retrainings"]))
+            for result in results
+        ]
+        return (
+            None if None in deviations else sum((each or 0) ** 2 for each in deviations) / len(results) ** 2
+        )
 
     def of(self, people: list[str]) -> tuple[Predictions, np.ndarray]:
         """Their rows, and each row's person by their place in the list."""
@@ -140,10 +151,12 @@ def _judged(first: _Tested, second: _Tested, asked: str | None) -> tuple[PairedS
         raise UserError(f"--metric {name} is not known; {spelling_hint(name, first.study.metrics)}")
     metrics = [side.study.metrics[name] for side in (first, second)]
     sides = [side.of(people) for side in (first, second)]
-    found |= {"metric": name, **paired_test(sides, metrics)}
+    of_seeds = [side.seed_variance(name) for side in (first, second)]
+    found |= {"metric": name, **paired_test(sides, metrics, sum(filter(None, of_seeds)))}
     found["person_metric"], found["by_person"] = _by_person([own for own, _ in sides], name)
-    words = labels(first.study.header)
-    return found, _verdict(found, metrics[0], f" ({', '.join(words)})" if words else "")
+    verdict = _verdict(found, metrics[0], qualifier(first.study.header))
+    is_claimed = found["p"] is not None and found["p"] <= ALPHA
+    return found, [*verdict, *[OF_THESE_MODELS] * (is_claimed and None in of_seeds)]
 
 
 class _Test(TypedDict, total=False):
@@ -153,17 +166,23 @@ class _Test(TypedDict, total=False):
     p: float
 
 
-def paired_test(sides: list[tuple[Predictions, np.ndarray]], metrics: list[Metric]) -> _Test:
-    """Each side is a run's predictions with each row's person, numbered alike in both."""
+def paired_test(
+    sides: list[tuple[Predictions, np.ndarray]], metrics: list[Metric], of_seeds: float = 0
+) -> _Test:
+    """Each side is a run's predictions with each row's person, numbered alike in both.
+
+    `of_seeds` is the variance of the difference that comes from training, and is shared by all people.
+    """
     before, after = (metric.value(own) for (own, _), metric in zip(sides, metrics, strict=True))
     if before is None or after is None:
         return {}
     found: _Test = {"scores": [before, after], "difference": after - before}
     theirs, ours = (pseudo_values(*side, metric) for side, metric in zip(sides, metrics, strict=True))
     if ours is not None and theirs is not None:
-        found["interval"] = difference_interval(after - before, ours - theirs)
+        change, added = after - before, ours - theirs
+        found["interval"] = difference_interval(change, added, of_seeds)
         # The larger of the two, so that no difference is claimed beside an interval that holds 0.
-        found["p"] = max(test(after - before, ours - theirs) for test in (difference_p, student_p))
+        found["p"] = max(difference_p(change, added), student_p(change, added, of_seeds))
     return found
 
 
@@ -259,4 +278,4 @@ def _verdict(found: PairedScores, metric: Metric, caveat: str) -> list[str]:
     if found["p"] > ALPHA:
         return ["Cannot tell the runs apart: their difference could be chance.", change]
     outcome = "better" if metric.sign * found["difference"] > 0 else "worse"
-    return [f"The second run's winner is {outcome} than the first's{caveat}.", change, OF_THESE_MODELS]
+    return [f"The second run's winner is {outcome} than the first's{caveat}.", change]

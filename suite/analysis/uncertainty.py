@@ -107,9 +107,9 @@ def difference_interval(difference: float, added: np.ndarray, more_variance: flo
     return [float(difference - half), float(difference + half)]
 
 
-def student_p(difference: float, added: np.ndarray) -> float:
+def student_p(difference: float, added: np.ndarray, more_variance: float = 0) -> float:
     """At most 5% just if `difference_interval` leaves out 0."""
-    if not (error := added.std(ddof=1) / len(added) ** 0.5):
+    if not (error := (added.var(ddof=1) / len(added) + more_variance) ** 0.5):
         return float(not difference)
     return float(2 * scipy.special.stdtr(len(added) - 1, -abs(difference) / error))
 

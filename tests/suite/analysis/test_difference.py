@@ -60,6 +60,15 @@ def test_the_difference_and_its_test_are_those_of_the_jackknife_over_people(made
     assert "spends the test set" in cli("diff", first.path, second.path)[1]
 
 
+def test_retrainings_widen_the_interval_by_the_spread_of_their_scores(made):
+    first, again = made(train__lr=1e-7), made(search__retrain=2)
+    plain, wider = suite.diff(first, made()), suite.diff(first, again)
+    best = again.status()["best"]
+    spread = np.var([each["test"]["kappa"] for each in (best, *best["retrainings"])], ddof=1)
+    before, after = (np.ptp(each["interval"]) / 2 / stats.t.ppf(0.975, 6) for each in (plain, wider))
+    assert spread > 0 and after**2 == pytest.approx(before**2 + spread)
+
+
 def test_a_run_does_not_differ_from_itself(made):
     found = suite.diff(made(), made())
     assert (found["settings"], found["difference"], found["p"]) == ({}, 0, 1)

@@ -1,5 +1,7 @@
 """The verdict over data sets, against worked examples and SciPy."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -29,6 +31,12 @@ def test_the_statistics_are_scipys():
 def test_ties_are_treated_as_scipy_does(data_sets):
     a, b = np.random.default_rng(data_sets).integers(0, [[5], [7]], (2, data_sets))
     assert rank({"a": a, "b": b})["pairs"][0]["p"] == pytest.approx(stats.wilcoxon(a, b).pvalue)
+
+
+@pytest.mark.slow
+def test_of_all_ways_in_which_two_equals_can_come_out_on_ten_data_sets_under_5_percent_are_claimed():
+    outcomes = (np.arange(1, 11) * signs for signs in product((-1, 1), repeat=10))
+    assert sum(rank({"a": each, "b": 0 * each})["pairs"][0]["significant"] for each in outcomes) == 50
 
 
 def test_bars_overlap_where_only_the_ends_differ():

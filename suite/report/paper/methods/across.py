@@ -57,5 +57,6 @@ def difference_methods(found: Difference) -> dict[str, str]:
         f"{found['metric']} on the {found['people']:,} people that both were tested on. The person was the "
         "unit of analysis: each one's part in the difference was found by leaving them out (the jackknife). "
         "Those parts gave a 95% interval by Student's distribution, and p is the larger of the two-sided "
-        "values from Student's test and from flipping their signs."
+        "values from Student's test and from flipping their signs. Where a winner was also trained on fresh "
+        "seeds, the variance of its score over those was added."
     }
