@@ -39,6 +39,8 @@ nav:
       - predicting.md
       - live.md
       - calibrating.md
+      - runs.md
+      - ablating.md
       - comparing.md
       - covariates.md
       - own-code.md
