@@ -5,7 +5,7 @@ import time
 
 from eegtune.suite.cluster.machine import trials_that_fit
 from eegtune.suite.cluster.nodes import live_nodes
-from eegtune.suite.cluster.sharing import Share
+from eegtune.suite.cluster.sharing import ClusterShare
 
 REFRESH_SECONDS = 1.0
 MOST_SHARE = 0.01  # of the driver's time that counting may take
@@ -16,7 +16,7 @@ class Capacity:
     def __init__(self, cpus: float, gpus: float, is_shared: bool = False) -> None:
         self.cpus, self.gpus = cpus, gpus
         self.bundle = {kind: amount for kind, amount in (("CPU", cpus), ("GPU", gpus)) if amount}
-        self.share = Share(self.bundle) if is_shared else None
+        self.share = ClusterShare(self.bundle) if is_shared else None
         self.nodes: list[dict] = []  # that were alive at the last count
         self._fit = self._places = 0
         self._due = 0.0

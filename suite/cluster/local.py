@@ -156,13 +156,21 @@ def local_ray(variables: Mapping[str, str] | None = None, **options: Any) -> Ite
             try:
                 with environment(inherited), without_unused_services(), _deaf_children():
                     _check_bootstrap_file()
-                    ray.init(
-                        address="local", include_dashboard=False, _temp_dir=str(home), **defaults | options
-                    )
+                    _start(ray, _temp_dir=str(home), **defaults | options)
                 yield
             finally:
                 with killing_at_once():
                     ray.shutdown()
+
+
+def _start(ray: Any, **options: Any) -> None:
+    try:
+        ray.init(address="local", include_dashboard=False, **options)
+    except Exception as error:  # Ray raises a bare one if its processes take too long
+        cause = " ".join(str(error).split())[:300]
+        raise ConnectionError(
+            f"Ray did not start, perhaps since the machine is overloaded ({cause})"
+        ) from error
 
 
 def usable_cpus() -> int:

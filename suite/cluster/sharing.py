@@ -67,7 +67,7 @@ def claims_on(kind: str, groups: Mapping[str, Any], nodes: list[dict[str, float]
     return claims
 
 
-class Share:
+class ClusterShare:
     """This sweep's part of a cluster, for workers of one size."""
 
     def __init__(self, bundle: dict[str, float]) -> None:
