@@ -73,7 +73,8 @@ class LabelFile:
     other_columns: Sequence[str] = ()  # which could hold labels too, the likeliest first
     notes: Sequence[str] = ()
     n_untimed: int = 0  # rows that were left out, since they have no onset
-    may_be_ends: bool = False  # each row has one time after its label, which is its start or its end
+    counts_from: int = 0  # the number of the first sample, which is 1 in MATLAB
+    may_be_ends: bool = False  # each row has one time and no heading, so it is a start or an end
     fallback: "LabelFile | None" = None  # serves if the clock times cannot be placed
 
     @property

@@ -13,7 +13,7 @@ from eegtune.datasets.errors import DataError, refusal
 from eegtune.datasets.files.tables import column_key, parse_table
 from eegtune.datasets.files.text import parse_number, tidy
 from eegtune.datasets.files.times import parse_moment
-from eegtune.datasets.signals.labels import Span, normalise_label
+from eegtune.datasets.signals.labels import Span, is_word, normalise_label, sleep_stage, unscored_labels
 
 _TITLE_ROWS, _PREAMBLE_ROWS = 4, 20
 _TITLE = re.compile(r"\[[^\W\d][\w ]{2,}\]")
@@ -43,7 +43,22 @@ def parse(path: Path, text: str, hints: LabelHints) -> LabelFile | None:
         return _from_origin(timed, text)
     if timed := _label_and_time(path, lines, list(numbered)[-len(lines) :]):
         return timed
-    return LabelFile(_one_each(path, lines), column=column)
+    labels = _one_each(path, lines)
+    if len(labels) > 8 and not _is_code(labels[0]) and all(map(_is_code, set(labels[1:]))):
+        return LabelFile(
+            labels[1:], notes=[f"the first line of its label file, {labels[0]!r}, was taken for a title"]
+        )
+    return LabelFile(labels, column=column)
+
+
+def _is_code(label: str) -> bool:
+    """A number, a sleep stage, or what stands among those for no stage."""
+    return (
+        bool(sleep_stage(label))
+        or not is_word(label)
+        or len(label) < 3
+        or bool(unscored_labels({label, "W", "R"}))
+    )
 
 
 def _is_time(cell: str) -> bool:
@@ -91,7 +106,12 @@ def _from_rows(path: Path, rows: list[list[str]], numbers: list[int], is_decimal
                 return None
             if 2 * steps.count(1) > len(steps) and all(start.is_integer() for start in starts):
                 onset = onset._replace(unit="epochs")
-        return replace(timed_labels(path, numbers, labels, onset), fits_epochs=True, origin_unsaid=True)
+        return replace(
+            timed_labels(path, numbers, labels, onset),
+            fits_epochs=True,
+            origin_unsaid=True,
+            may_be_ends=not onset.unit and labels[-1] in labels[:-1],
+        )
     if len(rows) == 1 and len(rest := re.split(r"[\s,;]+", rows[0][-1])) > 1 and all(map(_is_time, rest[:2])):
         return None  # a row of labels
     second = TimeColumn("duration", "", [row[1] for row in rows])

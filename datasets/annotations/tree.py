@@ -1,5 +1,6 @@
 """Labels in a file of named arrays: a vector, a matrix, MNE's events, or a table with times."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,8 @@ def read(path: Path, hints: LabelHints) -> LabelFile:
     array = gathered(found)
     if events := mne_events(array):
         return LabelFile(events, "acquired")
+    if array.shape[1:] == (2,) and _are_times(array[:, 0]):
+        return _timed(tree, {"onset": _cells(array[:, 0])}, labels_of(str(path), array[:, 1]), hints)
     if array.squeeze().ndim == 2 and not (is_one_hot(array) or is_one_hot(array.T)):
         cause = f"{path}: labels of shape {array.shape} are neither a vector nor one-hot rows. "
         cause += "Name a column in data.label_column, counting from 1"
@@ -36,12 +39,23 @@ def read(path: Path, hints: LabelHints) -> LabelFile:
         raise refusal(cause, {"label_column": f"{name}.{likely}"}, tree.outline())
     labels = labels_of(str(path), array)
     if times := _times_beside(tree, found, len(labels), hints.onsets):
-        headings = [*times, "label"]
-        keys = list(map(column_key, headings))
-        rows = [dict(zip(keys, row, strict=True)) for row in zip(*times.values(), labels, strict=True)]
-        timed = Table(path, headings, keys, rows, list(range(1, len(rows) + 1)))
-        return table.from_table(timed, LabelHints(of_numbers=hints.of_numbers))
+        return _timed(tree, times, labels, hints)
     return LabelFile(labels, column=hints.column)
+
+
+def _are_times(values: np.ndarray) -> bool:
+    """Whether numbers rise, and do not merely count the rows."""
+    steps = np.diff(values.astype(float)) if values.dtype.kind in "iuf" else np.zeros(0)
+    return len(steps) > 2 and steps.min() > 0 and steps.max() > 1
+
+
+def _timed(tree: Tree, times: dict[str, list[str]], labels: list[str], hints: LabelHints) -> LabelFile:
+    headings = [*times, "label"]
+    keys = list(map(column_key, headings))
+    rows = [dict(zip(keys, row, strict=True)) for row in zip(*times.values(), labels, strict=True)]
+    timed = Table(Path(tree.name), headings, keys, rows, list(range(1, len(rows) + 1)))
+    found = table.from_table(timed, LabelHints(of_numbers=hints.of_numbers))
+    return replace(found, counts_from=int(tree.is_matlab))
 
 
 def _labels(tree: Tree, wanted: str | None) -> tuple[str, list[Variable]]:

@@ -11,6 +11,7 @@ from eegtune.datasets.formats.codes import column_markers
 from eegtune.datasets.signals.channels import all_matches
 from eegtune.datasets.signals.labels import ClassMap, Span, is_seam, marks_bad
 from eegtune.datasets.signals.recording import Recording, Signal
+from eegtune.datasets.windows.inputs import holds_codes
 from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.spans import Timeline
 
@@ -50,6 +51,9 @@ def unlabelled(recording: Recording, fault: str, kind: type[DataError] = DataErr
     with reading(recording.name, "a labelled recording"):
         choices = recording.label_choices()
         keys = {"label_column": choices[0]} if choices else {}
+        coded = (signal.name for signal in reversed(recording.signals) if holds_codes(signal))
+        if not keys and len(recording.inputs) > 1 and (name := next(coded, None)):
+            keys = {"events": name}
         return refusal(f"{recording.name}: {fault}", keys, recording.holds(), kind)
 
 

@@ -69,7 +69,7 @@ def first_inputs(recording: Recording, settings: WindowSettings) -> list[tuple[i
     _note_passed_over(recording, settings, [index for index, _ in chosen])
     unasked = [recording.signals[index] for index, _ in chosen] if settings.channels is None else []
     with reading(recording.name, "a recording"):
-        coded = [signal.name for signal in unasked if _holds_codes(signal)]
+        coded = [signal.name for signal in unasked if holds_codes(signal)]
     if coded:
         recording.notes.append(
             f"the input {listing(coded)} holds only a few whole numbers. A trigger or a label would give the "
@@ -92,7 +92,7 @@ def _note_passed_over(recording: Recording, settings: WindowSettings, chosen: li
         recording.notes.append(f"left out as {why}: {names}; data.channels takes any that it names")
 
 
-def _holds_codes(signal: Signal) -> bool:
+def holds_codes(signal: Signal) -> bool:
     """Going by its start. Where only the whole can be read, a stated unit vouches for it."""
     if kind_of(signal.name) not in (None, "other") or (signal.unit and not signal.part):
         return False

@@ -46,6 +46,10 @@ def _are_ends(
     """Whether each label's only time is its end. No label starts where the recording ends."""
     if settings.label_times or not labels.may_be_ends or spans[0].onset <= 0:
         return settings.label_times == "ends" and all(span.duration == np.inf for span in spans)
+    if labels.fits_epochs and abs(spans[-1].onset - timeline.end) > 0.5 * min(
+        np.diff([0, *(s.onset for s in spans)]).min(), 2
+    ):
+        return False  # a time before its label is rather a start
     if spans[-1].onset < timeline.end - 1:
         cause = f"{recording.name}: each of its labels has one time, which may be its start or its end. "
         is_staged = {"W", "R"} & {sleep_stage(span.label) for span in spans}
@@ -94,7 +98,8 @@ def _by_their_times(
         durations / timeline.sfreq if duration_unit == "samples" else durations * scales.get(duration_unit, 1)
     )
     if unit in ("samples", "acquired"):
-        onsets = timeline.times(onsets - (recording.first_sample if unit == "acquired" else 0))
+        first = recording.first_sample if unit == "acquired" else labels.counts_from * (onsets.min() > 0)
+        onsets = timeline.times(onsets - first)
     elif unit in scales:
         onsets = onsets * scales[unit]
     else:

@@ -476,6 +476,34 @@ def labels_below_a_title(folder):
 
 
 @lab
+def labels_below_a_plain_title(folder):
+    return listed(edf(folder), text(folder / "y.txt", [["Second scorer"], *LABELS[:, None]]).name, window=1)
+
+
+@lab
+def labels_after_their_ends(folder):
+    ends = np.flatnonzero(np.diff(LABELS, append=0)) + 1
+    text(folder / "y.txt", zip(ends * 1.0, [f"S{y}" for y in LABELS[ends - 1]], strict=True), "\t")
+    return listed(edf(folder), "y.txt", window=1, classes={"1": "S1", "2": "S2"})
+
+
+@lab
+def a_matrix_of_samples_and_codes(folder):
+    return listed(mat(folder, data=CUED, events=np.c_[ONSETS + 1, LABELS], fs=RATE), **AROUND)
+
+
+@lab
+def a_label_file_of_times_and_codes(folder):
+    return listed(edf(folder, CUED), mat(folder, "y.mat", ev=np.c_[ONSETS / RATE, LABELS]).name, **AROUND)
+
+
+@lab
+def onsets_whose_labels_were_published_later(folder):
+    path = mat(folder, cnt=CUED.T, mrk={"pos": ONSETS + 1, "y": LABELS * np.nan}, fs=RATE)
+    return listed(path, mat(folder, "y.mat", true_y=LABELS).name, **AROUND)
+
+
+@lab
 def labels_with_their_ends(folder):
     ends = np.flatnonzero(np.diff(LABELS, append=0)) + 1
     text(folder / "y.txt", zip([f"S{y}" for y in LABELS[ends - 1]], ends * 1.0, strict=True), "\t")
@@ -554,6 +582,16 @@ def labels_under_another_name(folder):
 @unclear
 def onsets_under_another_name(folder):
     return listed(mat(folder, data=CUED, y=LABELS, idx=ONSETS + 1, fs=RATE), **AROUND)
+
+
+@unclear
+def labels_in_the_last_row(folder):
+    return listed(mat(folder, data=np.r_[JOINED, [EACH_SAMPLE]], fs=RATE), window=1)
+
+
+@unclear
+def a_label_file_of_matlabs_samples(folder):
+    return listed(edf(folder, CUED), mat(folder, "y.mat", ev=np.c_[ONSETS + 1, LABELS]).name, **AROUND)
 
 
 @unclear

@@ -37,6 +37,9 @@ from eegtune.datasets.signals.triggers import is_trigger
 def recording(tree: Tree, hints: Hints) -> Recording:
     roles = Roles.of(tree, hints)
     roles.check_cells()
+    if are_channels(roles.parts) and roles.path not in tree.families:  # they keep their file's order
+        own = {each.place for each in roles.parts}
+        roles = replace(roles, parts=[each for each in tree.variables if each.place in own])
     parts, names = [_samples(tree, each) for each in roles.parts], roles.names
     given = names or list(hints.channel_names or ())
     are_vectors = len(parts) > 1 and all(
@@ -88,8 +91,12 @@ def _n_labels(roles: Roles) -> int | None:
     indices, own = roles.groups(roles.labels)[0]
     if len(indices) > 1 or total_size(own) < 2:
         return None
-    is_tall = len(own) == 1 and not own[0].is_vector and own[0].shape[0] in roles.parts[0].shape
-    return own[0].shape[0] if is_tall else sum(map(label_count, own))
+    count = sum(map(label_count, own))
+    return (
+        own[0].shape[0]
+        if len(own) == 1 and not own[0].is_vector and count not in roles.parts[0].shape
+        else count
+    )
 
 
 @dataclass
@@ -110,9 +117,11 @@ class _Assembly:
         elif is_continuous and len(self.lengths) == 1 and not (recording.signals[0].sfreq or hints.sfreq):
             self._time()
         is_continuous &= not (recording.n_epochs or recording.trials)
-        if is_continuous and roles.onsets and (hints.onsets or not hints.n_labels):
+        if is_continuous and roles.onsets:
             recording.events[hints.onsets or self._path(roles.onsets)] = self._markers
-            recording.decided |= {} if hints.onsets else {"onsets": self._path(roles.onsets)}
+            recording.decided |= (
+                {} if hints.onsets or hints.has_labels else {"onsets": self._path(roles.onsets)}
+            )
             recording.has_onsets = True
         elif roles.labels:
             recording.annotations = partial(self._labels, is_continuous)
@@ -168,10 +177,17 @@ class _Assembly:
             elif markers := [
                 marker._replace(onset=marker.onset + first)
                 for array, first in zip(arrays, firsts, strict=False)
-                for marker in mne_events(array)
+                for marker in mne_events(array) or self._coded_samples(array)
             ]:
                 sources[path] = partial(on_the_clock, markers)
         return sources
+
+    def _coded_samples(self, array: np.ndarray) -> list[Span]:
+        """From a row for each marker, with its sample and its code."""
+        if array.shape[1:] != (2,):
+            return []
+        samples = array[:, 0].astype(float) - self.roles.tree.is_matlab
+        return mne_events(np.c_[samples, 0 * samples, array[:, 1]])
 
     def _texts(self, found: list[Variable], array: np.ndarray) -> list[str]:
         if array.size and array.squeeze().ndim == 2 and not (is_one_hot(array) or is_one_hot(array.T)):
@@ -223,7 +239,7 @@ class _Assembly:
         onsets = [array.ravel().astype(float) for array in roles.of_each(roles.onsets)]
         labels = [self._texts(roles.labels, array) for array in roles.of_each(roles.labels)]
         if roles.hints.n_labels or not roles.labels:  # a label file has them
-            labels = [["marker"] * len(own) for own in onsets]
+            labels = [[roles.hints.onsets or name] * len(own) for own in onsets]
         durations = roles.of_each(roles.beside(roles.onsets, DURATIONS))
         every, sfreq = np.concatenate(onsets), 1 / float(np.diff(clock(np.arange(3))).min())
         if not every.size or not np.isfinite(every).all() or list(map(len, onsets)) != list(map(len, labels)):

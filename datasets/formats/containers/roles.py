@@ -219,10 +219,10 @@ class Roles:
         return min(beside, key=lambda own: own[0].place[:-1] != parent, default=[])
 
     def may_place_labels(self, found: list[Variable]) -> bool:
-        if not self.labels or found[0].kind != "numbers" or found[0].place == self.labels[0].place:
+        if found[0].kind != "numbers" or (self.labels and found[0].place == self.labels[0].place):
             return False
-        counts = (sum(map(label_count, self.labels)), sum(map(label_count, found)))
-        is_fitting = counts[0] == counts[1] and all(each.is_vector or not each.size for each in found)
+        counts = (self.hints.n_labels or sum(map(label_count, self.labels)), sum(map(label_count, found)))
+        is_fitting = 0 < counts[0] == counts[1] and all(each.is_vector or not each.size for each in found)
         if not is_fitting or counts[0] >= sum(max(part.shape) for part in self.parts):
             return False
         positions = gathered(found)

@@ -49,7 +49,7 @@ def test_a_refusal_shows_the_tree(tmp_path):
 
 
 def test_a_cell_that_is_unlike_the_others_is_not_passed_over(tmp_path):
-    with pytest.raises(DataError, match=r"'data\.3' is unlike the rest"):
+    with pytest.raises(DataError, match=r"'data\.1' is unlike the rest"):
         read(mat(tmp_path, data=labs.cells(*EPOCHS[:2], EPOCHS[2:4])))
 
 
