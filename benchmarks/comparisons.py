@@ -15,7 +15,7 @@ from eegtune.suite.store.folder import RunFolder
 def perceptrons(task, data):
     search = {"budget": 8 * EPOCHS, "scheduler": {"name": "asha", "grace": 2, "peaked": False}}
     values = experiment(task, data, ("bands", "statistics", "waveform"))
-    return values | {"search": search}, "random,optuna-tpe,skopt-gp,pbt:interval=rungs,auto"
+    return values | {"search": search}, "random,optuna-tpe,skopt-gp,pbt,auto"
 
 
 def schedules(task, data):
@@ -33,7 +33,7 @@ def schedules(task, data):
         },
         "search": {"budget": 8 * 24, "scheduler": {"name": "asha", "grace": 2}},
     }
-    return values, "random,pbt,pbt:interval=rungs"
+    return values, "random,pbt:interval=auto,pbt"
 
 
 def main():

@@ -24,9 +24,10 @@ CURVATURES = np.geomspace(1e-3, 1, 64)
 RATES, MOMENTA = (1e-3, 1.0), (0.0, 0.9)
 SPACE = {"train": {"lr": {"float": list(RATES), "log": True}, "momentum": {"float": list(MOMENTA)}}}
 START = np.stack([CURVATURES**-0.5, 0 * CURVATURES])  # the weights and their velocity
+POPULATION = "pbt:interval=auto"
 CONTEST = {  # label: searcher and scheduler
-    "pbt": ("pbt", "none"),
-    "pbt:interval=rungs": ("pbt:interval=rungs", "asha"),
+    POPULATION: (POPULATION, "none"),
+    "pbt, ASHA": ("pbt", "asha"),
     "random, ASHA": ("random", "asha"),
     "random, ASHA from epoch 4": ("random", "asha:grace=4"),
 }
@@ -139,11 +140,11 @@ def best_constant(seed):
 
 
 def tell(found, seeds):
-    print(f"searcher | log10 of the loss over {seeds} seeds | seeds on which pbt is better | p")
-    ours = found["pbt"][:seeds]
+    print(f"searcher | log10 of the loss over {seeds} seeds | seeds on which the first is better | p")
+    ours = found[POPULATION][:seeds]
     for label, scores in ((label, scores[:seeds]) for label, scores in found.items()):
         row = f"{label} | {np.mean(scores):.3f} ± {stats.sem(scores):.3f}"
-        if label != "pbt":
+        if label != POPULATION:
             row += f" | {sum(np.less(ours, scores))} | {stats.wilcoxon(ours, scores).pvalue:.2g}"
         print(row, flush=True)
 

@@ -1,6 +1,6 @@
 """The searchers' options, apart from the searchers so that checking a file does not import Ray."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -64,29 +64,22 @@ class NasOptions(GaOptions):
 
 
 class PbtOptions(GaOptions):
-    interval: Annotated[int, Field(ge=1, strict=True)] | Literal["auto", "rungs"] = Field(
-        "auto", description="epochs between exchanges in a population; rungs: `ga` with inheritance instead"
+    interval: Annotated[int, Field(ge=1, strict=True)] | Literal["auto"] | None = Field(
+        None, description="train a population side by side, with so many epochs between its exchanges"
     )
     population: int | None = Field(  # type: ignore[assignment]
-        None, ge=2, description="trials that train side by side; unset, as many as the search affords"
+        None, ge=2, description=f"unset, {POPULATION}; with `interval`, as many as the search affords"
     )
-    exploit: float = Field(0.5, ge=0, le=1, description="rungs: share of children that inherit weights")
-    keep: int = Field(3, ge=1, description="rungs: best checkpoints at each that may be inherited")
+    exploit: float = Field(0.5, ge=0, le=1, description="share of children bred to keep a parent's weights")
+    keep: int = Field(3, ge=1, description="best checkpoints at each rung that may be inherited")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _breeding_means_rungs(cls, given: Any) -> Any:
-        """Every option but `population` belongs to `rungs`. Earlier releases stored all, and no interval."""
-        if not isinstance(given, dict):
-            return given
-        usual = {name: field.default for name, field in cls.model_fields.items()}
-        breeding = [name for name in given if name in usual and name not in ("interval", "population")]
-        changed = [name for name in breeding if _plain(given[name]) != usual[name]]
-        interval = given.get("interval", "rungs" if breeding else "auto")
-        if changed and interval not in ("auto", "rungs"):
-            raise ValueError(f"`{changed[0]}` is an option of `interval: rungs`, and has no effect here")
-        return given | {"interval": "rungs" if changed else interval}
-
-
-def _plain(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
+    @model_validator(mode="after")
+    def _no_idle_option(self) -> Self:
+        for name, field in type(self).model_fields.items():
+            if (
+                self.interval
+                and name not in ("interval", "population")
+                and getattr(self, name) != field.default
+            ):
+                raise ValueError(f"`{name}` has no effect with `interval`; give one or the other")
+        return self

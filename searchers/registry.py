@@ -51,7 +51,7 @@ SEARCHERS = {
     ),
     "ga": SearcherEntry("genetic.ga:Ga", "a genetic algorithm, asynchronous or by generations", GaOptions),
     "pbt": SearcherEntry(
-        "genetic.pbt:Pbt", "population-based training, which finds schedules of settings", PbtOptions
+        "genetic.pbt:Pbt", "children that inherit weights, which gives schedules of settings", PbtOptions
     ),
     "nas": SearcherEntry("genetic.nas:Nas", "the genetic algorithm with an architecture mutator", NasOptions),
 }
@@ -83,9 +83,8 @@ def searcher_class(name: Any, options: Mapping[str, Any]) -> tuple[SearcherEntry
 
 
 def trains_population(section: Mapping[str, Any]) -> bool:
-    """Of a searcher's name and options. An experiment fills in `interval`, and a user's Tuner does not."""
-    options = {key: value for key, value in section.items() if key != "name"}
-    return section["name"] == "pbt" and "interval" in options and PbtOptions(**options).interval != "rungs"
+    """Whether a searcher with this name and these options runs a population, in place of a scheduler."""
+    return section["name"] == "pbt" and section.get("interval") is not None
 
 
 def _imported(path: str) -> Any:

@@ -1,4 +1,4 @@
-"""The genetic algorithm with inheritance of weights, at the scheduler's rungs: `pbt:interval=rungs`."""
+"""The genetic algorithm with inheritance of weights, at the scheduler's rungs: `pbt` without `interval`."""
 
 import math
 from collections.abc import Iterator

@@ -115,7 +115,7 @@ def test_the_start_up_trials_that_arms_share_are_trained_once(tmp_path):
     assert 3 * len(fake.trained) == sum(len(trial.scores) for _, trial in sweep.trials())
 
 
-@pytest.mark.parametrize(("searcher", "bound"), [("random", 14), ("pbt:interval=rungs", 24)])
+@pytest.mark.parametrize(("searcher", "bound"), [("random", 14), ("pbt", 24)])
 def test_only_needed_checkpoints_are_kept(tmp_path, searcher, bound):
     fake = FakeSweep(tmp_path, searcher, workers=3, trials=120, concurrency=None)
     arm = only_arm(fake.run())
@@ -126,7 +126,7 @@ def test_only_needed_checkpoints_are_kept(tmp_path, searcher, bound):
 
 
 def test_a_pbt_child_finds_its_parents_checkpoint_and_pays_for_its_own_epochs(tmp_path):
-    fake = FakeSweep(tmp_path, "pbt:interval=rungs", workers=3, trials=60, concurrency=None)
+    fake = FakeSweep(tmp_path, "pbt", workers=3, trials=60, concurrency=None)
     children = [trial for trial in only_arm(fake.run()).trials if trial.inherits]
     assert len(fake.starts) == len(children) > 5
     assert all(fake.starts)

@@ -105,7 +105,7 @@ def test_a_trial_is_out_of_memory_only_if_it_is_so_alone(tmp_path):
 
 
 @pytest.mark.parametrize("scheduler", [{"mode": "promote"}, "auto"], ids=["promote", "auto"])
-@pytest.mark.parametrize("searcher", ["auto", "optuna", "pbt:interval=rungs"])
+@pytest.mark.parametrize("searcher", ["auto", "optuna", "pbt"])
 def test_a_trial_that_timed_out_after_a_pause_can_be_retried(tmp_path, searcher, scheduler):
     def sweep(folder, budget, fails=lambda job, place: None, retry=False):
         settings = {"searchers": searcher, "budget": budget, "concurrency": 1, "scheduler": scheduler}
@@ -132,9 +132,7 @@ def test_a_trial_that_timed_out_after_a_pause_can_be_retried(tmp_path, searcher,
     assert outcome(cut.run().arms[arm.name]) == outcome(arm)
 
 
-@pytest.mark.parametrize(
-    "searcher", [f"{name}:interval=rungs" if name == "pbt" else name for name in SEARCHERS]
-)
+@pytest.mark.parametrize("searcher", SEARCHERS)
 def test_retried_trials_reach_the_searcher_and_survive_a_resume(tmp_path, searcher):
     def sweep(folder, trials, broken=(), retry=False):
         fails = lambda job, place: BUG if job.number in broken else None  # noqa: E731

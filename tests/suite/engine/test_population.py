@@ -16,6 +16,7 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.validation import named_searchers
 from eegtune.suite.workloads.eeg.workload import EegWorkload
 
+AUTO = "pbt:interval=auto"
 EIGHT = "pbt:interval=2:population=8"
 
 
@@ -52,8 +53,8 @@ def test_the_worst_are_replaced_by_changed_copies_of_the_best_at_every_exchange(
 
 @pytest.mark.parametrize("limit", [{"budget": 100}, {"trials": 20}])
 def test_the_number_of_workers_changes_nothing(tmp_path, limit):
-    alone = FakeSweep(tmp_path / "alone", "pbt", **limit)
-    many = FakeSweep(tmp_path / "many", "pbt", workers=5, concurrency=None, **limit)
+    alone = FakeSweep(tmp_path / "alone", AUTO, **limit)
+    many = FakeSweep(tmp_path / "many", AUTO, workers=5, concurrency=None, **limit)
     assert outcome(only_arm(alone))[:20] == outcome(only_arm(many, order_seed=1))[:20]
 
 
@@ -95,7 +96,7 @@ def test_a_member_that_the_user_stops_at_an_exchange_is_replaced_there(tmp_path)
 
 
 def test_a_larger_budget_brings_another_population(tmp_path):
-    fake = FakeSweep(tmp_path, "pbt", experiment=steady, budget=54)
+    fake = FakeSweep(tmp_path, AUTO, experiment=steady, budget=54)
     first = outcome(only_arm(fake))
     fake.plan = replace(fake.plan, budget=108)
     arm = only_arm(fake)
@@ -105,7 +106,7 @@ def test_a_larger_budget_brings_another_population(tmp_path):
 
 @pytest.mark.parametrize("trials", [1, 2, 3, 7, 16, 31])
 def test_any_number_of_trials_is_spent_and_none_is_left_waiting(tmp_path, trials):
-    arm = only_arm(FakeSweep(tmp_path, "pbt", experiment=steady, trials=trials))
+    arm = only_arm(FakeSweep(tmp_path, AUTO, experiment=steady, trials=trials))
     assert len(arm.trials) == trials
     assert {trial.state for trial in arm.trials} <= {"completed", "stopped"}
     assert trials < 7 or {trial.start for trial in arm.trials} == {0, 2, 4, 6, 8}
@@ -142,21 +143,18 @@ def test_a_population_that_is_too_large_or_idle_is_warned_of(tmp_path):
     assert said(tmp_path, EIGHT, trials=16) == said(tmp_path, EIGHT, budget=72) == []
     assert "cut to 5: one of 8 needs 16 trials, and the search has 12" in said(tmp_path, EIGHT, trials=12)[0]
     assert "cut to 7: one of 8 needs 72 epochs" in said(tmp_path, EIGHT, budget=71)[0]
-    assert "never filled" in said(tmp_path, "pbt:interval=rungs:population=20")[0]
+    assert "never filled" in said(tmp_path, "pbt:population=20")[0]
     assert "exchanges no weights" in said(tmp_path, "pbt:interval=9")[0]
-    assert "nothing to vary" in said(tmp_path, "pbt", experiment=fixed)[0]
-    assert "search.scheduler has no effect" in said(tmp_path, "pbt", scheduler="auto")[0]
+    assert "nothing to vary" in said(tmp_path, AUTO, experiment=fixed)[0]
+    assert "search.scheduler has no effect" in said(tmp_path, AUTO, scheduler="auto")[0]
 
 
-def test_the_options_that_earlier_releases_stored_or_took_mean_rungs():
+def test_without_an_interval_it_is_the_searcher_that_earlier_runs_had():
     stored = named_searchers("pbt")["pbt"] | {"population": 20}
     del stored["interval"]
     assert type(make_searcher(stored.pop("name"), MIXED, options=stored)) is Pbt
-    assert named_searchers("pbt", {"name": "pbt", **stored})["pbt"]["interval"] == "rungs"
-    own = named_searchers("pbt")["pbt"]
-    assert own["interval"] == "auto"
-    assert named_searchers("pbt:exploit=1", own)["pbt:exploit=1"]["interval"] == "rungs"
-    with pytest.raises(UserError, match="`exploit` is an option of `interval: rungs`"):
+    assert named_searchers("pbt:interval=4", {"name": "pbt", **stored})["pbt:interval=4"]["interval"] == 4
+    with pytest.raises(UserError, match="`exploit` has no effect with `interval`"):
         named_searchers("pbt:exploit=1:interval=4")
 
 

@@ -61,7 +61,7 @@ def test_the_schedule_is_reported_and_is_what_a_refit_and_train_go_through(tmp_p
 
 
 def test_estimators_stand_beside_a_population_and_leave_their_places_to_networks(tmp_path, inline):
-    values = tiny(searcher="pbt", trials=12)
+    values = tiny(searcher={"name": "pbt", "interval": "auto"}, trials=12)
     linear = {"name": "linear", "penalty": {"float": [0.01, 1], "log": True}}
     values["pipelines"] = [
         {"name": "linear", "features": "bandpower", "model": linear},
