@@ -20,7 +20,7 @@ from eegtune.suite.experiment.experiment import to_config
 from eegtune.suite.experiment.loading import load_experiment
 from eegtune.suite.experiment.validation import named_scheduler
 from eegtune.suite.tabulated.benchmark import of_trials
-from eegtune.suite.tabulated.playing import Task, play
+from eegtune.suite.tabulated.playing import Landscape, play
 
 MOST_WINDOWS = {TRAIN: 800, VAL: 1600}
 ENTRANTS = [
@@ -100,7 +100,7 @@ def winners(loaded, table, entrant, seeds, **amount):
             for config, curve in zip(configs, seen, strict=True)
         ]
         benchmark = of_trials(loaded, trials, columns["cost"][:, 0])
-        task = Task(benchmark.space, benchmark.curve, "max", EPOCHS, benchmark.facts, has_default=True)
+        task = Landscape(benchmark.space, benchmark.curve, "max", EPOCHS, benchmark.facts, has_default=True)
         steps = play(task, searcher, seed, scheduler=named_scheduler(scheduler), **amount).steps
         config, epoch, score = max(steps, key=lambda step: step[2])
         spent = sum(seconds[benchmark.row(step[0])] for step in steps)

@@ -18,7 +18,7 @@ from sweeps import runs_folder
 from eegtune.searchers.config import identity
 from eegtune.searchers.space import Space
 from eegtune.suite.experiment.validation import named_scheduler
-from eegtune.suite.tabulated.playing import Task, play
+from eegtune.suite.tabulated.playing import Landscape, play
 from eegtune.suite.tabulated.table import read_benchmark
 
 GRIDS = {"fcnet-protein": ("val_loss", "min"), "nasbench201-cifar10": ("val_acc", "max")}
@@ -44,7 +44,7 @@ TABLE_5_1 = {
 def regrets(args, path, metric, mode, entrant, sources=None, **amount):
     """For each seed, the regret after each epoch, and the trials. Those that are in --out are used again."""
     benchmark = read_benchmark(path, metric)
-    task = Task(benchmark.space, benchmark.curve, mode, benchmark.epochs[-1])
+    task = Landscape(benchmark.space, benchmark.curve, mode, benchmark.epochs[-1])
     best = np.nanmax(benchmark.curves * (1 if mode == "max" else -1))
     searcher, scheduler, *_ = entrant.split()
     found = []
@@ -163,7 +163,7 @@ def thesis_problem(seed):
     def curve(config):
         yield 1, sum((optimum[name] - config[name]) ** 2 / max(values) for name, values in TABLE_5_1.items())
 
-    return Task(space, curve, "min")
+    return Landscape(space, curve, "min")
 
 
 def thesis(args):

@@ -210,7 +210,8 @@ def _files(folder: RunFolder, status: Status) -> None:
     _whereabouts(folder.path, status["state"])
     if status["state"] == "finished" and folder.target:
         rows = "events" if folder.target.has_background else "labels"
-        say(f"Predict: eegtune predict {run} RECORDING --out {rows}.csv")
+        given = "MANIFEST" if folder.header["experiment"]["data"].get("covariates") else "RECORDING"
+        say(f"Predict: eegtune predict {run} {given} --out {rows}.csv")
     elif (best := status["best"]) and "parameters" in best:
         say(f"Weights: {shell_path(folder.model_path(folder.sweep().arms[best['arm']]))}")
 

@@ -17,7 +17,7 @@ from eegtune.suite.experiment.objects import Objects
 from eegtune.suite.experiment.schema import SearcherSection
 from eegtune.suite.experiment.validation import live_searcher
 from eegtune.suite.tabulated.benchmark import Benchmark
-from eegtune.suite.tabulated.playing import BestSoFar, Task, play
+from eegtune.suite.tabulated.playing import BestSoFar, Landscape, play
 
 _DEFAULT_TRIALS = 100
 
@@ -89,7 +89,9 @@ class Contest:
         earlier: Sequence[EarlierTrial],
         progress: Callable[[int, int], object],
     ) -> Replay:
-        task = Task(benchmark.space, benchmark.curve, self.mode, benchmark.epochs[-1], benchmark.facts)
+        landscape = Landscape(
+            benchmark.space, benchmark.curve, self.mode, benchmark.epochs[-1], benchmark.facts
+        )
         sign = 1 if self.mode == "max" else -1
         best, worst = np.nanmax(sign * benchmark.curves), np.nanmin(sign * benchmark.curves)
         has_epochs = len(benchmark.epochs) > 1
@@ -97,7 +99,7 @@ class Contest:
         for place, (label, section) in enumerate(self.searchers.items()):
             traces = []
             for seed in range(self.seeds):
-                traces.append(self._sweep(task, section, seed, earlier))
+                traces.append(self._sweep(landscape, section, seed, earlier))
                 progress(place * self.seeds + seed + 1, len(self.searchers) * self.seeds)
             results[label] = _summary(traces, best, worst, has_epochs)
         return {
@@ -110,7 +112,7 @@ class Contest:
             "full_grid": benchmark.full_grid,
             "settings": benchmark.settings,
             "ignored": benchmark.ignored,
-            "max_epochs": task.max_epochs,
+            "max_epochs": landscape.max_epochs,
             "scheduler": self.scheduler.name if has_epochs else "none",
             "seeds": self.seeds,
             "warnings": self._warnings(benchmark),
@@ -136,11 +138,11 @@ class Contest:
         return found
 
     def _sweep(
-        self, task: Task, section: SearcherSection, seed: int, earlier: Sequence[EarlierTrial]
+        self, landscape: Landscape, section: SearcherSection, seed: int, earlier: Sequence[EarlierTrial]
     ) -> BestSoFar:
         searcher, options = live_searcher(section, self.objects)
         return play(
-            task,
+            landscape,
             searcher,
             seed,
             trials=None if self.budget else self.length,

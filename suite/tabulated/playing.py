@@ -14,7 +14,7 @@ from eegtune.searchers.warm import EarlierTrial
 
 
 @dataclass(frozen=True)
-class Task:
+class Landscape:
     space: Space
     curve: Callable[[Config], Iterable[tuple[int, float]]]  # (epoch, score) pairs
     mode: str
@@ -33,7 +33,7 @@ class BestSoFar:
 
 
 def play(
-    task: Task,
+    landscape: Landscape,
     name: Any,
     seed: int,
     *,
@@ -48,14 +48,14 @@ def play(
     scheduler = scheduler or SchedulerSettings(name="none")
     searcher = make_searcher(
         name,
-        task.space,
+        landscape.space,
         metric="score",
-        mode=task.mode,
+        mode=landscape.mode,
         seed=seed,
         startup=startup,
-        default_first=task.has_default,
-        max_epochs=task.max_epochs,
-        rungs=scheduler.rungs(task.max_epochs),
+        default_first=landscape.has_default,
+        max_epochs=landscape.max_epochs,
+        rungs=scheduler.rungs(landscape.max_epochs),
         options=options,
     )
     searcher.warm_start(earlier)
@@ -69,10 +69,10 @@ def play(
             history.drop(number)
         if turn.suggestion:
             trial = history.trials[turn.suggestion.number]
-            ahead[trial.number] = deque(task.curve(trial.suggestion.config))
+            ahead[trial.number] = deque(landscape.curve(trial.suggestion.config))
             trace.by_trial.append(best)
-            if task.facts:
-                history.describe(trial.number, task.facts(trial.suggestion.config))
+            if landscape.facts:
+                history.describe(trial.number, landscape.facts(trial.suggestion.config))
         else:
             assert turn.promoted is not None
             history.promote(turn.promoted)
