@@ -347,3 +347,4 @@ class ArmResult(Extras):
         dict[str, dict[str, int] | None]
     ]  # the pooled arms, each with its basis if it was tested
     everyone: NotRequired[Assessment]  # the outer folds of all subjects, where each has their own
+    revalidated: NotRequired[float]  # a project's validation score as it was tested, if not the trial's
