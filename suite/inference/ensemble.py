@@ -303,7 +303,7 @@ class Ensemble:
             count = self.members[first].pipeline.fold_count(folds)
             chosen.append(self.members[first + fold % count])
             first += count
-        return Ensemble(chosen, blend=self.blend, rule=self.rule)
+        return Ensemble(chosen, self.about, self.blend, rule=self.rule)
 
     def combined(
         self, outputs: ByMember, neighbours: Neighbours, terms: ByMember | None = None

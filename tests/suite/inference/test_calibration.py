@@ -13,9 +13,10 @@ from sklearn.linear_model import Ridge
 
 from eegtune import suite
 from eegtune.datasets.windows.track import Track
-from eegtune.suite.inference.calibration import checking, fitting
+from eegtune.suite.inference.calibration import adapting, checking, fitting
 from eegtune.suite.inference.calibration.checking import in_time
 from eegtune.suite.inference.calibration.fitting import OwnLabels, fit_correction
+from eegtune.suite.inference.opening import open_ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BANDS = {"name": "envelope", "edges": [3.5, 5, 11.5, 13, 19.5, 21], "steps": 1}
@@ -86,6 +87,13 @@ def test_a_few_labels_of_one_class_do_no_harm(runs, tmp_path):
     path, later = write(tmp_path / "few.edf", x, [(0, 10, notes[0][2])]), recording(tmp_path, 8)
     suite.calibrate(runs.plain, path, tmp_path / "own")
     assert accuracy(tmp_path / "own", later) >= accuracy(runs.plain, later) - 0.01
+
+
+def test_a_folds_model_is_calibrated_as_the_whole_one_is(runs):
+    """It must know the training data's classes, or `ablate` would learn their shares in the first minutes."""
+    whole, counts = open_ensemble(runs.plain, by_fold=True), np.array([50, 0, 0])
+    shift = adapting._for_these_shares(whole.of_fold(0, 1), counts)
+    assert shift[0] > 2 and shift == pytest.approx(adapting._for_these_shares(whole, counts))
 
 
 def test_a_values_correction_is_ridge_regression_on_its_errors(monkeypatch):
