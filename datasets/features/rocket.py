@@ -1,6 +1,7 @@
 """Random convolution kernels, after MiniRocket (Dempster, Schmidt and Webb 2021)."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations
 from typing import ClassVar, Literal
 
@@ -48,14 +49,11 @@ class Rocket(FittedFeature):
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
         if n_times < 2 * _TAPS:
             raise FeatureError(f"rocket: needs at least {2 * _TAPS} samples, not {n_times}")
-        return len(_KERNELS) * len(self._spacings(n_times)) * self.thresholds
-
-    def _spacings(self, n_times: int) -> np.ndarray:
-        return np.unique(np.geomspace(1, max(1, n_times // 16), self.dilations).round().astype(int))
+        return len(_KERNELS) * len(_spacings(n_times, self.dilations)) * self.thresholds
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
         rng, (_, n_chans, n_times) = np.random.default_rng(self.seed), x.shape
-        size = (len(self._spacings(n_times)), len(_KERNELS), n_chans)
+        size = (len(_spacings(n_times, self.dilations)), len(_KERNELS), n_chans)
         mixed = rng.integers(1, min(_MOST_MIXED, n_chans) + 1, (*size[:2], 1))
         mixtures = (rng.random(size).argsort(axis=2) < mixed) * rng.choice([-1, 1], size)
         weights = np.einsum("dkc,kt->dktc", mixtures, _KERNELS).reshape(*size[:2], -1).astype(np.float32)
@@ -71,7 +69,7 @@ class Rocket(FittedFeature):
 
     def taps(self, n_times: int) -> Iterator[list[slice]]:
         """For each dilation, the samples that each of the nine taps reads."""
-        for spacing in self._spacings(n_times):
+        for spacing in _spacings(n_times, self.dilations):
             places = n_times - (_TAPS - 1) * spacing
             step = max(-(-places // _MOST_PLACES), spacing // 4)
             yield [slice(first, first + places, step) for first in spacing * np.arange(_TAPS)]
@@ -94,3 +92,8 @@ class Rocket(FittedFeature):
                 above = np.packbits(responses > level[:, None, None], axis=2)
                 shares.append(np.bitwise_count(above).sum(axis=2, dtype=np.float32) / responses.shape[2])
         return np.concatenate(shares).T
+
+
+@lru_cache(maxsize=64)
+def _spacings(n_times: int, most: int) -> tuple[int, ...]:
+    return tuple(np.unique(np.geomspace(1, max(1, n_times // 16), most).round().astype(int)).tolist())

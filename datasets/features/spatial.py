@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal
 
@@ -22,6 +23,7 @@ Shrinkage = Annotated[float, Field(ge=1e-6, le=1)]
 Mean = Literal["riemann", "arithmetic"]
 _MOST_FOR_MEAN = 1000  # matrices, taken evenly
 _MOST_STEPS, _TOLERANCE = 30, 1e-5
+_upper_triangle = lru_cache(maxsize=16)(np.triu_indices)  # a stream asks at every window
 
 
 class _Banded(FittedFeature):
@@ -101,13 +103,13 @@ class Tangent(_Banded):
         """Until they are recentred, the values are the matrices' upper triangles."""
         if self.is_fitted:
             return super()._transform(x, sfreq)
-        rows, columns = np.triu_indices(x.shape[1])
+        rows, columns = _upper_triangle(x.shape[1])
         return self._matrices(x.astype(float), sfreq)[..., rows, columns].reshape(len(x), 1, -1, 1)
 
     def _recentred(self, values: np.ndarray, own: OwnWindows) -> np.ndarray:
         upper = values.reshape(len(values), self._matrix_count, -1)
         size = math.isqrt(2 * upper.shape[2])
-        rows, columns = np.triu_indices(size)
+        rows, columns = _upper_triangle(size)
         matrices = np.zeros((*upper.shape[:2], size, size))
         matrices[..., rows, columns] = matrices[..., columns, rows] = upper
         vectors = tangent_vectors(matrices, inverse_root(_level_mean(matrices, own.mean)))
@@ -262,6 +264,6 @@ def mean_whitener(matrices: np.ndarray) -> np.ndarray:
 
 def tangent_vectors(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
     """Each window's upper triangles, weighted so that distances between them are those of the matrices."""
-    rows, columns = np.triu_indices(matrices.shape[-1])
+    rows, columns = _upper_triangle(matrices.shape[-1])
     upper = _logarithm(whitener @ matrices @ whitener)[..., rows, columns]
     return np.asarray((upper * np.where(rows == columns, 1, np.sqrt(2))).reshape(len(matrices), -1))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -67,6 +68,7 @@ class Statistics(Spectrum):
         return [top / 2**step for step in range(min(count, self.octaves))]
 
 
+@lru_cache(maxsize=256)
 def burst_bounds(length: int, burst: int) -> np.ndarray:
     return np.linspace(0, length, max(2, length // burst) + 1).astype(int)
 
