@@ -21,6 +21,7 @@ from eegtune.suite.inference.live.timing import SampleTimes
 PATIENCE = 2.0  # seconds without a sample, after which it says so
 _LOOK, _POLL, _OPENING = 1.0, 0.1, 10.0  # seconds: a look for streams, a wait for a sample, a connection
 _MOST_PULLED = 1024  # samples
+_FAR_AHEAD = 600.0  # seconds by which no marker on the signal's clock precedes its samples
 
 
 def _pylsl() -> Any:
@@ -150,6 +151,11 @@ class LslInput:
         if first is None:
             return np.empty((0, 0)), np.empty(0)
         rest, stamps = self._inlet.pull_chunk(0.0, _MOST_PULLED)
+        if self._inlet.samples_available() > PATIENCE * self.stream.windows.sfreq:
+            self.stream.warn(
+                f"the answers have fallen over {PATIENCE:g} s behind the stream {self._name!r}. If that "
+                "lasts, this machine is too slow for the model: try --trial best, or a longer data.stride"
+            )
         self._clock = self._inlet.time_correction()  # not added to the stamps, where its steps would be gaps
         return np.array([first, *rest], float).T, np.array([stamp, *stamps])
 
@@ -161,6 +167,11 @@ class LslInput:
             self._times.note(stamps[run], self.stream.now + self._held.shape[1] / self.stream.windows.sfreq)
             yield from self._marked()
             yield from self.stream.push(self._in_microvolts(x[:, run]))
+        if self._stamped and self._stamped[0][0] - self._clock > stamps[-1] + _FAR_AHEAD:
+            self.stream.warn(
+                f"the markers of {self._markers_name!r} lie far ahead of the signal, so no window is "
+                "answered. Both streams must be stamped by LSL's local_clock"
+            )
         if rate := self._times.other_rate():
             self.stream.warn(
                 f"the stream {self._name!r} states {self.stream.windows.sfreq:g} Hz, but its time stamps "

@@ -144,6 +144,21 @@ def test_it_answers_on_markers_and_finds_an_unstated_unit(lsl, study):
     np.testing.assert_allclose([each["onset"] for each in found], table.columns["onset"], atol=2e-3)
 
 
+def test_it_says_when_it_falls_behind_or_the_markers_have_another_clock(lsl, study):
+    (runs, path), name = study, str(uuid.uuid4())
+    raw = mne.io.read_raw(path, verbose="error")
+    outlet = outlet_of(lsl, name, raw, "V")
+    markers = lsl.StreamOutlet(lsl.StreamInfo(f"{name} cues", "Markers", 1, 0, "string", f"{name} cues"))
+    monitor = suite.stream(runs["cues"], lsl=name, markers=f"{name} cues", seconds=3)
+    markers.push_sample(["T1"], time.time())
+    play(outlet, raw.get_data(), lsl.local_clock())
+    time.sleep(1)
+    with pytest.warns(UserWarning) as told:
+        assert not any(each["label"] for each in monitor)
+    said = " ".join(str(each.message) for each in told)
+    assert "fallen over 2 s behind" in said and "lie far ahead of the signal" in said
+
+
 def test_a_stream_that_is_not_there_is_an_error(lsl, study):
     with pytest.raises(suite.UserError, match="no LSL stream called 'nothing' appeared within 0 s"):
         suite.stream(study[0]["windows"], lsl="nothing", wait=0)
