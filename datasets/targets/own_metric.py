@@ -83,6 +83,6 @@ def _as_scikit_learn(function: Callable[..., Any], predictions: Predictions, out
         answers = AnswersOfValues if target.is_numeric else AnswersOfClasses
         return function(answers(decisions, outputs), outputs, truth)
     second = list(inspect.signature(function).parameters)[1]
-    if second.startswith(("y_score", "y_prob")) or function.__name__ == "log_loss":
+    if second.startswith(("y_score", "y_prob")) or "log_loss" in function.__name__:
         return function(truth, outputs[:, 1] if target.n_outputs == 2 else outputs)
     return function(truth, decisions)

@@ -29,6 +29,13 @@ def project_findings(result: ArmResult, metric: str) -> list[str]:
     sentences = [
         f"On the test loader, trial {winner['number']} at epoch {winner['epoch']} logs {listed(values)}."
     ]
+    if "revalidated" in result:
+        sentences.append(
+            f"Do not rely on that: built again for the test, the winner has {metric} "
+            f"{result['revalidated']:z.3f} on validation, not {winner['val'][metric]:z.3f}. Either the model "
+            "has state outside its state_dict, or the data come out otherwise in each process, as a split "
+            "by the order of a set does."
+        )
     if metric not in winner["test"]:
         sentences.append(f"None of those is called {name_on_test(metric)}, so {metric} has no test score.")
     again = [each["test"].get(metric) for each in result["retrainings"]]

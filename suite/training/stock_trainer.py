@@ -42,7 +42,8 @@ def stock_trainer(
     lightning: Any, device: str, slot: CheckpointSlot, plugins: Sequence[Any] = (), **options: Any
 ) -> Any:
     """`lightning` is the copy of the library that the module is built on."""
-    for name in (lightning.__name__, "lightning_fabric", "lightning.fabric"):
+    # Both copies write to the logger of the one that was imported last.
+    for name in ("pytorch_lightning", "lightning.pytorch", "lightning_fabric", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
         warnings.filterwarnings("ignore", module=name)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytorch_lightning as pl
 import torch
 from torch import nn
-from torch.utils.data import DataLoader, Dataset, WeightedRandomSampler
+from torch.utils.data import DataLoader, Dataset, Subset, WeightedRandomSampler, default_collate
 
 
 class Rows(Dataset):
@@ -56,7 +56,8 @@ class Net(pl.LightningModule):
 
     def training_step(self, batch, batch_idx):
         self.log("rate", self.trainer.optimizers[0].param_groups[0]["lr"])
-        return self.loss(batch)
+        self.log("train_loss", loss := self.loss(batch), batch_size=1)
+        return loss
 
     def validation_step(self, batch, batch_idx):
         self.log("val_loss", self.loss(batch), batch_size=len(batch["y"]))
@@ -105,3 +106,46 @@ class SplitAtRandom(Data):
 
 def datasets(jitter=0.0):
     return Rows([0, 1], jitter), Rows([2])
+
+
+def tested_on_validation():
+    return Rows([0, 1], key="who"), Rows([2], key="who"), Rows([2], key="who")
+
+
+def subsets(validated=8, seed=0, scale=1.0):
+    rows, order = Rows([0, 1, 2, 3], key="who"), np.random.default_rng(seed).permutation(32).tolist()
+    rows.x *= scale
+    return Subset(rows, order[16:]), Subset(rows, order[:validated]), Subset(rows, order[8:16])
+
+
+def lists_of_rows():
+    """The first row of each test batch is of a new person."""
+    return [DataLoader(Rows(people), 16, collate_fn=list) for people in ([0, 1], [2], [3, 1])]
+
+
+class OnLists(Net):
+    def loss(self, batch):
+        return super().loss(default_collate(batch))
+
+    def validation_step(self, batch, batch_idx):
+        self.log("val_loss", self.loss(batch), batch_size=len(batch))
+
+    def test_step(self, batch, batch_idx):
+        self.log("test_loss", self.loss(batch), batch_size=len(batch))
+
+
+class Shifted(Net):
+    """It fits a tensor that is no buffer."""
+
+    shift = 0.0
+
+    def on_train_start(self):
+        self.shift = torch.tensor(3.0)
+
+    def loss(self, batch):
+        return super().loss(batch | {"x": batch["x"] + self.shift})
+
+
+class Noisy(Net):
+    def loss(self, batch):
+        return super().loss(batch) + torch.rand(())

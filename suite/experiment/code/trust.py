@@ -185,7 +185,7 @@ def refuse_system_calls(names: Iterable[str]) -> None:
     for name in names:
         homes = [name.partition(":")[0]]
         if homes[0].partition(".")[0] not in sys.stdlib_module_names:
-            with suppress(Exception):  # it is reported where the name is used
+            with suppress(Exception, SystemExit):  # it is reported where the name is used
                 homes.append(pkgutil.resolve_name(name).__module__)
         if any(str(home).partition(".")[0] in sys.stdlib_module_names for home in homes):
             raise UserError(f"{name} is part of Python itself, and is no model, feature or callback.")

@@ -68,6 +68,15 @@ class Project:
         self.module.setup("fit")
         restore_global_state(state)
 
+    def loaders(self, trainer: Any) -> dict[str, Any]:
+        """What the hook of each part gives, as in a script that fits and then tests."""
+        self.set_up_as_for_fit(trainer)
+        found = {part: getattr(self.data, f"{part}_dataloader")() for part in ("train", "val")}
+        if self.has_loader("test"):
+            self.data.setup("test")
+            found["test"] = self.data.test_dataloader()
+        return found
+
 
 def build_module(config: Config) -> Any:
     arguments = nest(config)["model"]
@@ -90,6 +99,11 @@ def _as_data_module(name: str, made: Any, lightning: Any, train: ProjectTraining
     if home := lightning_of(made):
         if home is not lightning:
             raise ModelError(f"{name} is built on {home.__name__}, and the model on {lightning.__name__}")
+        if not isinstance(made, lightning.LightningDataModule):
+            raise ModelError(
+                f"{name} gives a {type(made).__name__}, which is no LightningDataModule. If the model makes "
+                "its own loaders, move them to one, or to a function that returns them"
+            )
         parts, data = {}, made
     else:
         parts, data = _parts(name, made), lightning.LightningDataModule()

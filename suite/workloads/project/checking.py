@@ -1,9 +1,11 @@
 """All that is found out about a project on the driver: before its first trial, and again on a resume."""
 
 import gc
+import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from eegtune.datasets.errors import listing
 from eegtune.datasets.findings import Finding
@@ -15,7 +17,7 @@ from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.store.contents import ProjectFacts
 from eegtune.suite.training.devices import working_device
 from eegtune.suite.workloads.pretrained import WeightFiles, head_note, marks
-from eegtune.suite.workloads.project import people
+from eegtune.suite.workloads.project import people, rows
 from eegtune.suite.workloads.project.building import Project, at_home
 from eegtune.suite.workloads.project.fitting import Fit
 from eegtune.suite.workloads.project.rehearsal import Rehearsal
@@ -28,6 +30,10 @@ REPLAYS = (
     "a checkpoint cannot hold all of this project's state, because {why}. So a trial that was paused or "
     "interrupted first trains its earlier epochs again"
 )
+MISPLACED = {
+    "train": "the trial that overfits most wins",
+    "test": "those choose the winner, and its test score is too high",
+}
 
 
 @dataclass
@@ -82,7 +88,12 @@ class Checks:
         with self._users_code():
             rehearsals = list(map(self._rehearse, kinds.values()))
             first, replays = rehearsals[0], not all(each.resumes_exactly() for each in rehearsals)
-            found = self._people(first)
+            loaders = self._loaders(first.config)
+            held = rows.rows_by_part(loaders)
+            found = self._people(first, loaders)
+            del loaders  # which may hold all the data
+            self._check_rows(first.config, held, replays)
+        self._check_metric_name()
         if replays:
             why = (
                 "its loaders have persistent workers"
@@ -106,6 +117,41 @@ class Checks:
             "seen": sorted(self.weights.seen.union(marks(trained, ()))) if found else None,
         }
 
+    def _loaders(self, config: Config) -> dict[str, Any]:
+        project = Project.build(self._data, config, self.experiment.search.seed)
+        return project.loaders(Fit(project, "cpu").trainer())
+
+    def _check_rows(self, config: Config, held: rows.RowsByPart, replays: bool) -> None:
+        """`held` is of `config`. Data that vary from one build to the next have made it replay."""
+        self.findings += rows.shared_rows(held)
+        if replays and rows.rows_by_part(self._loaders(config))["val"] != held["val"]:
+            self.findings.append(Finding("random-split", rows.UNSTEADY, {"data": self._data}))
+            return
+        shifting: set[str] = set()
+        for probe in self.experiment.probes:
+            changed = {
+                key: value
+                for key, value in probe.items()
+                if key.startswith("data.") and value != config.get(key) and "batch" not in key
+            }
+            if changed.keys() - shifting:
+                self.check_signals()
+                with suppress(Exception):  # its trials will fail, and say why
+                    if rows.validates_elsewhere(held, rows.rows_by_part(self._loaders(config | changed))):
+                        shifting |= changed.keys()
+        if shifting:
+            self.findings.append(Finding("searched-split", rows.SEARCHED, {"keys": sorted(shifting)}))
+
+    def _check_metric_name(self) -> None:
+        metric = self.experiment.search.metric
+        words = re.findall(r"[a-z]+", metric.lower())
+        for word, harm in MISPLACED.items():
+            if word in words:
+                wording = "by its name, {metric} is a score on the {word} data. If so, " + harm
+                self.findings.append(
+                    Finding("metric", wording, {"metric": metric, "word": word}, "search.metric")
+                )
+
     def _why_untested(self, rehearsals: list[Rehearsal]) -> str | None:
         reason = next(filter(None, (each.why_untested for each in rehearsals)), None)
         if reason:
@@ -116,7 +162,7 @@ class Checks:
             self.findings.append(Finding("untested", wording, {"reason": reason}))
         return reason
 
-    def _people(self, rehearsal: Rehearsal) -> dict[str, set[str]]:
+    def _people(self, rehearsal: Rehearsal, loaders: dict[str, Any]) -> dict[str, set[str]]:
         """Those in each part, if the batches name them."""
         stated, keys = (
             self.experiment.values["data"].get("people"),
@@ -129,8 +175,7 @@ class Checks:
         key = stated or people.key_of_people(rehearsal.first_batch)
         found = people.People(key or "")
         if key:
-            project = Project.build(self._data, rehearsal.config, rehearsal.seed)
-            found.read(project, Fit(project, "cpu").trainer(), self.check_signals)
+            found.read(loaders, self.check_signals)
             self.findings += found.findings()
             self.is_optimistic = found.tests_known_people
         self.findings.append(people.unchecked(has_people=bool(key)))

@@ -5,9 +5,9 @@ as the next epoch starts, when all of the last one is done, even its schedulers'
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
@@ -47,7 +47,7 @@ class _Enough(BaseException):
 
 @dataclass
 class Fit:
-    """One call of `Trainer.fit` or `Trainer.test`, from the beginning or from a saved state."""
+    """One call of `Trainer.fit` or of its evaluations, from the beginning or from a saved state."""
 
     project: Project
     device: str
@@ -123,6 +123,10 @@ class Fit:
 
     def test(self) -> dict[str, float]:
         """What `test_step` logs for the saved state."""
+        return next(self.evaluations("test"))
+
+    def evaluations(self, method: Literal["validate", "test"]) -> Iterator[dict[str, float]]:
+        """What the saved state logs, in one pass of that method of the Trainer after another."""
         fit, project = self, self.project
 
         class Restoring(project.lightning.Callback):  # type: ignore[name-defined]
@@ -130,11 +134,16 @@ class Fit:
                 fit._restore_module()
                 module.eval()
 
+            on_validation_epoch_start = on_test_epoch_start
+
         trainer = self.trainer(Restoring())
         project.set_up_as_for_fit(trainer)
-        with self._slot.path() as path:
-            trainer.test(project.module, datamodule=project.data, ckpt_path=path, verbose=False)
-        return logged_values(trainer)
+        while True:
+            with self._slot.path() as path:
+                getattr(trainer, method)(
+                    project.module, datamodule=project.data, ckpt_path=path, verbose=False
+                )
+            yield logged_values(trainer)
 
     def _settle_optimizers(self, trainer: Any) -> None:
         """They have been built, and Lightning has yet to load the checkpoint into them."""

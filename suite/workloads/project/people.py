@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from eegtune.datasets.findings import Finding
-from eegtune.suite.workloads.project.building import PARTS, Project, loaders_in
+from eegtune.suite.workloads.project.building import PARTS, loaders_in
 
 NAME = re.compile(r"(.*\.)?(subject|participant|patient|person|people)s?_?(ids?|names?)?", re.IGNORECASE)
 MOST_SECONDS = 30.0  # for each part, since a loader may be slow or endless
@@ -21,17 +21,25 @@ UNCHECKED = (
 
 def fields_of(batch: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each entry by its dotted path of keys, attributes and positions."""
-    if isinstance(batch, Mapping):
-        items = batch.items()
-    elif hasattr(batch, "_asdict"):
-        items = batch._asdict().items()
-    elif isinstance(batch, list | tuple):
-        items = dict(enumerate(batch[:8])).items()
-    else:
-        items = getattr(batch, "__dict__", {}).items()
-    for key, value in items if prefix.count(".") < MOST_DEPTH else ():
+    for key, value in _entries(batch).items() if prefix.count(".") < MOST_DEPTH else ():
         yield f"{prefix}{key}", value
         yield from fields_of(value, f"{prefix}{key}.")
+
+
+def _entries(batch: Any) -> Mapping[Any, Any]:
+    """A batch that is a list of its rows, as some collate functions leave it, has those of all its rows."""
+    if not isinstance(batch, list | tuple) or hasattr(batch, "_asdict"):
+        return _named_entries(batch)
+    rows = list(map(_named_entries, batch))
+    if rows and rows[0] and all(row.keys() == rows[0].keys() for row in rows):
+        return {key: [row[key] for row in rows] for key in rows[0]}
+    return dict(enumerate(batch[:8]))
+
+
+def _named_entries(value: Any) -> Mapping[Any, Any]:
+    if isinstance(value, Mapping):
+        return value
+    return value._asdict() if hasattr(value, "_asdict") else getattr(value, "__dict__", {})
 
 
 def key_of_people(batch: Any) -> str | None:
@@ -46,12 +54,7 @@ class People:
     by_part: dict[str, set[str]] = field(default_factory=dict)
     unfinished: list[str] = field(default_factory=list)  # the parts that were not read to the end
 
-    def read(self, project: Project, trainer: Any, check: Callable[[], None]) -> None:
-        project.set_up_as_for_fit(trainer)
-        loaders = {part: getattr(project.data, f"{part}_dataloader")() for part in ("train", "val")}
-        if project.has_loader("test"):
-            project.data.setup("test")
-            loaders["test"] = project.data.test_dataloader()
+    def read(self, loaders: Mapping[str, Any], check: Callable[[], None]) -> None:
         for part, given in loaders.items():
             found, deadline = self.by_part.setdefault(part, set()), time.monotonic() + MOST_SECONDS
             for batch in (batch for loader in loaders_in(given) for batch in loader):
@@ -61,6 +64,8 @@ class People:
                 if names is None or time.monotonic() > deadline:
                     self.unfinished.append(PARTS[part])
                     break
+            if not found and PARTS[part] not in self.unfinished:
+                self.unfinished.append(PARTS[part])
 
     def shared(self, first: str, second: str) -> list[str]:
         return sorted(self.by_part.get(first, set()) & self.by_part.get(second, set()))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from eegtune.suite.analysis.project_claims import name_on_test
@@ -13,11 +14,13 @@ from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import ArmResult, Reported, Tested
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.records import Trial
-from eegtune.suite.store.tensors import pack, under
+from eegtune.suite.store.tensors import Arrays, pack, under
 from eegtune.suite.training.devices import working_device
 from eegtune.suite.workloads.project.building import Project, at_home, count_parameters
 from eegtune.suite.workloads.project.fitting import Fit
 from eegtune.suite.workloads.project.trainable import ProjectTrainable, seed_of
+
+CLOSE = {"rel_tol": 0.01, "abs_tol": 1e-4}  # other hardware rounds otherwise
 
 
 @dataclass
@@ -36,9 +39,11 @@ class Tester:
         state = self.checkpoints.require(arm.training(winner).checkpoint(winner.best_epoch))
         about = {"config": winner.config, "seen": facts["seen"]}
         write_whole(self.folder.model_path(arm.record), pack(under(state, "model/"), about))
+        untested = facts["untested"] or "test_step logs nothing"
         result: ArmResult = {
-            "winner": self._described(winner, self._test(arm, winner)),
-            "default": self._described(selection.default, {}) if selection.default else None,
+            "winner": self._described(winner, self._test(arm, winner), untested),
+            "default": selection.default
+            and self._described(selection.default, {}, "only the winner is tested"),
             "ensemble": False,
             "mcnemar": None,
             "finalists": selection.table(),
@@ -48,12 +53,32 @@ class Tester:
             "map": None,
             "transfer": None,
         }
+        if result["winner"]["test"] and (again := self._other_score(arm, winner, state)) is not None:
+            result["revalidated"] = again
         self.folder.save_result(arm.record, result)
 
-    def _described(self, trial: Trial, test: Reported) -> Tested:
+    def _fit(self, arm: ArmSearch, trial: Trial, state: Arrays) -> Fit:
+        project = Project.build(self.trainable.data, trial.config, seed_of(arm.training(trial)))
+        return Fit(project, working_device(self.device).partition(":")[0], saved=state)
+
+    def _other_score(self, arm: ArmSearch, trial: Trial, state: Arrays) -> float | None:
+        """Its validation score when it is built as for the test, if that is steadily not the trial's.
+
+        Then the test has had another model or other data than the trial, such as another split.
+        """
+        metric = self.trainable.metric
+        self.check()
+        # Not every project can be validated outside of `fit`, or logs the metric there.
+        with suppress(Exception), at_home(self.trainable.home):
+            scores = (logged[metric] for logged in self._fit(arm, trial, state).evaluations("validate"))
+            score = next(scores)
+            if not math.isclose(score, trial.val[metric], **CLOSE) and math.isclose(score, next(scores)):
+                return score
+        return None
+
+    def _described(self, trial: Trial, test: Reported, why: str) -> Tested:
         with at_home(self.trainable.home):
             parameters = count_parameters(trial.config)
-        why = self.folder.header["data"]["project"]["untested"] or "test_step logs nothing"
         return {
             "number": trial.number,
             "epoch": trial.best_epoch,
@@ -69,8 +94,7 @@ class Tester:
         }
 
     def _test(self, arm: ArmSearch, trial: Trial) -> Reported:
-        training = arm.training(trial)
-        name = training.checkpoint(trial.best_epoch)
+        name = arm.training(trial).checkpoint(trial.best_epoch)
         if self.folder.header["data"]["project"]["untested"]:
             return {}
         if name not in self._tested:
@@ -78,8 +102,7 @@ class Tester:
             state = self.checkpoints.require(name)
             try:
                 with at_home(self.trainable.home):
-                    project = Project.build(self.trainable.data, trial.config, seed_of(training))
-                    logged = Fit(project, working_device(self.device).partition(":")[0], saved=state).test()
+                    logged = self._fit(arm, trial, state).test()
             except Exception as error:
                 raise SweepFailed(
                     f"The search is over, but its test failed. The winner's weights are in "

@@ -90,7 +90,7 @@ def _imported(document: Document, name: Any, path: KeyPath) -> Any:
         )
     try:
         target = pkgutil.resolve_name(name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a script may parse its arguments as it is imported
         raise document.error(path, f"{name} cannot be imported.\n{users_traceback(error)}") from None
     if not (inspect.isclass(target) or inspect.isfunction(target)):
         raise document.error(path, f"{name} must be a class or a function, since each trial builds its own")

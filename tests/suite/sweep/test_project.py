@@ -118,6 +118,7 @@ def test_a_child_keeps_its_parents_progress_and_its_own_settings():
         (project("Unbuildable"), r'(?s)Traceback.{40,200}tiny_project.py", line \d+, in setup.*not mounted'),
         (project("NoValidation"), "has no validation loader"),
         (project(metric="val_los", mode="min"), "never logs 'val_los'.*did you mean 'val_loss'"),
+        (project("Net"), "no LightningDataModule"),
         (project("Missing"), "cannot be imported"),
         (project(arguments={"batchsize": 4}), "did you mean 'batch_size'"),
         (project(train={"lr": 0.1}), "train.lr: has no effect"),
@@ -145,6 +146,42 @@ def test_people_in_two_loaders_are_found_if_the_batches_name_them(tmp_path, inli
     assert "'p1' are in both the training and the test loader" in named["warnings"][0] and named["optimistic"]
     assert re.search("Nor can it check for leakage.*draws from a global", " ".join(nameless["warnings"]))
     assert status("stated", key="who", people="about.who")["warnings"] == named["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("data", "model", "arguments", "metric", "said"),
+    [
+        ("subsets", "Noisy", {"scale": {"float": [1, 2]}}, "val_loss", None),
+        ("tested_on_validation", "Net", {}, "val_loss", "validation and the test loader hold the same rows"),
+        ("subsets", "Net", {"seed": None}, "val_loss", "tested on rows that it was trained on"),
+        (
+            "subsets",
+            "Net",
+            {"seed": {"choice": [0, 1]}},
+            "val_loss",
+            "seed' changes which rows are validated",
+        ),
+        ("lists_of_rows", "OnLists", {}, "val_loss", "'p1' are in both the training and the test loader"),
+        ("Data", "Shifted", {}, "val_loss", "Do not rely on that"),
+        ("Data", "Net", {}, "train_loss", "the trial that overfits most wins"),
+    ],
+)
+def test_scores_that_mislead_are_warned_of(tmp_path, inline, data, model, arguments, metric, said):
+    experiment = project(data, model, arguments, {"epochs": 1}, trials=1, metric=metric)
+    status = tuned(experiment, tmp_path / "run").status()
+    doubts = [each for each in status["warnings"] if "does not look inside" not in each]
+    doubts += [each for each in status["findings"] if "rely" in each]
+    assert said in doubts[0] if said else not doubts
+    assert status["default"]["undefined"] == {metric: "only the winner is tested"}
+
+
+def test_a_script_that_exits_or_is_installed_gives_its_traceback(tmp_path, inline, monkeypatch):
+    (folder := tmp_path / "site-packages").mkdir()
+    (folder / "parses_arguments.py").write_text("raise SystemExit(0)")
+    monkeypatch.syspath_prepend(folder)
+    experiment = project() | {"data": {"module": "parses_arguments:Data"}}
+    with pytest.raises(suite.UserError, match=r'(?s)parses_arguments.py", line 1.*SystemExit'):
+        tuned(experiment, tmp_path / "run")
 
 
 def test_a_function_may_give_datasets_and_no_test(tmp_path, inline):
