@@ -19,7 +19,7 @@ from eegtune.datasets.files.sources import Source, check_entry
 from eegtune.datasets.files.text import read_text, tidy
 
 SPREADSHEETS = (".xlsx", ".xlsm")
-COLUMNAR = (".parquet", ".pq", ".feather")
+COLUMNAR = (".parquet", ".pq")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_ROWS = 50
 
@@ -155,12 +155,10 @@ def _find_header(rows: list[NumberedRow], expected: Collection[str]) -> tuple[tu
 
 
 def arrow_table(source: Source) -> Any:
-    """A Parquet or Feather file."""
-    from pyarrow import BufferReader, feather, parquet
+    """A Parquet file."""
+    from pyarrow import BufferReader, parquet
 
     data = source.read_bytes()
-    if source.suffix == ".feather":
-        return feather.read_table(BufferReader(data), use_threads=False)
     file = parquet.ParquetFile(BufferReader(data))
     groups = [file.metadata.row_group(index) for index in range(file.metadata.num_row_groups)]
     cells = sum(group.column(at).num_values for group in groups for at in range(group.num_columns))

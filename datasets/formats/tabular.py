@@ -1,4 +1,4 @@
-"""Every tabular file as the same table of columns: text, Parquet, Feather, spreadsheets and ARFF."""
+"""Every tabular file as the same table of columns: text, Parquet, spreadsheets and ARFF."""
 
 import re
 from dataclasses import replace

@@ -35,7 +35,6 @@ _SIDECARS = (
     ".hdf5",
     ".hdf",
     ".parquet",
-    ".feather",
     ".arff",
     ".ts",
 )

@@ -14,7 +14,7 @@ from typing import Any
 from eegtune.datasets.annotations import LabelFile
 from eegtune.datasets.errors import DataError, listing, proposed_by, refusal, with_advice
 from eegtune.datasets.findings import Finding
-from eegtune.datasets.formats import EXTENSIONS
+from eegtune.datasets.formats import FORMATS
 from eegtune.datasets.formats.axes import SHORTEST_EPOCH
 from eegtune.datasets.layouts.channel_table import channel_table
 from eegtune.datasets.layouts.manifest import ManifestRow
@@ -33,7 +33,8 @@ from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.spans import Timeline
 
 FAULTS: tuple[Role, ...] = ("bad", "placeholder", "trigger")  # in one file, they rule a channel out in all
-_MARKS_CHANNELS = ("edf", "mne", "gdf", "vendors")  # the formats whose headers can
+# The extensions of the files whose headers can mark a channel so.
+_MARKS_CHANNELS = (*FORMATS["edf"][1], *FORMATS["vendors"][1], ".fif", ".fif.gz", ".zip")
 _SAMPLED = 24  # files whose samples are looked at
 _KEPT_BYTES = 1 << 26  # of files that stay open, as they lie on disk
 _FAULTY_SHARE = 0.25  # of the files, from which their dead channels are left out rather than those files
@@ -48,7 +49,7 @@ class Survey:
         self.findings: list[Finding] = []  # a note for each decision, with the key that overrules it
         self._guide = files.recipe
         self._kept: dict[int, tuple[Hints, Recording]] = {}
-        self._kept_bytes = 0
+        self._room, self._last = _KEPT_BYTES, 0
         self._label_files: dict[tuple[int, str | None], LabelFile | None] = {}
 
     @property
@@ -95,18 +96,20 @@ class Survey:
             recording = (self._kept[index] if again else self._kept.pop(index))[1]
         else:
             recording = self.files.open(entry, hints)
-            if again and (index in self._kept or self._has_room(index)):
-                if self.files.sizes[index] <= _KEPT_BYTES:
-                    recording.signals = [replace(each, read=cache(each.read)) for each in recording.signals]
-                self._kept[index] = hints, recording
+            if again:
+                self._keep(index, hints, recording)
         # Whoever looks at it may mark its channels. Its notes are shared, since its readers add to them late.
         return replace(recording, signals=list(recording.signals)), entry.label or labels
 
-    def _has_room(self, index: int) -> bool:
-        if self._kept and self._kept_bytes + self.files.sizes[index] > _KEPT_BYTES:
-            return False
-        self._kept_bytes += self.files.sizes[index]
-        return True
+    def _keep(self, index: int, hints: Hints, recording: Recording) -> None:
+        """Those that there is room for, and beside them the first and the last that was opened."""
+        if index not in self._kept and self.files.sizes[index] <= self._room:
+            self._room -= self.files.sizes[index]
+            recording.signals = [replace(each, read=cache(each.read)) for each in recording.signals]
+        elif index and index not in self._kept:
+            self._kept.pop(self._last or -1, None)
+            self._last = index
+        self._kept[index] = hints, recording
 
     def _label_file(self, index: int, again: bool = True) -> LabelFile | None:
         key = index, self.settings.label_column
@@ -206,7 +209,7 @@ class Survey:
         roles: dict[str, Role] = {}
         marking: dict[str, list[str]] = {}
         for index, entry in enumerate(self._entries):
-            can_mark = self.settings.reader or EXTENSIONS.get(entry.source.suffix) in _MARKS_CHANNELS
+            can_mark = self.settings.reader or entry.source.suffix in _MARKS_CHANNELS
             if can_mark or (self.files.tables and channel_table(entry.source)):
                 for signal in (each for each in self.opened(index)[0].signals if each.role in FAULTS):
                     roles.setdefault(signal.name, signal.role)

@@ -63,6 +63,11 @@ def _arrays(source: Source, value: Any, depth: int) -> Any:
     cells = np.empty(len(value), object)
     for index, cell in enumerate(value):
         cells[index] = _arrays(source, cell, depth + 1)
+    is_regular = all(isinstance(cell, np.ndarray) and cell.dtype == float for cell in cells)
+    if (
+        is_regular and len({cell.shape for cell in cells}) == 1 and cells[0].ndim < NESTING
+    ):  # but for its blanks
+        return np.stack(list(cells))
     return cells
 
 

@@ -67,7 +67,7 @@ class Roles:
     def check_cells(self) -> None:
         """No cell is passed over for being unlike the others."""
         own, names = {part.place for part in self.parts}, _without_cells(self.parts[0])
-        if names != self.parts[0].place and not re.search(r"\.\d+(\.|$)", self.path):
+        if names != self.parts[0].place and not re.search(r"[.{(/]\d+\b", self.hints.variable or ""):
             for each in self.tree.variables:
                 if each.size > 1 and each.place not in own and _without_cells(each) == names:
                     raise DataError(f"{self.tree.name}: {each.path!r} is unlike the rest of {self.path!r}")

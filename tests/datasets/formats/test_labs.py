@@ -53,6 +53,13 @@ def test_a_cell_that_is_unlike_the_others_is_not_passed_over(tmp_path):
         read(mat(tmp_path, data=labs.cells(*EPOCHS[:2], EPOCHS[2:4])))
 
 
+def test_a_blank_among_jsons_numbers_costs_one_window(tmp_path):
+    settings, path = labs.json_trials(tmp_path), tmp_path / "a.json"
+    path.write_text(path.read_text().replace(f"[[{EPOCHS[0, 0, 0]}", '[["n/a"', 1))
+    np.testing.assert_array_equal((windows := load(**settings)).x, EPOCHS[1:])
+    assert windows.dropped == {"NaN": 1}
+
+
 def test_a_variable_for_each_class(tmp_path):
     settings = listed(mat(tmp_path, left=EPOCHS[:5], right=EPOCHS[5:], fs=RATE))
     windows = load(**settings | advice(**settings))
@@ -189,9 +196,11 @@ def test_a_large_array_is_read_in_blocks(tmp_path, monkeypatch, shape, is_matlab
     np.testing.assert_array_equal(next(recording_windows(path, windows.recipe)).x, held[: len(held) // 2])
 
 
-def test_each_small_file_is_opened_once(tmp_path, monkeypatch):
-    from eegtune.datasets.windows import files
+@pytest.mark.parametrize("room", [1 << 20, 0])
+def test_a_survey_opens_few_files_twice(tmp_path, monkeypatch, room):
+    from eegtune.datasets.windows import files, survey
 
+    monkeypatch.setattr(survey, "_KEPT_BYTES", room)
     opened, real = [], files.open_recording
     monkeypatch.setattr(files, "open_recording", lambda *given: opened.append(given[0]) or real(*given))
     for n in range(4):
@@ -204,4 +213,10 @@ def test_each_small_file_is_opened_once(tmp_path, monkeypatch):
     windows = load(manifest(tmp_path, *(f"{n}.edf,{-n}" for n in range(4)), header="path,subject"), window=1)
     assert windows.decisions["settings"] == {"exclude": ["C3"], "label_duration": 1}
     assert [finding.remedy for finding in windows.findings] == ["data.exclude", "data.label_duration"]
-    assert len(opened) == 4
+    assert len(opened) == 4 or not room
+    opened.clear()
+    rows = (
+        f"{mat(tmp_path, f'{n}.mat', x=noise(3, 99, seed=n), fs=9, channels=NAMES).name},{n},{n % 2}"
+        for n in (5, 1, 2, 3, 4)
+    )
+    assert len(load(manifest(tmp_path, *rows))) == 5 == len(opened)
