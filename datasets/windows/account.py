@@ -56,7 +56,11 @@ class Account:
         railed = cut.railed[counted].any(axis=1) & ~flat & ~missing
         self.dropped["railed"] += int(railed.sum())
         self.dropped[TOO_LARGE] += int((cut.loud[counted] & ~flat & ~missing & ~railed).sum())
-        for fault, found in (("has NaN", cut.missing), ("is flat", cut.flat), ("is railed", cut.railed)):
+        for fault, found in (
+            ("has NaN", cut.missing),
+            ("is flat", cut.flat),
+            ("is stuck or railed", cut.railed),
+        ):
             for channel in np.flatnonzero(found[counted].any(axis=0)):
                 note = f"windows were dropped where {names[channel]!r} {fault}"
                 recording.notes.append(note)

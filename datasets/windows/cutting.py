@@ -124,11 +124,17 @@ def start_recipe(recording: Recording, settings: WindowSettings, needs: Needs) -
 
 
 def cut_windows(
-    recording: Recording, signals: list[Signal], timeline: Timeline, anchors: np.ndarray, recipe: Recipe
+    recording: Recording,
+    signals: list[Signal],
+    timeline: Timeline,
+    anchors: np.ndarray,
+    recipe: Recipe,
+    rails: bool = False,
 ) -> Iterator[Cut]:
     """The windows at these anchors, which rise. Each must lie within one stretch.
 
-    `signals` are the recipe's channels, followed by its references.
+    `signals` are the recipe's channels, followed by its references. Railed channels are looked for with
+    `data.causal`, or with `rails`.
     """
     read = recipe.read_samples
     wide = recipe.model_copy(update={"n_times": len(read)})
@@ -138,12 +144,12 @@ def cut_windows(
     offset = anchors - timeline.starts[stretch]
     if recipe.settings.epoch:  # as in MNE, an event falls on a sample and the window counts from that
         offset = (np.rint(offset * recipe.sfreq) + read.start) / recipe.sfreq
-    judged = judged_with(signals)
+    judged, rails = judged_with(signals), rails or recipe.settings.causal
     missing, flat, railed = np.zeros((3, count, len(judged)), bool)
     with scratch_file(count * len(signals) * row_bytes) as scratch:  # one channel after another
         for channel, signal in enumerate(judged):
             with reading(recording.name, "a recording"):
-                for found in channel_windows(signal, timeline, stretch, offset, wide):
+                for found in channel_windows(signal, timeline, stretch, offset, wide, rails):
                     missing[found.members, channel], flat[found.members, channel] = found.missing, found.flat
                     railed[found.members, channel] = found.railed
                     if channel < len(signals):

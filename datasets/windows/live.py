@@ -239,7 +239,11 @@ class LiveWindows:
         x = self._raw.take(self._judge.starts(offset)[0], self._judge.length)[self._judged]
         (missing, flat), railed = missing_and_flat(x, self._judge.wide), is_railed(x)
         excuse(flat[None], railed[None], self._lead)
-        for words, found in (("samples are missing in", missing), ("flat in", flat), ("railed in", railed)):
+        for words, found in (
+            ("samples are missing in", missing),
+            ("flat in", flat),
+            ("stuck or railed in", railed),
+        ):
             if found.any():
                 return f"{words} {listing(dict.fromkeys(self._names[found]), 4)}"
         return None

@@ -133,7 +133,9 @@ class NewRecording:
     def cut(self, anchors: np.ndarray, recipe: Recipe) -> Iterator[Cut]:
         signals = pick_signals(self.recording, recipe)
         signals = in_true_units(self.recording, signals, recipe.settings.unit, self.in_volts)
-        return cut_windows(self.recording, signals, self.timeline, anchors, recipe)
+        # What a stream could have sent is judged as a stream judges it. Epochs may be padded on purpose.
+        rails = recipe.skips_bad_spans and not (self.recording.n_epochs or self.recording.trials)
+        return cut_windows(self.recording, signals, self.timeline, anchors, recipe, rails)
 
     def is_bad(self, anchors: np.ndarray) -> np.ndarray:
         return misplaced(self.recording, self.timeline, anchors, self.bad, self.recipe)[MARKED_BAD]

@@ -19,6 +19,7 @@ LONGEST_WHOLE = 2**21  # samples; a longer stretch goes in pieces of half as man
 BATCH_SAMPLES = 2**22
 _FEWEST_FOR_FLAT = 8  # a slow channel may well repeat its value over fewer samples than this
 _RAILED_SHARE, _FEWEST_FOR_RAILED = 0.1, 16  # of a window's samples, at its highest or lowest value
+_STUCK_SHARE = 0.25  # of them, in a row at any one value
 
 
 class ChannelWindows(NamedTuple):
@@ -26,7 +27,7 @@ class ChannelWindows(NamedTuple):
     x: np.ndarray
     missing: np.ndarray  # has NaN; judged before any filter hides it, as is `flat`
     flat: np.ndarray
-    railed: np.ndarray  # only with `data.causal`
+    railed: np.ndarray  # or stuck; only if that is asked for
 
 
 class _Piece(NamedTuple):
@@ -44,7 +45,7 @@ class _Piece(NamedTuple):
 
 
 def channel_windows(
-    signal: Signal, timeline: Timeline, stretch: np.ndarray, offset: np.ndarray, recipe: Recipe
+    signal: Signal, timeline: Timeline, stretch: np.ndarray, offset: np.ndarray, recipe: Recipe, rails: bool
 ) -> Iterator[ChannelWindows]:
     """The windows that start `offset` seconds into these stretches. They are in order of time."""
     sfreq = signal.sfreq or timeline.sfreq
@@ -58,7 +59,7 @@ def channel_windows(
             members, row = piece.members[start : start + batch], piece.row[start : start + batch]
             x = _gather(piece.rows, row, np.rint(offset[members] * sfreq) - piece.first, raw_length)
             missing, flat = missing_and_flat(x, recipe, scale)
-            railed = is_railed(x) if recipe.settings.causal else np.zeros_like(flat)
+            railed = is_railed(x) if rails else np.zeros_like(flat)
             if processed is not None:
                 x = _gather(processed, row, np.rint(offset[members] * recipe.sfreq) - first, recipe.n_times)
             x[missing] = 0
@@ -78,10 +79,18 @@ def missing_and_flat(x: np.ndarray, recipe: Recipe, scale: float = 1) -> tuple[n
 
 
 def is_railed(x: np.ndarray) -> np.ndarray:
-    """For each row, whether it stays at its own extremes for as long as only a saturated amplifier does."""
+    """For each row, whether it stays at its own extremes for as long as only a saturated amplifier does.
+
+    So is one that is stuck, as where a driver fills in lost samples with zeros or with the last value.
+    """
     low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
     count = np.count_nonzero((x == low) | (x == high), axis=1)
-    return np.asarray((count >= max(_RAILED_SHARE * x.shape[1], _FEWEST_FOR_RAILED)) & (low < high)[:, 0])
+    found = count >= max(_RAILED_SHARE * x.shape[1], _FEWEST_FOR_RAILED)
+    steps, repeats = max(math.ceil(_STUCK_SHARE * x.shape[1]), _FEWEST_FOR_RAILED) - 1, x[:, 1:] == x[:, :-1]
+    if len(rows := np.flatnonzero(np.count_nonzero(repeats, axis=1) >= steps)):
+        so_far = np.pad(repeats[rows], [(0, 0), (1, 0)]).cumsum(axis=1)
+        found[rows] |= (so_far[:, steps:] - so_far[:, :-steps] == steps).any(axis=1)
+    return np.asarray(found & (low < high)[:, 0])
 
 
 def causal_filter(rows: int, sfreq: float, recipe: Recipe) -> CausalFilter | None:

@@ -29,7 +29,7 @@ class WindowBatch(NamedTuple):
         x: The signals as float32, windows × channels × times, in µV.
         onset, duration: Of each window, in seconds.
         usable: False where training would have dropped the window: for NaN, a flat line, a bad span or
-            `data.reject`.
+            `data.reject`. In an unbroken recording, also where a channel is railed.
 
     Example:
         >>> batch = array_windows(x, 256, recipe)
