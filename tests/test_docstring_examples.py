@@ -31,6 +31,7 @@ NEED_THE_OUTSIDE = (
     "suite.download(",
     "suite.submit(",
     "suite.doctor(",
+    "suite.steer(",
     "optuna.visualization",
 )  # only parsed
 LONG = ("suite.demo(", "suite.compare(", "cross_val_score(", "paper=", ".onnx", "suite.replay(")

@@ -52,7 +52,7 @@ def steer(
         UserError: An order cannot be taken. The sweep goes on.
 
     Example:
-        >>> suite.steer("runs/long", stop=12, try_={"train.lr": 0.003})  # doctest: +SKIP
+        >>> suite.steer("runs/long", stop=12, try_={"train.lr": 0.003})
     """
     if trials is not None and budget is not None:
         raise UserError("give --trials or --budget, not both.")

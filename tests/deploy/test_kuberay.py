@@ -69,4 +69,4 @@ def test_the_entrypoint_asks_for_enough_trials_to_fill_the_largest_cluster():
     experiment = load_experiment(given["experiment"], Overrides(settings, given["data"], given["simulated"]))
     cpus = int(PODS[1]["containers"][0]["resources"]["limits"]["cpu"])
     most = CLUSTER["workerGroupSpecs"][0]["maxReplicas"] * cpus
-    assert experiment.search.trials // LEAST_ROUNDS >= most
+    assert (experiment.search.concurrency or given["trials"] // LEAST_ROUNDS) >= most

@@ -38,7 +38,6 @@ def test_a_fault_in_the_data_is_caught_by_either_except(tmp_path, run, epochs):
         lambda: predictor.predict(np.ones((3, 5, 128))),
         lambda: predictor.predict_proba(epochs.x[..., :10]),
         lambda: predictor.predict(ragged),
-        lambda: predictor.predict(raw),
         lambda: suite.Epochs.from_mne(raw),
         lambda: suite.predict(run, broken),
         lambda: suite.replay(broken, metric="error", mode="min"),

@@ -34,7 +34,7 @@ def test_a_controller_of_another_shape_is_left_alone(monkeypatch):
     inner = SimpleNamespace(_trials=("not", "a list"), _class_cache=None)
     for wrapper in (object(), SimpleNamespace(_tune_controller=inner)):
         controller = ray_internals.TuneController(wrapper)
-        controller.keep_idle_workers(trial=None)
+        controller.keep_idle_workers(size=None, count=1)
         controller.use_waiting_workers(actor_class=None)
         controller.forget_ended_trials()
     assert vars(inner) == {"_trials": ("not", "a list"), "_class_cache": None}

@@ -59,6 +59,12 @@ SETTINGS = {
 # For every key that the methods put into words: a value, and what the methods must then say.
 SAMPLES = {
     "data.events": ("Marker", "Events were read from Marker"),
+    "data.reader": ("lab:load", "read by the function load from the module lab"),
+    "data.covariates": (["age", "sex"], "the covariates age and sex"),
+    "data.causal": (True, "Every step was causal"),
+    "train.weights": ("nets/sleep.pt", "pretrained weights from sleep.pt"),
+    "train.freeze": (["conv*"], "no updates to the layers"),
+    "train.loaded_rate": (0.1, "0.1 times the learning rate"),
     "data.label_column": ("value", "the column value"),
     "data.label_duration": (30, "taken to last 30 s"),
     "data.resample": (100, "resampled to 100 Hz"),
@@ -131,7 +137,7 @@ def text_of(run, key=None, value=None):
         for section in sections:
             node = node.setdefault(section, {})
         node[name] = value
-        if sections == ["data"] and name in STEPS:
+        if sections == ["data"] and name in (*STEPS, "causal"):
             folder.header["data"]["recipe"]["settings"] |= {name: value} | NEEDS.get(name, {})
         whole = {f"{key}.{k}": v for k, v in value.items()} if key in ("context", "model") else {}
         for config in (study.winning_config(study.focus), *(each.config for each in study.focus.trials)):

@@ -21,7 +21,8 @@ UNWORDED = {
     ),
     "the trials that the journal holds are described instead": "search.startup",
     "it says only how the files are written": (
-        "data.path data.unit data.axes data.variable data.encoding data.folders data.label_times"
+        "data.path data.unit data.axes data.variable data.encoding data.folders data.label_times "
+        "data.rate_variable data.names_variable data.onsets data.people"
     ),
     "the trials that it allowed are described instead": "data.adapt train.folds",
     "it changes no result": "about extends loggers",
