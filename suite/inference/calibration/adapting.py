@@ -151,13 +151,22 @@ def _shares(ensemble: Ensemble) -> np.ndarray:
     return np.array([factors[number] / numbers.count(number) for number in numbers])
 
 
+def _is_balanced(ensemble: Ensemble) -> bool:
+    return not ensemble.blend and all(each.pipeline.train.balance != "none" for each in ensemble.members)
+
+
+def knows_its_shares(ensemble: Ensemble) -> bool:
+    """Whether it can tell for which shares of the classes its answers are meant. An older model cannot."""
+    return _is_balanced(ensemble) or "counts" in ensemble.about.get("training", {})
+
+
 def _for_these_shares(ensemble: Ensemble, counts: np.ndarray) -> np.ndarray:
     """What makes its logits suit classes of these sizes, so that the fit does not learn the sizes themselves.
 
     A calibration seldom holds the classes in the proportions of what follows.
     """
     own, profile = logits_of(counts + 0.5), ensemble.about.get("training")
-    if not ensemble.blend and all(each.pipeline.train.balance != "none" for each in ensemble.members):
+    if _is_balanced(ensemble):
         return own
     trained = logits_of(np.add(profile["counts"], 0.5)) if profile and "counts" in profile else own
     return np.asarray(own - trained - (ensemble.blend.record["shift"] if ensemble.blend else 0))

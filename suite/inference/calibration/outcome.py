@@ -8,6 +8,7 @@ import numpy as np
 from eegtune.datasets import Windows
 from eegtune.datasets.inspection.profile import remembered, remembering
 from eegtune.datasets.windows.unlabelled import NewWindows
+from eegtune.suite.inference.calibration.adapting import knows_its_shares
 from eegtune.suite.inference.calibration.checking import HeldOut, in_time
 from eegtune.suite.inference.cautions import FEWEST_ALIGNED, unlike_training
 from eegtune.suite.inference.ensemble import Ensemble
@@ -89,6 +90,11 @@ def doubts_of(
             found.append(
                 "all windows are of one class, which the model now takes for the person's usual level"
             )
+    if isinstance(windows, Windows) and not windows.target.is_numeric and not knows_its_shares(model):
+        found.append(
+            "the model is from an earlier release, and lacks its training data's shares of the classes. So "
+            "its threshold follows the shares in these windows, which must be like those of later use"
+        )
     if (profile := model.about.get("training")) and len(remembered(profile, windows.signals, rows)):
         found.append("the model was trained or chosen on these recordings, so the gain says little")
     if gain and gain["gain"] < 0:

@@ -16,6 +16,7 @@ from eegtune.datasets.windows.track import Track
 from eegtune.suite.inference.calibration import adapting, checking, fitting
 from eegtune.suite.inference.calibration.checking import in_time
 from eegtune.suite.inference.calibration.fitting import OwnLabels, fit_correction
+from eegtune.suite.inference.model_file import save_model
 from eegtune.suite.inference.opening import open_ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -94,6 +95,15 @@ def test_a_folds_model_is_calibrated_as_the_whole_one_is(runs):
     whole, counts = open_ensemble(runs.plain, by_fold=True), np.array([50, 0, 0])
     shift = adapting._for_these_shares(whole.of_fold(0, 1), counts)
     assert shift[0] > 2 and shift == pytest.approx(adapting._for_these_shares(whole, counts))
+
+
+def test_a_model_without_its_classes_shares_says_so(runs, tmp_path):
+    path, older = recording(tmp_path, 7), open_ensemble(runs.plain)
+    del older.about["training"]["counts"]
+    save_model(older, tmp_path / "older")
+    for model, is_told in ((runs.plain, False), (tmp_path / "older", True)):
+        told = suite.calibrate(model, path, tmp_path / f"{is_told}")["warnings"]
+        assert any("shares of the classes" in each for each in told) == is_told
 
 
 def test_a_values_correction_is_ridge_regression_on_its_errors(monkeypatch):
