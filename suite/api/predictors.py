@@ -112,7 +112,7 @@ class Predictor:
             channels: The names of an array's channels. Without them, they are taken in the model's order.
 
         Returns:
-            An array of windows × classes. The row of a window that is flat or holds NaN is NaN.
+            An array of windows × classes. The row of a window that is flat, railed or holds NaN is NaN.
 
         Raises:
             UserError: A channel is missing, the epochs are shorter than a window, or it predicts a value.
@@ -207,7 +207,7 @@ class Predictor:
         """
         ensemble, recipe = self._parts
         stream = LiveStream(ensemble, recipe, markers, self._order)
-        names = channels or [channel.name for channel in recipe.all_channels]
+        names = [each.name for each in recipe.all_channels] if channels is None else list(map(str, channels))
         stream.connect(described("the stream", names), recipe.source_sfreq if sfreq is None else sfreq)
         return stream
 

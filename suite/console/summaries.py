@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 MOST_NAMES = 12
 VALUES = "Values from {least:.4g} to {most:.4g}, with a mean of {mean:.4g} and a deviation of {deviation:.4g}"
-UNUSABLE = "unusable (flat or NaN)"
+UNUSABLE = "unusable (flat, railed or NaN)"
 
 
 def _names(names: list[str]) -> str:

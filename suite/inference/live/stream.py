@@ -109,6 +109,7 @@ class LiveStream:
         self.delay = Delay.of(
             (each.pipeline.recipe for each in self._ensemble.members), self._ensemble.rule, sfreq
         )
+        self._warn_of_channels(source)
         for _, text in source.changes:
             self.warn(f"{source.name}: {text}")
         if abs(sfreq / (usual := max(each.sfreq for each in self.recipe.channels)) - 1) > 1e-4:
@@ -119,6 +120,18 @@ class LiveStream:
                 f"{source.name}: has {sfreq:g} Hz, not the training data's {usual:g}. It is resampled{lack}"
             )
         self._warm_up()
+
+    def _warn_of_channels(self, source: Recording) -> None:
+        """Where a name alone did not decide which signal the model gets."""
+        names = [signal.name for signal in source.signals]
+        taken = [names[index] for index in self.windows.used]
+        if twice := [name for name in dict.fromkeys(taken) if names.count(name) > taken.count(name)]:
+            self.warn(f"{source.name}: several channels are called {listing(twice)}, and the first is taken")
+        if source.named and not self.recipe.source_named and not set(self.recipe.channel_names) <= set(taken):
+            self.warn(
+                f"{source.name}: the training files named no channels, so {listing(taken)} are taken in "
+                "their order. --map THEIRS=OURS says which is which"
+            )
 
     def _warm_up(self) -> None:
         """So that the first real window waits for no import, and a model that cannot predict fails now."""

@@ -86,3 +86,10 @@ def test_a_window_is_railed_if_a_tenth_of_it_is_clipped():
 def test_a_baseline_after_the_window_is_refused():
     with pytest.raises(ValueError, match="`causal` rules out"):
         WindowSettings(causal=True, epoch=(0, 1), baseline=(1, 2))
+
+
+def test_a_window_is_stuck_if_a_quarter_of_it_holds_one_value():
+    x = np.tile(np.random.default_rng(0).standard_normal(400), (5, 1))
+    x[0, :100], x[1, 300:], x[2, 150:249], x[3, :60], x[3, 61:150] = [0] * 5
+    x[4] = np.repeat(x[4, :100], 4)  # as from a slower amplifier
+    assert array_windows(x[:, None], 400, recipe(400)).usable.tolist() == [False, False, True, True, True]

@@ -3,6 +3,7 @@
 import gc
 import json
 import pickle
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from causal_models import BANDS, LINEAR, probabilities, responses_model, states_
 from continuous import CHANNELS, RATE, night, oddball, study, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from recordings import manifest
 
 from eegtune import suite
 from eegtune.suite.inference.live.timing import SampleTimes
@@ -100,9 +102,19 @@ def test_faults_get_no_prediction_with_the_reason_as_in_predict(predictor):
     x[0, 100], x[1, 300:400], x[1, 600:630] = np.inf, 3, 900
     answers = streamed(predictor.stream(), x)
     reasons = {each["reason"] for each in answers}
-    assert reasons == {None, "samples are missing in 'C3'", "flat in 'Cz'", "railed in 'Cz'"}
+    assert reasons == {None, "samples are missing in 'C3'", "flat in 'Cz'", "stuck or railed in 'Cz'"}
     assert all((each["label"] is None) == bool(each["reason"]) for each in answers)
     assert [each["label"] or "" for each in answers] == predictor.predict(x).tolist()
+
+
+def test_a_model_without_causal_gets_the_same_rule_in_predict(states, tmp_path):
+    data = {"path": str(states.parent / "manifest.csv"), "window": 1}
+    plain, x = suite.load_predictor(trained(tmp_path / "run", data, {"features": BANDS})), signal(seconds=4)
+    x[1, RATE : RATE + 20], x[:, 3 * RATE + 9 : 3 * RATE + 40] = 900, 0
+    labels = [each["label"] or "" for each in streamed(plain.stream(), x)]
+    assert labels == plain.predict(x).tolist() and [*map(bool, labels)] == [True, False, True, False]
+    padded = plain.predict(np.stack(np.split(x, 4, axis=1)))
+    assert all(padded)
 
 
 def test_after_a_gap_it_goes_on_as_in_a_file_with_one(states, predictor, tmp_path):
@@ -245,6 +257,26 @@ def test_a_later_context_does_not_go_with_causal(states, tmp_path):
 def test_init_designs_a_causal_search(states):
     text = suite.init(states.parent / "manifest.csv", settings={"data.window": 1, "data.causal": True})
     assert "before: 20, after: 0" in text and text.count("after: ") == text.count("after: 0")
+
+
+def test_a_doubtful_match_of_channels_is_told(predictor, tmp_path):
+    with pytest.warns(UserWarning, match="several channels are called 'Cz'"):
+        predictor.stream(channels=np.array(["Cz", "C3", "Cz"]))
+    for seed in range(4):
+        np.savez(
+            tmp_path / f"{seed}.npz",
+            x=np.stack(np.split(signal(seed), SECONDS, axis=1)),
+            y=np.arange(SECONDS) % 2,
+        )
+    path = manifest(tmp_path, *(f"{seed}.npz,{seed}" for seed in range(4)), header="path,subject")
+    unnamed = suite.load_predictor(
+        trained(tmp_path / "run", {"path": str(path), "sfreq": RATE}, {"features": BANDS})
+    )
+    with pytest.warns(UserWarning, match="named no channels, so 'O2', 'O1' are taken in their order"):
+        unnamed.stream(channels=["O2", "O1"])
+    with warnings.catch_warnings(action="error"):
+        unnamed.stream()
+        predictor.stream(channels=["Cz", "x", "x", "C3"])
 
 
 def test_channels_are_matched_by_name_and_bad_input_is_refused(predictor):
