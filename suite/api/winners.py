@@ -17,6 +17,7 @@ from eegtune.suite.inference.exporting import Exported, write_model
 from eegtune.suite.inference.files import PredictedFiles
 from eegtune.suite.inference.graph.limits import refuse_obstacle
 from eegtune.suite.inference.opening import open_ensemble
+from eegtune.suite.inference.own_score import with_own_score
 from eegtune.suite.inference.table import PredictionTable, table_of
 from eegtune.suite.store.csv_writer import write_csv
 
@@ -110,7 +111,7 @@ def predict(
     recipe = for_headset(recipe, map, interpolate)
     per = _entry(per, recipe.target.has_background)
     predicted = PredictedFiles(ensemble, recipe, paths)
-    found = table_of(predicted, per)
+    found = with_own_score(table_of(predicted, per), predicted.predictions, Path(source), trust_code)
     for text in found.warnings:
         warnings.warn(text, stacklevel=3)
     if out is not None:
