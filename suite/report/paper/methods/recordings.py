@@ -11,7 +11,7 @@ from eegtune.suite.analysis.study import Study
 from eegtune.suite.analysis.summary import counted, listed
 from eegtune.suite.report.paper.methods.target import labels_in_words
 from eegtune.suite.report.paper.methods.tried import delay_of, kept, recipe_of, section_of, tried
-from eegtune.suite.report.paper.methods.wording import Wording, cite, either, number
+from eegtune.suite.report.paper.methods.wording import Wording, cite, either, imported, number
 from eegtune.suite.store import upgrades
 
 MOST_NAMED_CHANNELS = 32
@@ -48,6 +48,8 @@ def data(study: Study, setting: Wording) -> Iterator[str]:
     recipe, varied = recipe_of(study, kept(study)[0]), _varied(study)
     who = "The best configuration" if "channels" in varied else "We"
     yield from _channels(who, recipe.channels, may_differ=found["files"] > 1 and not simulator)
+    if reader := setting("data.reader"):
+        yield f"The files were read by the function {imported(reader)}."
     if source := setting("data.events"):
         yield f"Events were read from {source}."
     if column := setting("data.label_column"):
