@@ -8,7 +8,7 @@ from eegtune.searchers.asha import Asha
 from eegtune.searchers.history import Facts
 from eegtune.searchers.schedulers.settings import SchedulerSettings
 from eegtune.searchers.space import Space
-from eegtune.suite.tabulated.playing import Task, play
+from eegtune.suite.tabulated.playing import Landscape, play
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -17,7 +17,9 @@ SQUARE = Space({"x": {"float": [0, 1]}, "y": {"float": [0, 1]}})
 
 
 def task_of(score, epochs=27, space=SQUARE, **given):
-    return Task(space, lambda c: [(t, score(c, t)) for t in range(1, epochs + 1)], "max", epochs, **given)
+    return Landscape(
+        space, lambda c: [(t, score(c, t)) for t in range(1, epochs + 1)], "max", epochs, **given
+    )
 
 
 def rising(config, epoch):
@@ -58,7 +60,7 @@ def test_with_few_trials_one_is_still_trained_to_its_end(scheduler, trials):
 @pytest.mark.parametrize("scheduler", [PROMOTE, AUTO], ids=["promote", "auto"])
 @pytest.mark.parametrize("score", [0.5, math.nan])
 def test_scores_that_tell_nothing_do_not_stop_a_scheduler(scheduler, score):
-    task = Task(SQUARE, lambda c: [(t, score) for t in range(1, 10) if score == score], "max", 9)
+    task = Landscape(SQUARE, lambda c: [(t, score) for t in range(1, 10) if score == score], "max", 9)
     assert len(play(task, "auto", 0, budget=40, scheduler=scheduler, startup=3).by_epoch) == 40
 
 
