@@ -35,15 +35,14 @@ class Tester:
     def store(self, arm: ArmSearch) -> None:
         """The weights come first, so that a test that fails does not cost them."""
         selection, facts = arm.selection, self.folder.header["data"]["project"]
-        winner = selection.members[0]
+        winner, default = selection.members[0], selection.default
         state = self.checkpoints.require(arm.training(winner).checkpoint(winner.best_epoch))
         about = {"config": winner.config, "seen": facts["seen"]}
         write_whole(self.folder.model_path(arm.record), pack(under(state, "model/"), about))
         untested = facts["untested"] or "test_step logs nothing"
         result: ArmResult = {
             "winner": self._described(winner, self._test(arm, winner), untested),
-            "default": selection.default
-            and self._described(selection.default, {}, "only the winner is tested"),
+            "default": self._described(default, {}, "only the winner is tested") if default else None,
             "ensemble": False,
             "mcnemar": None,
             "finalists": selection.table(),

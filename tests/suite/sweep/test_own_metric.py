@@ -69,6 +69,18 @@ def test_it_ranks_trials_and_gets_an_interval_and_tests(tmp_path, inline, search
     assert "What the winner relies on".casefold() in run.report().read_text().casefold()
 
 
+def test_predict_computes_it_from_a_run_and_says_why_an_export_cannot(tmp_path, inline, manifest, cli):
+    name, tested = "own_metrics:brier", manifest.with_name("test.csv")
+    experiment = tiny(metric=name, mode="min", trials=1) | {"data": {"path": str(manifest)}}
+    run = suite.run(experiment, tmp_path / "run", progress=False)
+    found = suite.predict(run, tested)
+    p = [column for key, column in found.columns.items() if key.startswith("p_")][1]
+    assert found.scores[name] == pytest.approx(metrics.brier_score_loss(found.truth, p), abs=1e-4)
+    suite.export(run, tmp_path / "model.safetensors")
+    status, printed, _ = cli("predict", tmp_path / "model.safetensors", tested, "--out", tmp_path / "p.csv")
+    assert status == 0 and "lacks its function" in printed
+
+
 @pytest.mark.parametrize(
     ("search", "said"),
     [

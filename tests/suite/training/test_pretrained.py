@@ -1,17 +1,21 @@
 """`train.weights`, `train.freeze` and `train.loaded_rate`."""
 
 import copy
+import json
 import shutil
+from contextlib import closing
 
 import pytest
 import torch
 from inline import Killed
+from processes import Cluster, finish, start
 from safetensors.torch import save_file
-from sweeps import write_recordings
+from sweeps import course, write_recordings
 from torch import nn
 
 from eegtune import suite
 from eegtune.models.errors import ModelError
+from eegtune.suite.cluster.local import private_home
 from eegtune.suite.experiment.document import dump
 from eegtune.suite.experiment.schema import SharedTraining
 from eegtune.suite.training.pretrained import Start
@@ -113,3 +117,20 @@ def test_a_run_and_its_export_are_fine_tuned_through_the_keys(tmp_path, inline, 
     settings = {"train.weights": source, "data.path": manifest}
     clean = suite.train(folder / "tune.yaml", tmp_path / "clean", settings=settings, progress=False)
     assert "test subjects" not in " ".join(clean.status()["warnings"])
+
+
+@pytest.mark.slow
+def test_a_node_that_shares_no_files_is_sent_the_weights_once(tmp_path, inline, manifest):
+    experiment = {"data": {"path": str(manifest)}, "features": "bandpower", "model": "mlp"}
+    source = suite.train(experiment | {"train": {"epochs": 1}}, tmp_path / "source", progress=False)
+    suite.export(source, tmp_path / "start.safetensors")
+    experiment["train"] = {"epochs": 2, "weights": "start.safetensors", "lr": {"float": [1e-3, 1e-2]}}
+    experiment["search"] = {"searcher": "random", "scheduler": "none", "trials": 2}
+    (file := tmp_path / "tune.yaml").write_text(dump(experiment))
+    with private_home() as home, closing(Cluster(home)) as cluster:
+        cluster.add_node()
+        cluster.add_node(1, EEGTUNE_CACHE=str(tmp_path / "node"))
+        finish(start("run", file, "--out", tmp_path / "run", "--address", cluster.address, env=cluster.env))
+    (digest,) = json.loads((tmp_path / "run" / "run.json").read_text())["data"]["weights"].values()
+    assert len(list((tmp_path / "node").rglob(digest))) == 1
+    assert course(tmp_path / "run") == course(suite.run(file, tmp_path / "alone", progress=False).path)
