@@ -188,7 +188,7 @@ def paired_test(
 
 def _untested(study: Study, which: str) -> str | None:
     if not study.target:
-        return f"the {which} run tests no model on EEG"
+        return f"the {which} run has no scores for each person, as eegtune does not see its predictions"
     if not study.tested or len(study.tested) < sum(bool(arm.best) for arm in study.siblings):
         return f"the {which} run has no finished winner"
     if not any(study.results[arm]["winner"]["subjects"] for arm in study.tested):
@@ -209,7 +209,7 @@ def _other_thing(first: _Tested, second: _Tested, people: list[str], asked: str 
     for verb, (own, other) in facts.items():
         if own != other:
             return f"The first {verb} {own}, and the second {other}"
-    if people and not _labels_agree(first.of(people)[0], second.of(people)[0]):
+    if people and not _labels_agree(first.of(people)[0], second.of(people)[0], _seconds(a) == _seconds(b)):
         return "They give the same windows different labels"
     if a.metric != b.metric and asked is None:
         return f"The first is scored by {a.metric}, and the second by {b.metric}. --metric scores both by one"
@@ -224,18 +224,31 @@ def _predicted(study: Study) -> str:
     return f"the {data.get('target', 'classes')} {', '.join(sorted(study.classes))}"
 
 
-def _labels_agree(first: Predictions, second: Predictions) -> bool:
-    """Windows of other lengths may differ at the edges of events, and in the mean of a value."""
+def _seconds(study: Study) -> float:
+    """Of a window."""
+    described = study.header["data"]["description"]
+    return round(described["samples"] / described["sfreq"], 2)
 
-    def by_window(found: Predictions) -> dict[tuple[Any, ...], str]:
+
+def _labels_agree(first: Predictions, second: Predictions, are_as_long: bool) -> bool:
+    """Windows of other lengths may differ at the edges of events, and a little in the mean of a value."""
+
+    def by_window(found: Predictions) -> dict[tuple[Any, ...], Any]:
         windows = zip(found.recording.tolist(), found.onset.round(3).tolist(), strict=True)
-        return dict(zip(windows, np.array(found.target.stratum_names)[found.truth].tolist(), strict=True))
+        truth = found.truth if found.target.is_numeric else np.array(found.target.stratum_names)[found.truth]
+        return dict(zip(windows, truth.tolist(), strict=True))
 
-    if first.target.is_numeric or first.target.has_background:
+    if first.target.has_background:
         return True
     ours, theirs = by_window(first), by_window(second)
-    shared = ours.keys() & theirs.keys()
-    return sum(ours[each] == theirs[each] for each in shared) >= SAME_TRUTH * len(shared)
+    pairs = np.array([(ours[each], theirs[each]) for each in ours.keys() & theirs.keys()])
+    if not len(pairs):
+        return True
+    if not first.target.is_numeric:
+        return bool(np.mean(pairs[:, 0] == pairs[:, 1]) >= SAME_TRUTH)
+    if are_as_long:
+        return bool(np.isclose(*pairs.T, rtol=1e-4).mean() >= SAME_TRUTH)
+    return bool(np.isclose(*pairs.T, rtol=1e-4, atol=pairs.std(axis=0).min()).mean() >= 0.5)
 
 
 def _by_person(sides: list[Predictions], name: str) -> tuple[str, dict[str, list[float | None]]]:

@@ -62,7 +62,10 @@ def ablate(
         raise UserError(f"--repeats must be at least 1, not {repeats}.")
     folder = RunFolder(run)
     if not folder.target:
-        raise UserError(f"{folder.path} trained no model on EEG, so there is nothing to ablate.")
+        raise UserError(
+            f"{folder.path} cannot be ablated: that needs a run whose recordings eegtune reads itself, and "
+            "not one of a Lightning project or of a function."
+        )
     chosen = choose_arm(folder, folder.sweep(), arm)
     if folder.result(chosen) is None:
         raise UserError(f"{folder.path} has no finished winner to ablate. `eegtune resume` finishes it.")

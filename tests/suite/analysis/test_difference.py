@@ -114,6 +114,20 @@ def test_people_are_known_by_their_recordings_and_labels(made, tmp_path):
     assert "different labels" in swapped["verdict"][0] and swapped["p"] is None
 
 
+def test_values_in_another_unit_are_not_paired(made, tmp_path):
+    manifests = [write_recordings(tmp_path / name) for name in ("years", "months")]
+    for manifest, factor in zip(manifests, (1, 12), strict=True):
+        for file in manifest.parent.glob("*.npz"):
+            np.savez(file, x=np.load(file)["x"], sfreq=64)
+        np.savez(manifest.with_name("s5.npz"), x=np.load(file)["x"][::-1] + 1, sfreq=64)
+        head, *rows = [*manifest.read_text().splitlines(), "s5.npz,s5,val"]
+        ages = (f"{row},{factor * age}" for row, age in zip(rows, (20, 60, 40, 30, 50, 25), strict=True))
+        manifest.write_text("\n".join([f"{head},label", *ages]))
+    years, months = (made(each, data__target="value", search__metric="mae") for each in manifests)
+    assert "different labels" in suite.diff(years, months)["verdict"][0]
+    assert suite.diff(years, years)["difference"] == 0
+
+
 def test_code_differs_by_more_than_its_comments():
     def header(**sources):
         return {"code": {"modules": {name: {"source": text} for name, text in sources.items()}}}
