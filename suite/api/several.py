@@ -11,7 +11,9 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.merging import Overrides
 from eegtune.suite.experiment.reading import ExperimentLike
 from eegtune.suite.experiment.validation import named_searchers
-from eegtune.suite.store.tasks import FORMAT, TaskSet
+from eegtune.suite.store.first_task import as_first_task, move_in, source_of_run
+from eegtune.suite.store.folder import RunFolder
+from eegtune.suite.store.tasks import FORMAT, TaskSet, comparison_of
 from eegtune.suite.sweep import planning, task_planning
 from eegtune.suite.sweep.launch import Launch
 from eegtune.suite.sweep.several import Several, check_terms
@@ -80,6 +82,8 @@ def resume_all(
             f"{tasks.path} has data for each task. Where one's have moved, resume that task with --data: its "
             f"folder is in {tasks.path / 'tasks'}."
         )
+    move_in(tasks)
+    tasks.take_orders()
     check_terms(tasks, launch.trust_code, with_settings=bool(experiments))
     terms = tasks.record
     for folder in tasks.folders().values():
@@ -95,6 +99,34 @@ def resume_all(
     new = _added(launch, tasks, experiments, overrides)
     terms["settings"] |= overrides.settings
     Several(launch, tasks, replace(overrides, data=None)).finish(new)
+
+
+def has_others(folder: RunFolder, experiments: Sequence[ExperimentLike]) -> bool:
+    """Whether any is not the run's own."""
+    own = source_of_run(folder)
+    return any(own is None or task_planning.source_of(each) != own for each in experiments)
+
+
+def widen(
+    launch: Launch,
+    folder: RunFolder,
+    experiments: Sequence[ExperimentLike],
+    overrides: Overrides,
+    **more: Any,
+) -> None:
+    """Add experiments to a comparison on one. `more` is as in `resume_all`."""
+    if folder.header["kind"] != "compare":
+        raise UserError(
+            f"{folder.path} is no comparison, so it takes no more experiments. `eegtune compare` begins one."
+        )
+    if whole := comparison_of(folder.path):
+        raise UserError(f"{folder.path} is a task of {whole}. Add the experiments to that.")
+    with as_first_task(folder) as tasks:
+        launch.progress.warn(
+            f"the comparison so far moves to {tasks.path_of(tasks.tasks[0])}. Added experiments get its "
+            "searchers, seeds and budget, but no --set, --simulated or --warm-start that it began with"
+        )
+        resume_all(launch, tasks, experiments, overrides, **more)
 
 
 def _added(

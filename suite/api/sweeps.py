@@ -291,8 +291,8 @@ def resume(
 
     Args:
         run: The run, or its folder.
-        experiments: More to add, if it is a comparison over several. They get the run's searchers, seeds,
-            budget and settings.
+        experiments: More to add, if it is a comparison. They get the run's searchers, seeds and budget and,
+            if it began with several, its settings. One that began with one moves to `tasks/` in its folder.
         data: Where the same data are now, if they have moved, or the same arrays again.
         settings: Changes to `resources`, `search.concurrency` or `search.timeout`. Nothing else may change.
         trials, budget: A larger number of trials, or of epochs, for each searcher and seed.
@@ -314,24 +314,16 @@ def resume(
         >>> suite.resume("runs/first", trials=100)
     """
     path, added = Run(run).path, _listed(experiments)  # refuses what is no run, before a lock is left in it
-    if added and not has_tasks(path):
-        raise UserError(
-            f"{run} is a run of one experiment, so it takes no more. `eegtune compare` with several begins "
-            "one that does."
-        )
     with launching(path, address, time, callbacks, progress) as launch, driver_lock(path):
         launch.trust_code, launch.retry_failed = trust_code, retry_failed
         if any(map(_is_lightning_callback, launch.callbacks)):
             raise UserError("a resumed run keeps the Lightning callbacks that it began with; leave them out.")
         overrides = Overrides(settings or {}, _resumed_data(data, path))
+        more: dict[str, Any] = {"trials": trials, "budget": budget, "searchers": searchers, "seeds": seeds}
         if has_tasks(path):
-            more: dict[str, Any] = {
-                "trials": trials,
-                "budget": budget,
-                "searchers": searchers,
-                "seeds": seeds,
-            }
             several.resume_all(launch, TaskSet(path), added, overrides, **more)
+        elif several.has_others(RunFolder(path), added):
+            several.widen(launch, RunFolder(path), added, overrides, **more)
         else:
             folder = RunFolder(path)
             experiment = reopen(folder, overrides, trust_code)

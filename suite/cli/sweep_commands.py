@@ -115,7 +115,7 @@ def compare(
 def resume(
     run: flags.RunPath,
     experiments: Annotated[
-        list[str] | None, Argument(metavar="[EXP...]", help="Experiments to add to a comparison of several.")
+        list[str] | None, Argument(metavar="[EXP...]", help="Experiments to add to a comparison.")
     ] = None,
     trials: flags.Trials = None,
     budget: flags.Budget = None,

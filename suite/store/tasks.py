@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
 from eegtune.suite.errors import UserError
 from eegtune.suite.store.atomic import write_json
 from eegtune.suite.store.folder import TASKS_FILE, RunFolder, has_driver, is_run
+from eegtune.suite.store.orders import Orders
 
 if TYPE_CHECKING:
     from eegtune.suite.experiment.code.bundle import CodeRecord
@@ -56,6 +57,14 @@ def has_tasks(path: str | os.PathLike[str]) -> bool:
     return Path(path, TASKS_FILE).is_file()
 
 
+def comparison_of(path: Path) -> Path | None:
+    """The run of several experiments of which this folder is a task, if any."""
+    path = path.resolve()
+    return next(
+        (each.parent for each in path.parents[:2] if each.name == "tasks" and has_tasks(each.parent)), None
+    )
+
+
 class TaskSet:
     """`record` is tasks.json."""
 
@@ -89,6 +98,15 @@ class TaskSet:
 
     def save(self) -> None:
         write_json(self.path / TASKS_FILE, self.record)
+
+    def take_orders(self) -> None:
+        """Make the trials or budget that `steer` has ordered the terms. The folder's lock is held."""
+        mailbox = Orders(self.path)
+        for order in mailbox.waiting():
+            if order.keys() & {"trials", "budget"}:
+                self.record["trials"], self.record["budget"] = order.get("trials"), order.get("budget")
+                self.save()
+            mailbox.remove(order)
 
     @property
     def tasks(self) -> list[TaskRecord]:

@@ -68,12 +68,22 @@ class Several:
         except UserError:
             self._undo(before)
             raise
+        self._catch_up()
         sweeps = {name: folder.sweep() for name, folder in self.tasks.folders().items()}
         failed = [name for name, sweep in sweeps.items() if sweep.outcome == "failed"]
         if len(failed) == len(sweeps):
             raise SweepFailed("No trial succeeded in any task. `eegtune trials` lists their errors.")
         for name in failed:
             self.launch.progress.warn(f"{name}: no trial succeeded. `eegtune trials` lists their errors")
+
+    def _catch_up(self) -> None:
+        """The driver took no order for a task that had ended before it began."""
+        again = replace(self, launch=replace(self.launch, retry_failed=False))
+        self.tasks.take_orders()
+        while any(any(self._growth(folder.plan)) for folder in self.tasks.folders().values()):
+            with ExitStack() as locks:
+                again._finish(locks, {})
+            self.tasks.take_orders()
 
     def _finish(self, locks: ExitStack, loaded: Mapping[str, Experiment]) -> None:
         """Plans are checked before the record is saved, and that before any data are read."""
@@ -121,15 +131,17 @@ class Several:
         return replace(plan, trials=terms["trials"], budget=terms["budget"]) if has_amount else plan
 
     def _reopened(self, folder: RunFolder) -> tuple[Experiment, Plan]:
-        """A task that was enlarged by itself stays so."""
-        terms, plan = self.tasks.record, folder.plan
+        terms, (trials, budget) = self.tasks.record, self._growth(folder.plan)
         experiment = reopen(folder, self.overrides, self.launch.trust_code)
+        seeds = max(terms["seeds"], len(folder.plan.seeds))
+        return experiment, planning.extended(folder, experiment, trials, budget, terms["searchers"], seeds)
+
+    def _growth(self, plan: Plan) -> tuple[int | None, int | None]:
+        """The trials or the budget that a task is short of. One that was enlarged by itself stays so."""
+        terms = self.tasks.record
         trials = terms["trials"] and max(terms["trials"], plan.trials or 0)
         budget = terms["budget"] and max(terms["budget"], plan.budget or 0)
-        if (trials, budget) == (plan.trials, plan.budget):
-            trials = budget = None
-        seeds = max(terms["seeds"], len(plan.seeds))
-        return experiment, planning.extended(folder, experiment, trials, budget, terms["searchers"], seeds)
+        return (None, None) if (trials, budget) == (plan.trials, plan.budget) else (trials, budget)
 
     def _unread(self, task: TaskRecord) -> Experiment:
         """Of a task that was stopped before its data were read. Its code is trusted as a run's would be."""

@@ -178,3 +178,42 @@ def test_strict_ends_with_status_1_after_the_verdict_if_a_task_had_a_failure(cli
     code, out, err = cli("compare", "a.yaml", "c.yaml", *sizes, "--out", "all", "--strict")
     assert (code, "FAILED" in out, "--strict: 1 training failed" in err) == (1, True, True)
     assert cli("resume", "all", "--retry-failed", "--strict")[0] == 0
+
+
+@pytest.mark.filterwarnings("ignore:too few seeds", "ignore:the comparison so far")
+def test_a_comparison_on_one_experiment_takes_more(inline, manifest, monkeypatch):
+    def contents():
+        return {path: path.read_bytes() for path in Path("one").rglob("*") if path.is_file()}
+
+    Path("bad.yaml").write_text("extends: c.yaml\nsearch: {metric: r2}")
+    before = suite.compare("a.yaml", "one", data=manifest, **SMALL).status()["best"]
+    stored, trials = contents(), course(Path("one"))
+    for bad in ("bad.yaml", "missing.yaml"):
+        with pytest.raises(suite.UserError):
+            suite.resume("one", experiments=bad, progress=False)
+        assert contents() == stored
+    assert "tasks" not in suite.resume("one", experiments="a.yaml", progress=False).status()
+
+    replace = Path.replace
+
+    def die_at_the_models(path, goal):
+        if path.name == "models":
+            raise Killed
+        return replace(path, goal)
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(Path, "replace", die_at_the_models)
+        suite.resume("one", experiments="c.yaml", progress=False)
+    inline.jobs.clear()
+    status = suite.resume("one", experiments=["a.yaml", "c.yaml"], progress=False).status()
+    assert (status["state"], status["data_sets"], status["tasks"]["a"]["best"]) == (
+        "finished",
+        ["a", "c"],
+        before,
+    )
+    assert course(Path("one/tasks/a")) == trials and len(course(Path("one/tasks/c"))) == len(trials)
+    assert len(inline.jobs) <= len(trials)
+    beside = json.loads(Path("one/tasks/a/run.json").read_text())["data"]["from_run"]
+    assert Path("one/tasks/a", beside).resolve() == manifest.resolve()
+    with pytest.raises(suite.UserError, match="is a task of"):
+        suite.resume("one/tasks/a", experiments="b.yaml", progress=False)
