@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from eegtune.suite.engine.steering import config_from, refusal
 from eegtune.suite.errors import UserError, spelling_hint
@@ -16,6 +16,7 @@ from eegtune.suite.store.logs import TrialLogs, shown_lines
 from eegtune.suite.store.members import runs_in
 from eegtune.suite.store.orders import Orders, in_words
 from eegtune.suite.store.records import Arm, Sweep, Trial
+from eegtune.suite.store.tasks import TaskSet, comparison_of
 
 ANSWER_SECONDS = 10.0  # for which `steer` waits to hear from the driver
 LAST_LINES = 5
@@ -64,24 +65,46 @@ def steer(
     if not (amounts or try_ or pause or stop is not None):
         raise UserError("give an order: --stop, --try, --trials, --budget or --pause.")
     folders = runs_in(run)
-    if "" not in folders and (try_ or stop is not None):
-        raise UserError("this run compares over several tasks. It takes --trials, --budget and --pause.")
+    if "" not in folders:
+        _check_several(TaskSet(run), bool(amounts), bool(try_) or stop is not None)
+    elif (whole := comparison_of(Path(run))) and (amounts or try_ or stop is not None):
+        raise UserError(f"{run} is a task of {whole}, whose tasks are treated alike. Steer that.")
     if pause and not has_driver(Path(run)):
         raise UserError(f"{run} is not running, so there is nothing to pause.")
     checked: list[tuple[RunFolder, Order]] = []
     for name, folder in folders.items():
         sweep = folder.sweep()
-        if folder.state(sweep) in ("finished", "failed") and (amounts or not pause or not name):
+        if (has_ended := folder.state(sweep) in ("finished", "failed")) and not name:
             raise UserError(f"{folder.path} has ended. `eegtune resume --trials N` adds trials to it.")
         orders: list[Order] = [] if stop is None else [{"stop": stop, "arm": arm or _only_arm(sweep)}]
         change: Any = amounts | ({"config": _config(folder, sweep, try_)} if try_ else {})
         for order in (*orders, *[change] * bool(change), *[Order(pause=True)] * pause):
             if reason := refusal(order, sweep):
                 raise UserError(f"{name}{': ' * bool(name)}{reason}.")
-            checked.append((folder, order))
+            if not has_ended:
+                checked.append((folder, order))
+    # In a run of several it becomes the terms: for resumes, and for tasks that have ended or not yet begun.
+    terms = Orders(Path(run)).send(cast(Order, amounts)) if amounts and "" not in folders else None
     sent = [(folder, Orders(folder.path).send(order)) for folder, order in checked]
     deadline = time.monotonic() + ANSWER_SECONDS
-    return list(dict.fromkeys(_answer(folder, order, deadline) for folder, order in sent))
+    try:
+        answers = list(dict.fromkeys(_answer(folder, order, deadline) for folder, order in sent))
+    except UserError:
+        if terms:
+            Orders(Path(run)).remove(terms)
+        raise
+    return answers if answers or not terms else [f"Ordered: {in_words(terms, {})}. A resume will take it."]
+
+
+def _check_several(tasks: TaskSet, has_amount: bool, is_of_a_trial: bool) -> None:
+    if is_of_a_trial:
+        raise UserError("this run compares over several tasks. It takes --trials, --budget and --pause.")
+    folders = tasks.folders()
+    state = tasks.state([folder.state(folder.sweep()) for folder in folders.values()])
+    if has_amount and state in ("finished", "failed"):
+        raise UserError(f"{tasks.path} has ended. `eegtune resume --trials N` adds trials to it.")
+    if has_driver(tasks.path) and len(folders) < len(tasks.tasks):
+        raise UserError(f"{tasks.path} is still reading its data. Give the order once it has.")
 
 
 def _only_arm(sweep: Sweep) -> str:
@@ -107,6 +130,9 @@ def _answer(folder: RunFolder, order: Order, deadline: float) -> str:
     if answer is None and state in ("finished", "failed"):
         mailbox.remove(order)
         answer = order if order.get("pause") else {"refused": "the sweep has ended meanwhile"}
+    if answer is None and order.get("pause") and state != "running":  # another task's has ended the driver
+        mailbox.remove(order)
+        answer = order
     if answer is None:
         when = "The driver will take it as soon as it can" if state == "running" else "A resume will take it"
         return f"Ordered: {words}. {when}."
