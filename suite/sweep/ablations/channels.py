@@ -51,6 +51,9 @@ def over_channels(ablated: Ablated) -> AblationFindings:
         sign, scored = retrainer.metric.sign, (step for step in steps if step["val"] is not None)
         smallest = [step for step in scored if sign * (step.get("difference") or 0) >= -margin][-1]
         found["smallest"], found["verdict"] = smallest["channels"], _verdict(smallest, margin, retrainer)
+    if latest.error:
+        ended = f"It could not be trained on {latest.name}, so nothing is known of that many or fewer."
+        found["verdict"] = [ended] if len(steps) == 2 else [*found["verdict"], ended]
     found["verdict"] += retrainer.scope()
     return found
 

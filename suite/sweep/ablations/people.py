@@ -12,7 +12,13 @@ from eegtune.datasets.windows.stored import Windows
 from eegtune.suite.errors import UserError
 from eegtune.suite.store.ablations import AblationFindings, AblationStep
 from eegtune.suite.sweep.ablations.base import Ablated
-from eegtune.suite.sweep.ablations.retraining import Retrainer, Variant, change_in_words, is_surely_worse
+from eegtune.suite.sweep.ablations.retraining import (
+    NO_INTERVAL,
+    Retrainer,
+    Variant,
+    change_in_words,
+    is_surely_worse,
+)
 from eegtune.suite.training.thinned import ThinnedSplit
 
 MOST_STEPS = 7
@@ -92,4 +98,5 @@ def _verdict(steps: list[AblationStep], retrainer: Retrainer) -> list[str]:
     )
     if is_surely_worse(half, retrainer.metric):
         return ["The curve is still improving, so more people would probably help.", change]
-    return ["Cannot tell whether more people would help: the last gain could be chance.", change]
+    cause = "the last gain could be chance" if half.get("interval") else NO_INTERVAL
+    return [f"Cannot tell whether more people would help: {cause}.", change]

@@ -29,6 +29,7 @@ from eegtune.suite.training.job import digest
 from eegtune.suite.workloads.eeg.step import StepWorkload, Validated, read_validated
 
 AFTER_A_SEARCH = ("finalists", "retrain", "ensemble", "blend", "refit", "also")
+NO_INTERVAL = "the validation people are too few for an interval. A run with split.folds has more"
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,9 @@ class Retrainer:
             weighs_channels=weighs_channels,
         )
         windows = windows.with_recipe(variant.recipe or windows.recipe)
+        windows.target = ablated.windows.target  # which may have a metric of the user's
         workload.bound = BoundExperiment(self._experiment, windows, splits)
+        workload.weights = ablated.workload.weights
         return Task(self._folder(path, variant, splits), workload, variant.name)
 
     def _folder(self, path: Path, variant: Variant, splits: list[Split]) -> RunFolder:

@@ -14,7 +14,13 @@ from eegtune.suite.experiment.experiment import config_key, to_config, to_sugges
 from eegtune.suite.store.ablations import AblationFindings, AblationStep
 from eegtune.suite.store.plan import model_key
 from eegtune.suite.sweep.ablations.base import Ablated
-from eegtune.suite.sweep.ablations.retraining import Retrainer, Variant, change_in_words, is_surely_worse
+from eegtune.suite.sweep.ablations.retraining import (
+    NO_INTERVAL,
+    Retrainer,
+    Variant,
+    change_in_words,
+    is_surely_worse,
+)
 
 CHOSEN_ON_VALIDATION = "The winner was chosen on these validation data, which flatters each of its choices."
 
@@ -90,10 +96,11 @@ def _verdict(steps: list[AblationStep], retrainer: Retrainer) -> list[str]:
     if not (scored := [step for step in steps if step["val"] is not None]):
         return ["The winner could not be trained with any of its settings put back."]
     sure = [step["name"] for step in scored if is_surely_worse(step, retrainer.metric)]
+    cause = "each loss could be chance" if any(step.get("interval") for step in scored) else NO_INTERVAL
     return [
         f"The winner needs its choice of {listed(sure)}{retrainer.caveat}."
         if sure
-        else "No one choice is shown to be needed: each loss could be chance.",
+        else f"No one choice is shown to be needed: {cause}.",
         f"Putting back {scored[0]['name']} does worst, and changes the validation {retrainer.metric.title} "
         f"by {change_in_words(scored[0])}{retrainer.caveat}.",
         CHOSEN_ON_VALIDATION,

@@ -4,9 +4,10 @@ import json
 import shutil
 
 import numpy as np
+import own_metrics
 import pytest
 from inline import InlineWorkers, Killed
-from sweeps import SFREQ, rhythms, tiny, two_pipelines
+from sweeps import SFREQ, rhythms, tiny, two_pipelines, write_recordings
 
 from eegtune import suite
 from eegtune.datasets.splits.parts import VAL
@@ -181,3 +182,40 @@ def test_channels_without_names_can_go_too(tmp_path, inline):
     del values["data"]["channel_names"]
     found = suite.ablate(suite.run(values, tmp_path / "run", progress=False), "channels", progress=False)
     assert found["smallest"] == [found["steps"][0]["channels"][CHANNELS.index("Cz")]]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_fine_tuned_winner_starts_from_its_weights_again(run, tmp_path):
+    values = experiment(write_people(tmp_path / "data"), trials=1)
+    values["train"] |= {"weights": str(run.path), "epochs": 1}
+    tuned = suite.run(values, tmp_path / "tuned", progress=False)
+    fewer = suite.ablate(tuned, "channels", repeats=1, progress=False)  # the weights fit only all four
+    assert fewer["verdict"][0].startswith("It could not be trained on 3 channels")
+    [step] = suite.ablate(tuned, "settings", repeats=1, progress=False)["steps"]
+    assert step["val"] == tuned.status()["best"]["val"]["kappa"] > 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_own_metric_that_is_best_at_its_minimum_and_covariates_carry_over(tmp_path, inline):
+    manifest = write_people(tmp_path / "data")
+    head, *rows = manifest.read_text().splitlines()
+    manifest.write_text("\n".join([f"{head},age", *(f"{row},{20 + n}" for n, row in enumerate(rows))]))
+    values = experiment(manifest, metric=own_metrics.brier, mode="min")
+    values["data"]["covariates"] = ["age"]
+    run = suite.run(values, tmp_path / "run", progress=False)
+    found = suite.ablate(run, "channels", repeats=1, progress=False)
+    assert found["steps"][0]["val"] == pytest.approx(run.status()["best"]["val"][found["metric"]])
+    assert found["smallest"] == ["Cz"]
+    worst = suite.ablate(run, "settings", repeats=1, progress=False)["steps"][1]
+    assert worst["name"] == "train.lr" and worst["difference"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_one_validation_person_gives_no_interval_and_the_verdict_says_so(tmp_path, inline):
+    run = suite.run(
+        tiny(trials=3), tmp_path / "run", data=write_recordings(tmp_path / "data"), progress=False
+    )
+    for over in ("people", "settings"):
+        assert "too few for an interval" in suite.ablate(run, over, repeats=1, progress=False)["verdict"][0]
