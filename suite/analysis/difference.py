@@ -247,8 +247,9 @@ def _labels_agree(first: Predictions, second: Predictions, are_as_long: bool) ->
     if not first.target.is_numeric:
         return bool(np.mean(pairs[:, 0] == pairs[:, 1]) >= SAME_TRUTH)
     if are_as_long:
-        return bool(np.isclose(*pairs.T, rtol=1e-4).mean() >= SAME_TRUTH)
-    return bool(np.isclose(*pairs.T, rtol=1e-4, atol=pairs.std(axis=0).min()).mean() >= 0.5)
+        return bool(np.isclose(pairs[:, 0], pairs[:, 1], rtol=1e-4).mean() >= SAME_TRUTH)
+    spread = pairs.std(axis=0).min()
+    return bool(np.isclose(pairs[:, 0], pairs[:, 1], rtol=1e-4, atol=spread).mean() >= 0.5)
 
 
 def _by_person(sides: list[Predictions], name: str) -> tuple[str, dict[str, list[float | None]]]:
