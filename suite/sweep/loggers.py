@@ -60,7 +60,8 @@ class _Logger:
 
     def _serve(self) -> None:
         with self._guarded():
-            tracker = TRACKERS[self._name](self._task.folder)
+            folder = self._task.folder
+            tracker = TRACKERS[self._name](folder, self._task.name or folder.path.name)
             for news in iter(self._news.get, None):
                 with self._guarded():  # a server that is away may be back for the next epoch
                     tracker.take(news)

@@ -46,8 +46,8 @@ class News:
 class Tracker(ABC):
     """A trial's run is open only while the trial trains."""
 
-    def __init__(self, folder: RunFolder) -> None:
-        self.folder = folder
+    def __init__(self, folder: RunFolder, title: str) -> None:
+        self.folder, self.title = folder, title
         self._open: dict[str, tuple[Any, News]] = {}
 
     def take(self, news: News) -> None:
@@ -105,8 +105,8 @@ class MLflow(Tracker):
     # It would otherwise report its use to its makers, and refuse to keep its records as plain files.
     SETTINGS = (("MLFLOW_DISABLE_TELEMETRY", "true"), ("MLFLOW_ALLOW_FILE_STORE", "true"))
 
-    def __init__(self, folder: RunFolder) -> None:
-        super().__init__(folder)
+    def __init__(self, folder: RunFolder, title: str) -> None:
+        super().__init__(folder, title)
         for name, value in self.SETTINGS:
             os.environ.setdefault(name, value)
         from mlflow import MlflowClient  # an extra
@@ -114,7 +114,7 @@ class MLflow(Tracker):
         self._client = MlflowClient(
             os.environ.get("MLFLOW_TRACKING_URI") or (folder.path / "mlflow").as_uri()
         )
-        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or folder.path.name
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or title
         known = self._client.get_experiment_by_name(name)
         self._experiment = known.experiment_id if known else self._client.create_experiment(name)
         self._ids: dict[str, str] = {}
@@ -163,7 +163,7 @@ class WeightsAndBiases(Tracker):
             )
             return wandb.init(
                 project=os.environ.get("WANDB_PROJECT", "eegtune"),
-                group=os.environ.get("WANDB_RUN_GROUP", self.folder.path.name),
+                group=os.environ.get("WANDB_RUN_GROUP", self.title),
                 job_type=news.arm,
                 name=news.name,
                 id=self.key(news),
