@@ -68,7 +68,10 @@ def order_of(
             legend = ", ".join(f"{letter} for {what}" for letter, what in AXIS_NAMES.items())
             cause = f"{name}: has shape {shape}, with more axes than epochs, channels and samples. "
             cause += f"Give each a letter in data.axes: {legend}. An e may stand several times"
-            raise refusal(cause, {"axes": _likely(shape, n_labels, n_channels)})
+            likely = _likely(shape, n_labels, n_channels)
+            meaning = " × ".join(f"{size} {AXIS_NAMES[at]}" for size, at in zip(shape, likely, strict=True))
+            cause += f". The guess below means {meaning}; check that against the data set's description"
+            raise refusal(cause, {"axes": likely})
         letters = list(order_of(name, [long], hints, n_labels, n_channels).letters)
         return AxisOrder("".join(letters.pop(0) if size > 1 else _IDLE for size in shape))
     orders = _ORDERS[len(shape)]

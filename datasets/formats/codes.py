@@ -1,14 +1,20 @@
 """Labels and markers from arrays of numbers or text."""
 
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from eegtune.datasets.errors import DataError
+from eegtune.datasets.files.tables import is_subject_heading
 from eegtune.datasets.files.text import tidy
+from eegtune.datasets.files.times import squash
 from eegtune.datasets.signals.labels import Span, normalise_label
 from eegtune.datasets.signals.recording import SampleClock
 from eegtune.datasets.signals.triggers import find_pulses
 
 MOST_CLASSES = 50  # of a column that is proposed for the labels
+_VAGUELY_PEOPLE = ("id", "ids", "name", "user", "userid", "pid", "sid", "groups")
 
 
 def texts_of(array: np.ndarray | None) -> list[str] | None:
@@ -59,6 +65,16 @@ def column_markers(name: str, codes: np.ndarray, clock: SampleClock, are_bits: b
     pulses = find_pulses(name, codes, 1 / period, are_bits)
     durations = pulses.length * (period if pulses.are_held else 0.0)
     return list(map(Span, clock(pulses.first).tolist(), durations.tolist(), map(str, pulses.code.tolist())))
+
+
+def may_name_people(name: str, values: Callable[[], Sequence[object]]) -> bool:
+    """Whether a column or variable holds several people. Under a vague name, they must recur."""
+    is_vague = squash(name) in _VAGUELY_PEOPLE
+    if not (is_vague or is_subject_heading(name)):
+        return False
+    every = [value for value in values() if value != ""]
+    changes = sum(one != other for one, other in pairwise(every))
+    return changes > 0 and (not is_vague or 2 * changes < len(every))
 
 
 def several_people(name: str) -> str:

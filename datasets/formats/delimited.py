@@ -15,7 +15,7 @@ from eegtune.datasets.files.text import parse_number
 from eegtune.datasets.files.times import DAY, SECONDS_PER, dated_readings, parse_moment, squash
 from eegtune.datasets.formats import tabular, wide
 from eegtune.datasets.formats.arrays import as_runs, from_array
-from eegtune.datasets.formats.codes import column_markers, may_be_classes, several_people
+from eegtune.datasets.formats.codes import column_markers, may_be_classes, may_name_people, several_people
 from eegtune.datasets.formats.columns import TextColumn, TextTable, read_columns
 from eegtune.datasets.formats.headings import (
     Content,
@@ -47,10 +47,11 @@ def read(source: Source, hints: Hints) -> Recording:
             table = tabular.arff_table(name, lines)
         else:
             table = (turned := wide.channel_rows(name, lines, hints)) or read_columns(name, lines)
-    recording = _from_table(name, unstacked(table), replace(hints, axes=None) if turned else hints)
-    recording.holds, recording.label_choices = table.outline, partial(_label_choices, table)
+    by_channel = unstacked(table)
+    recording = _from_table(name, by_channel, replace(hints, axes=None) if turned else hints)
+    recording.holds, recording.label_choices = table.outline, partial(_label_choices, by_channel)
     for column in () if hints.people else table.columns:
-        if is_subject_heading(column.heading) and len(set(column.texts()) - {""}) > 1:
+        if column.heading != hints.label_column and may_name_people(column.heading, column.texts):
             recording.notes.append(several_people(column.heading))
     if table.is_cut_off:
         recording.notes.append("its last row is cut off and was left out")
@@ -60,11 +61,11 @@ def read(source: Source, hints: Hints) -> Recording:
 def _label_choices(table: TextTable) -> list[str]:
     """The columns in which a few values recur. Labels more often stand last than first."""
     found = [
-        column.heading or str(number)
+        (may_name_people(column.heading, column.texts), -number, column.heading or str(number))
         for number, column in enumerate(table.columns, 1)
         if not is_subject_heading(column.heading) and may_be_classes(column.cells.astype(object).astype(str))
     ]
-    return found[::-1]
+    return [heading for *_, heading in sorted(found)]
 
 
 def _from_table(name: str, table: TextTable, hints: Hints) -> Recording:

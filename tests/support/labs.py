@@ -585,6 +585,36 @@ def onsets_under_another_name(folder):
 
 
 @unclear
+def onsets_in_milliseconds(folder):
+    return listed(mat(folder, data=CUED, mrk={"y": LABELS, "time": ONSETS * 1000 / RATE}, fs=RATE), **AROUND)
+
+
+@unclear
+def eeg_beside_a_larger_ecg(folder):
+    films = {"EEG": {"rest": EPOCHS[:2], "films": EPOCHS}, "ECG": {"films": noise(12, 2, 4 * RATE)}}
+    return listed(mat(folder, study=films, y=LABELS, fs=RATE))
+
+
+def flashes(codes):
+    """Each code for 6 samples from its onset, and 0 between."""
+    vector = np.zeros(CUED.shape[1])
+    vector[ONSETS + np.arange(6)[:, None]] = codes
+    return vector
+
+
+@lab
+def runs_along_an_axis_with_a_mask_of_flashes(folder):
+    runs = {"Signal": CUED.T.reshape(2, -1, 3), "Flashing": flashes(1).reshape(2, -1)}
+    path = mat(folder, **runs, Kind=flashes(LABELS).reshape(2, -1), fs=RATE)
+    return listed(path, onsets="Flashing", label_column="Kind", **AROUND)
+
+
+@lab
+def a_mask_of_cues_and_a_label_for_each(folder):
+    return listed(mat(folder, data=CUED, y=LABELS, cue=flashes(1), fs=RATE), onsets="cue", **AROUND)
+
+
+@unclear
 def labels_in_the_last_row(folder):
     return listed(mat(folder, data=np.r_[JOINED, [EACH_SAMPLE]], fs=RATE), window=1)
 

@@ -31,7 +31,9 @@ from eegtune.datasets.formats.containers.tree import Tree, Variable, gathered, t
 from eegtune.datasets.formats.timestamps import time_samples
 from eegtune.datasets.signals.labels import Span
 from eegtune.datasets.signals.recording import Hints, Recording, SampleClock
-from eegtune.datasets.signals.triggers import is_trigger
+from eegtune.datasets.signals.triggers import find_pulses, is_trigger, looks_like_codes
+
+_OF_CLASSES = re.compile(r"freqs|frequencies|class|stimul|target|condition")
 
 
 def recording(tree: Tree, hints: Hints) -> Recording:
@@ -88,6 +90,12 @@ def _stacked(parts: list[Samples], where: tuple[slice, ...] = (slice(None),)) ->
 
 def _n_labels(roles: Roles) -> int | None:
     """Of the first array, as evidence for its axis of epochs."""
+    shape = roles.parts[0].shape
+    if len(shape) > 3 and not roles.labels:  # a list of the classes shows their axis
+        lists = (own[0] for _, own in roles.candidates() if _OF_CLASSES.search(own[0].name))
+        return next((each.size for each in lists if each.size > 1 and each.size in shape), None)
+    if roles.hints.onsets and len(shape) == 3:  # its labels may be one for each sample
+        return None
     indices, own = roles.groups(roles.labels)[0]
     if len(indices) > 1 or total_size(own) < 2:
         return None
@@ -112,25 +120,91 @@ class _Assembly:
         is_continuous = not self.order.has_epochs
         triggers = self._triggers() if is_continuous else {}
         has_own = any(total_size(own) > 1 for indices, own in roles.groups(roles.labels) if not indices[1:])
-        if is_continuous and len(self.lengths) > 1 and (triggers or has_own):
-            as_runs(recording, self.lengths, recording.signals[0].sfreq or hints.sfreq)
+        cues = self._cues()
+        if (cues is not None and len(self._runs) > 1) or (
+            is_continuous and len(self.lengths) > 1 and (triggers or has_own)
+        ):
+            is_continuous = True
+            as_runs(recording, self._runs, recording.signals[0].sfreq or hints.sfreq)
         elif is_continuous and len(self.lengths) == 1 and not (recording.signals[0].sfreq or hints.sfreq):
             self._time()
         is_continuous &= not (recording.n_epochs or recording.trials)
         if is_continuous and roles.onsets:
-            recording.events[hints.onsets or self._path(roles.onsets)] = self._markers
+            recording.events[hints.onsets or self._path(roles.onsets)] = (
+                self._markers if cues is None else partial(self._cued_markers, cues)
+            )
             recording.decided |= (
                 {} if hints.onsets or hints.has_labels else {"onsets": self._path(roles.onsets)}
             )
             recording.has_onsets = True
         elif roles.labels:
             recording.annotations = partial(self._labels, is_continuous)
+            if is_continuous:
+                self._check_for_pulses()
         recording.events |= triggers if is_continuous and not (recording.events and not hints.events) else {}
         recording.label_column = hints.label_column if roles.labels else None
         recording.label_choices = self._label_choices
         self._people()
         if not hints.variable:
             self._note_choice()
+
+    @property
+    def _runs(self) -> list[int]:
+        """The length of each array, or of each of its epochs."""
+        return list(np.repeat(self.lengths, self.counts).tolist())
+
+    def _at_each_sample(self, found: list[Variable]) -> np.ndarray | None:
+        """Their values, if there is one for each sample. Equally long runs may share a vector."""
+        runs, values = self._runs, gathered(found)
+        if values.ndim == 2 and values.shape[1] != runs[0]:
+            values = values.T
+        if values.size == sum(runs):
+            return values.ravel()
+        return np.tile(values.ravel(), len(runs)) if set(runs) == {values.size} else None
+
+    def _cues(self) -> np.ndarray | None:
+        """The samples at which a code starts, if `data.onsets` names a code for each sample."""
+        found = self.roles.onsets if self.roles.hints.onsets else []
+        codes = self._at_each_sample(found) if found and found[0].kind == "numbers" else None
+        if codes is None or np.count_nonzero(codes == 0) < 2:  # a list of positions
+            return None
+        codes = np.nan_to_num(codes)
+        is_new = np.r_[True, codes[1:] != codes[:-1]]
+        is_new[np.cumsum(self._runs[:-1], dtype=int)] = True
+        return np.flatnonzero(is_new & (codes != 0))
+
+    def _cued_markers(self, cues: np.ndarray, clock: SampleClock) -> list[Span]:
+        """Each cue has the label of its sample, or of its run, or the next in the list."""
+        roles, name = self.roles, self.recording.name
+        if roles.hints.n_labels or not roles.labels:  # a label file has them
+            labels = [str(roles.hints.onsets)] * len(cues)
+        elif (values := self._at_each_sample(roles.labels)) is not None:
+            labels = labels_of(name, values[cues])
+        else:
+            labels = self._texts(roles.labels, gathered(roles.labels))
+            if len(labels) == len(self._runs):
+                labels = [labels[run] for run in np.searchsorted(np.cumsum(self._runs), cues, "right")]
+        if len(labels) != len(cues):
+            raise DataError(
+                f"{name}: has {len(labels)} labels for {len(cues)} cues in {roles.hints.onsets!r}"
+            )
+        return on_the_clock(
+            [Span(at, 0.0, own) for at, own in zip(cues.tolist(), labels, strict=True)], clock
+        )
+
+    def _check_for_pulses(self) -> None:
+        """A label for each sample that is 0 between short codes is more likely a trigger."""
+        roles = self.roles
+        sfreq = self.recording.signals[0].sfreq or roles.hints.sfreq
+        codes = self._at_each_sample(roles.labels) if roles.labels[0].kind == "numbers" else None
+        if codes is None or not sfreq or roles.hints.events or not looks_like_codes(codes):
+            return
+        pulses, path = find_pulses(self.recording.name, codes, sfreq), self._path(roles.labels)
+        if not pulses.are_held and len(set(pulses.code.tolist()) - {0}) > 1 and np.mean(codes == 0) > 0.3:
+            self.recording.notes.append(
+                f"{path!r} is 0 between short codes, and those pauses were taken for a class. "
+                f"If the codes mark events, set data.events: {path!r}"
+            )
 
     def _path(self, found: list[Variable]) -> str:
         families = self.roles.tree.families.items()
@@ -222,19 +296,28 @@ class _Assembly:
             return [label for share in shares for label in share]
         labels = self._texts(roles.labels, gathered(roles.labels))
         for path, found in roles.candidates() if is_continuous and len(labels) > 2 else ():
-            if roles.may_place_labels(found) and self._are_uneven_positions(gathered(found).ravel()):
+            if roles.may_place_labels(found) and self._are_uneven_positions(path, gathered(found).ravel()):
                 cause = f"{roles.tree.name}: its {len(labels)} labels have no times. Say where they are"
                 raise refusal(f"{cause} in data.onsets", {"onsets": path}, roles.tree.outline())
         return labels
 
-    def _are_uneven_positions(self, values: np.ndarray) -> bool:
+    def _are_uneven_positions(self, name: str, values: np.ndarray) -> bool:
         """Whether they rise within the signal, and are not just one step after another from its start."""
         steps = np.diff(values.astype(float))
         is_tiled = not np.ptp(steps) and min(values[0], abs(values[0] - steps[0])) <= 1
-        return bool((steps > 0).all() and values[-1] <= self.recording.n_times and not is_tiled)
+        is_within = values[-1] <= self.recording.n_times or self._are_milliseconds(name, values)
+        return bool((steps > 0).all() and is_within and not is_tiled)
+
+    def _are_milliseconds(self, name: str, onsets: np.ndarray) -> bool:
+        """Whether their name says so, or they are times that would reach past the signal as samples."""
+        own, length = name.rpartition(".")[2], max(self.lengths)
+        sfreq = self.recording.signals[0].sfreq or self.roles.hints.sfreq
+        if re.search(r"(_|\b)(ms|msec|millis\w*)$|[a-z]Ms$", own):
+            return True
+        return bool(sfreq and "time" in own.lower() and length < onsets.max() <= 1000 * length / sfreq)
 
     def _markers(self, clock: SampleClock) -> list[Span]:
-        """Each run's labels at their positions, which count samples unless they can only be seconds."""
+        """Each run's labels at their positions, which count samples unless they can only be times."""
         roles, name = self.roles, self._path(self.roles.onsets)
         onsets = [array.ravel().astype(float) for array in roles.of_each(roles.onsets)]
         labels = [self._texts(roles.labels, array) for array in roles.of_each(roles.labels)]
@@ -246,10 +329,15 @@ class _Assembly:
             raise DataError(f"{roles.tree.name}: not every label has a number in {name!r}")
         is_short = every.max() <= max(self.lengths) / sfreq
         in_seconds = is_short and ((every % 1).any() or re.search(r"(?i)onset|time|start|sec", name))
-        first = int(roles.tree.is_matlab and every.min() > 0 and not in_seconds)
-        unit = "seconds" if in_seconds else f"samples, counted from {first}"
+        first, markers = 0, []
+        if self._are_milliseconds(name, every):
+            unit, scale = "milliseconds", sfreq / 1000
+        elif in_seconds:
+            unit, scale = "seconds", sfreq
+        else:
+            first = int(roles.tree.is_matlab and every.min() > 0)
+            unit, scale = f"samples, counted from {first}", 1
         self.recording.notes.append(f"{name!r} was taken for the labels' onsets, in {unit}")
-        scale, markers = sfreq if in_seconds else 1, []
         for run, start in enumerate(np.cumsum([0, *self.lengths[:-1]])):
             spans = np.nan_to_num(durations[run].ravel().astype(float)) * scale
             spans = spans * (spans > 1) if len(spans) == len(onsets[run]) else np.zeros_like(onsets[run])

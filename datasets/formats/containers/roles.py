@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from eegtune.datasets.errors import DataError, listing, refusal
 from eegtune.datasets.files.tables import is_subject_heading
 from eegtune.datasets.files.times import squash
-from eegtune.datasets.formats.codes import may_be_classes, texts_of
+from eegtune.datasets.formats.codes import may_be_classes, may_name_people, texts_of
 from eegtune.datasets.formats.containers.tree import Place, Tree, Variable, gathered, total_size
 from eegtune.datasets.signals.channels import are_channel_names
 from eegtune.datasets.signals.recording import Hints
@@ -37,6 +37,7 @@ DURATIONS = ("duration", "durations", "dur")
 UNIT = ("unit", "units")
 TIME = ("t", "time", "times", "timestamps")
 _OF_CHANNELS = re.compile(r"chan|elec|montage|locs", re.IGNORECASE)  # a struct that describes them
+_OTHER_ORGAN = re.compile(r"(?i)(?<![a-z])(ecg|ekg|[hv]?eog|emg|gsr|eda|ppg)(?![a-z])")
 _SMALL_SHARE = 20  # an array that is this many times smaller than another is no signal beside it
 
 
@@ -242,11 +243,17 @@ class Roles:
     def people_path(self) -> str | None:
         """What `data.people` would most likely name."""
         for path, found in self.candidates():
-            if is_subject_heading(found[0].name) and found[0].kind != "unread":
-                return path if len(set(gathered(found).ravel().tolist())) > 1 else None
+            is_label = self.labels and self.labels[0].place == found[0].place
+            if found[0].kind == "unread" or is_label:
+                continue
+            if may_name_people(found[0].name, partial(_values, found)):
+                return path
+            if is_subject_heading(found[0].name):
+                return None
         outer = re.match(r"[^*]*\*[^.]*", self.path)
         is_named = re.search(r"(?i)(^|\.)(sub|subj|subjects?|s|p|patients?|participants?)[-_.]?\*", self.path)
-        return outer[0] if outer and (is_named or self.path.count("*") > 1) else None
+        is_nested = sum("*" in name for name in self.path.split(".")) > 1
+        return outer[0] if outer and (is_named or is_nested) else None
 
 
 def unless_stated(names: list[str], hints: Hints) -> list[str] | None:
@@ -265,6 +272,10 @@ def are_channels(parts: Sequence[Variable]) -> bool:
     names = [str(part.place[-1]) for part in parts]
     are_alike = all(part.is_vector and part.size == parts[0].size for part in parts)
     return len(parts) > 1 and are_alike and are_channel_names(names)
+
+
+def _values(found: list[Variable]) -> list[object]:
+    return list(gathered(found).ravel().tolist())
 
 
 def _is_plain(found: list[Variable]) -> bool:
@@ -297,6 +308,8 @@ def _likeliest(tree: Tree, hints: Hints, families: dict[str, list[Variable]]) ->
     numbers = {path: own for path, own in arrays.items() if own[0].kind != "text"}
     sizes = {path: total_size(own) for path, own in (numbers or arrays).items()}
     largest = max(sizes.values(), default=0)
+    if any("eeg" in path.lower() and size * _SMALL_SHARE >= largest for path, size in sizes.items()):
+        sizes = {p: size for p, size in sizes.items() if not _OTHER_ORGAN.search(p)} or sizes
     for name in SIGNAL:
         called = [path for path in sizes if arrays[path][0].name == name]
         if (path := max(called, key=sizes.__getitem__, default="")) and (
@@ -348,9 +361,25 @@ def _label_keys(roles: Roles, rivals: Sequence[str]) -> dict[str, str]:
         if start and found[0].name.startswith(start) and squash(found[0].name.removeprefix(start)) in LABELS:
             return {"label_column": path}
     alike = [path for path in rivals if _are_alike(roles.tree.families[path][0], first)]
-    if not alike or _may_hold_labels(roles) or re.search(r"train|test", roles.path, re.IGNORECASE):
+    if not alike or re.search(r"train|test", roles.path, re.IGNORECASE):
         return {}
-    return dict.fromkeys(("variable", "label_column"), "|".join(sorted([roles.path, *alike])))
+    twins = [path for path in alike if roles.tree.families[path][0].shape == first.shape]
+    if twins and (cues := _shared_cues(roles)):
+        return _a_class_each([roles.path, *twins]) | {"onsets": cues}
+    return {} if _may_hold_labels(roles) else _a_class_each([roles.path, *alike])
+
+
+def _a_class_each(paths: list[str]) -> dict[str, str]:
+    return dict.fromkeys(("variable", "label_column"), "|".join(sorted(paths)))
+
+
+def _shared_cues(roles: Roles) -> str | None:
+    """The path of a trigger as long as the signal whose one code says when, but not what."""
+    for path, (first, *rest) in roles.candidates():
+        is_fitting = first.kind == "numbers" and first.is_vector and first.size == max(roles.parts[0].shape)
+        if is_fitting and not rest and is_trigger(first.name) and len(np.unique(first.load())) == 2:
+            return path
+    return None
 
 
 def _may_hold_labels(roles: Roles) -> bool:

@@ -67,11 +67,55 @@ def test_a_variable_for_each_class(tmp_path):
     np.testing.assert_array_equal(windows.x, EPOCHS)
 
 
+def test_a_run_for_each_class_with_one_vector_of_cues(tmp_path):
+    path = mat(tmp_path, left=labs.CUED, right=-labs.CUED, rest=JOINED, event=labs.flashes(1), fs=RATE)
+    settings = listed(path, **labs.AROUND)
+    windows = load(**settings | advice(**settings))
+    assert labels(windows) == ["left"] * 12 + ["right"] * 12
+    np.testing.assert_array_equal(windows.x, [*EPOCHS, *-EPOCHS])
+
+
+def test_pauses_between_flashes_are_no_class_in_silence(tmp_path):
+    settings = listed(mat(tmp_path, X=labs.CUED, y=labs.flashes(LABELS), fs=RATE), **labs.AROUND)
+    assert any("set data.events: 'y'" in note for note in load(**settings).notes)
+    assert_is_the_study(load(**settings, events="y"))
+
+
+def test_a_list_of_the_classes_shows_their_axis(tmp_path):
+    settings = listed(mat(tmp_path, eeg=noise(3, RATE, 2, 4), freqs=[8, 9, 10, 11], fs=RATE))
+    assert advice(**settings) == {"axes": "ctek"}
+    with pytest.raises(DataError, match="3 channels × 64 samples × 2 epochs × 4 classes"):
+        load(**settings)
+
+
+def test_people_under_a_vague_name_are_pointed_out(tmp_path):
+    def is_noted(path, name):
+        return any(f"set data.people: {name!r}" in note for note in read(path).notes)
+
+    owners = np.repeat(["ann", "bo"], 6)
+    assert is_noted(mat(tmp_path, x=EPOCHS, y=LABELS, groups=owners), "groups")
+    assert not is_noted(text(tmp_path / "a.csv", labs.table(ID=range(12 * RATE))), "ID")
+    path = text(tmp_path / "b.csv", labs.table(hand=labs.EACH_SAMPLE, name=owners.repeat(RATE)))
+    assert is_noted(path, "name")
+    assert advice(**listed(path, sfreq=RATE, window=1)) == {"label_column": "hand"}
+
+
 def test_advice_fits_the_other_peoples_files_too(tmp_path):
     for who in ("ab", "cde"):
         mat(tmp_path, f"{who}.mat", **{f"{who}_eeg{n + 1}": x for n, x in enumerate(EPOCHS)}, fs=RATE)
     path = manifest(tmp_path, "ab.mat,1,a", "cde.mat,2,b")
-    np.testing.assert_array_equal(load(path, **advice(path=path)).x, [*EPOCHS, *EPOCHS])
+    np.testing.assert_array_equal((windows := load(path, **advice(path=path))).x, [*EPOCHS, *EPOCHS])
+    assert not any("data.people" in note for note in windows.notes)
+
+
+def test_a_long_tables_channel_numbers_are_not_proposed_as_labels(tmp_path):
+    rows = [
+        [trial, LABELS[trial], NAMES[channel], channel, value]
+        for (trial, channel, _), value in np.ndenumerate(EPOCHS)
+    ]
+    path = text(tmp_path / "a.csv", [["trial", "hand", "sensor", "channel", "value"], *rows])
+    settings = listed(path, sfreq=RATE)
+    assert_is_the_study(load(**settings | advice(**settings)))
 
 
 def test_a_studys_label_table_is_parsed_once(tmp_path, monkeypatch):
