@@ -1,5 +1,6 @@
 """Labels and markers from arrays of numbers or text."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -14,7 +15,9 @@ from eegtune.datasets.signals.recording import SampleClock
 from eegtune.datasets.signals.triggers import find_pulses
 
 MOST_CLASSES = 50  # of a column that is proposed for the labels
-_VAGUELY_PEOPLE = ("id", "ids", "name", "user", "userid", "pid", "sid", "groups")
+_VAGUELY_PEOPLE = re.compile(
+    r"(sub|subj|subject|participant|patient|person|user)s?(ids?|index|idx|no|num|number|name)?|[ps]?ids?|name|groups"
+)
 
 
 def texts_of(array: np.ndarray | None) -> list[str] | None:
@@ -69,8 +72,8 @@ def column_markers(name: str, codes: np.ndarray, clock: SampleClock, are_bits: b
 
 def may_name_people(name: str, values: Callable[[], Sequence[object]]) -> bool:
     """Whether a column or variable holds several people. Under a vague name, they must recur."""
-    is_vague = squash(name) in _VAGUELY_PEOPLE
-    if not (is_vague or is_subject_heading(name)):
+    is_vague = not is_subject_heading(name)
+    if is_vague and not _VAGUELY_PEOPLE.fullmatch(squash(name)):
         return False
     every = [value for value in values() if value != ""]
     changes = sum(one != other for one, other in pairwise(every))

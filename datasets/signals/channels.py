@@ -51,6 +51,12 @@ def are_channel_names(texts: Sequence[str]) -> bool:
     return is_known and len(set(texts)) == len(texts)
 
 
+def are_electrodes(texts: Sequence[str]) -> bool:
+    """Whether each starts as a place on the scalp does. P1, P2 and P3 alone may as well number people."""
+    starts = re.compile(rf"{_ELECTRODE}($|[\W_])", re.IGNORECASE).match
+    return all(map(starts, texts)) and len({re.sub(r"\d+", "", text) for text in texts}) > 1
+
+
 def is_stranger(name: str) -> bool:
     """Whether a name is that of no electrode, and tells of no other kind of channel either."""
     return kind_of(name) is None and not _RARER_ELECTRODE.match(name.casefold())

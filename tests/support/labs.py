@@ -614,6 +614,36 @@ def a_mask_of_cues_and_a_label_for_each(folder):
     return listed(mat(folder, data=CUED, y=LABELS, cue=flashes(1), fs=RATE), onsets="cue", **AROUND)
 
 
+@lab
+def latencies_in_whole_seconds(folder):
+    return listed(mat(folder, data=CUED, y=LABELS, latency=ONSETS // RATE, fs=RATE), **AROUND)
+
+
+@unclear
+def a_matrix_of_events_in_whole_seconds(folder):
+    return listed(mat(folder, data=CUED, events=np.c_[ONSETS // RATE, [1] * 12, LABELS], fs=RATE), **AROUND)
+
+
+@unclear
+def a_matrix_of_codes_and_then_samples(folder):
+    return listed(mat(folder, data=CUED, events=np.c_[LABELS, ONSETS + 1], fs=RATE), **AROUND)
+
+
+@lab
+def a_matrix_of_epochs_for_each_channel(folder):
+    return listed(mat(folder, **dict(zip(NAMES, EPOCHS.swapaxes(0, 1), strict=True)), y=LABELS, fs=RATE))
+
+
+@unclear
+def a_matrix_of_labels_for_two_axes_of_epochs(folder):
+    return listed(mat(folder, data=EPOCHS.reshape(2, 6, 3, RATE), labels=LABELS.reshape(2, 6), fs=RATE))
+
+
+@unclear
+def peoples_numbers_before_the_labels(folder):
+    return listed(mat(folder, data=EPOCHS, subindex=np.repeat([1, 2], 6), substate=LABELS, fs=RATE))
+
+
 @unclear
 def labels_in_the_last_row(folder):
     return listed(mat(folder, data=np.r_[JOINED, [EACH_SAMPLE]], fs=RATE), window=1)

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from eegtune.datasets.errors import DataError, listing, refusal
+from eegtune.datasets.errors import DataError, NoLabels, listing, refusal
 from eegtune.datasets.formats.arrays import Samples, as_runs, from_parts
-from eegtune.datasets.formats.axes import AxisOrder, order_of, unflattened
+from eegtune.datasets.formats.axes import OF_EPOCHS, AxisOrder, order_of, unflattened
 from eegtune.datasets.formats.codes import (
     column_markers,
     is_one_hot,
@@ -25,6 +25,7 @@ from eegtune.datasets.formats.containers.roles import (
     TIME,
     Roles,
     are_channels,
+    are_people,
     label_count,
 )
 from eegtune.datasets.formats.containers.tree import Tree, Variable, gathered, total_size
@@ -34,6 +35,7 @@ from eegtune.datasets.signals.recording import Hints, Recording, SampleClock
 from eegtune.datasets.signals.triggers import find_pulses, is_trigger, looks_like_codes
 
 _OF_CLASSES = re.compile(r"freqs|frequencies|class|stimul|target|condition")
+_SLOWEST_EEG = 20  # Hz
 
 
 def recording(tree: Tree, hints: Hints) -> Recording:
@@ -49,9 +51,15 @@ def recording(tree: Tree, hints: Hints) -> Recording:
     )
     if are_channels(roles.parts) or (are_vectors and len(given) == len(parts)):
         names = given if len(given) == len(parts) else [str(each.place[-1]) for each in roles.parts]
-        block = partial(_stacked, parts)
-        parts = [Samples((len(parts), roles.parts[0].size), block, block if parts[0].block else None)]
-        roles, hints = replace(roles, parts=roles.parts[:1]), replace(hints, axes="ct")
+        if roles.parts[0].is_vector:
+            block, axes = partial(_stacked, parts), "ct"
+            parts = [Samples((len(parts), roles.parts[0].size), block, block if parts[0].block else None)]
+        else:
+            rows, columns = parts[0].shape
+            own_axes = (hints.axes or "").replace("c", "")
+            axes = "c" + (own_axes if len(own_axes) == 2 else _epochs_or_times(rows, columns, roles))
+            parts = [Samples((len(parts), rows, columns), partial(_piled, parts))]
+        roles, hints = replace(roles, parts=roles.parts[:1]), replace(hints, axes=axes)
     elif tree.texts("dimord") == ["chan_time"]:
         hints = replace(hints, axes="ct")
     count = len(names or hints.channel_names or ())
@@ -88,6 +96,18 @@ def _stacked(parts: list[Samples], where: tuple[slice, ...] = (slice(None),)) ->
     return np.array(rows)
 
 
+def _piled(parts: list[Samples]) -> np.ndarray:
+    return np.stack([part.load() for part in parts])
+
+
+def _epochs_or_times(rows: int, columns: int, roles: Roles) -> str:
+    """The axes of one channel's matrix. The epochs are as many as the labels, or else the fewer."""
+    count = roles.hints.n_labels or sum(map(label_count, roles.labels))
+    if roles.hints.epoch_samples in (rows, columns):
+        return "et" if columns == roles.hints.epoch_samples else "te"
+    return "et" if rows == count or (columns != count and rows <= columns) else "te"
+
+
 def _n_labels(roles: Roles) -> int | None:
     """Of the first array, as evidence for its axis of epochs."""
     shape = roles.parts[0].shape
@@ -99,6 +119,8 @@ def _n_labels(roles: Roles) -> int | None:
     indices, own = roles.groups(roles.labels)[0]
     if len(indices) > 1 or total_size(own) < 2:
         return None
+    if len(shape) > 3 and len(own) == 1 and own[0].shape in (shape[:2], shape[-2:]):
+        return own[0].size  # a label for each place along two axes of epochs
     count = sum(map(label_count, own))
     return (
         own[0].shape[0]
@@ -141,6 +163,8 @@ class _Assembly:
             recording.annotations = partial(self._labels, is_continuous)
             if is_continuous:
                 self._check_for_pulses()
+        elif is_continuous and not (triggers or hints.events) and (keys := self._columns_of_events()):
+            recording.annotations = partial(self._ask_for_columns, keys)
         recording.events |= triggers if is_continuous and not (recording.events and not hints.events) else {}
         recording.label_column = hints.label_column if roles.labels else None
         recording.label_choices = self._label_choices
@@ -206,6 +230,32 @@ class _Assembly:
                 f"If the codes mark events, set data.events: {path!r}"
             )
 
+    def _columns_of_events(self) -> dict[str, str]:
+        """The keys for a matrix of events, if one column rises and another may be their classes."""
+        for path, (first, *rest) in self.roles.candidates():
+            if rest or first.kind != "numbers" or first.is_vector or not is_trigger(first.name):
+                continue
+            columns = {f"{path}.{n}": own.load() for n in range(1, 6) if (own := first.column(n))}
+            rising = [key for key, own in columns.items() if (own[1:] > own[:-1]).all()]
+            classes = [key for key, own in columns.items() if key not in rising and may_be_classes(own)]
+            if rising and classes:
+                return {
+                    "onsets": max(rising, key=lambda key: columns[key][0] > 1),
+                    "label_column": classes[-1],
+                }
+        return {}
+
+    def _ask_for_columns(self, keys: dict[str, str]) -> list[str]:
+        cause = (
+            f"{self.recording.name}: does not say which columns of its events are the onsets and the labels"
+        )
+        raise refusal(cause, keys, self.roles.tree.outline(), NoLabels)
+
+    def _can_only_be_seconds(self, onsets: np.ndarray) -> bool:
+        """Whether they would span the signal as seconds, and crowd into its first moments as samples."""
+        sfreq = self.recording.signals[0].sfreq or self.roles.hints.sfreq or 0
+        return bool(sfreq >= _SLOWEST_EEG and 0.5 < onsets.max() * sfreq / max(self.lengths) <= 1)
+
     def _path(self, found: list[Variable]) -> str:
         families = self.roles.tree.families.items()
         own = next(((path, all_) for path, all_ in families if any(e.place == found[0].place for e in all_)))
@@ -248,11 +298,13 @@ class _Assembly:
             if [array.size for array in arrays] == self.lengths:
                 codes = np.concatenate(arrays, axis=None)
                 sources[path] = partial(column_markers, f"{roles.tree.name}: {path!r}", codes)
-            elif markers := [
+                continue
+            markers = [
                 marker._replace(onset=marker.onset + first)
                 for array, first in zip(arrays, firsts, strict=False)
                 for marker in mne_events(array) or self._coded_samples(array)
-            ]:
+            ]
+            if markers and not self._can_only_be_seconds(np.array([marker.onset for marker in markers])):
                 sources[path] = partial(on_the_clock, markers)
         return sources
 
@@ -294,7 +346,14 @@ class _Assembly:
         if len(self.counts) > 1 and not self.recording.class_of_epoch:
             shares = self._shared_out(roles.labels, self.lengths if is_continuous else self.counts)
             return [label for share in shares for label in share]
-        labels = self._texts(roles.labels, gathered(roles.labels))
+        values = gathered(roles.labels)
+        if (
+            values.ndim == 2
+            and len(roles.parts[0].shape) > 3
+            and values.shape == tuple(roles.parts[0].shape[axis] for axis in self.order.axes(OF_EPOCHS))
+        ):
+            values = values.ravel()
+        labels = self._texts(roles.labels, values)
         for path, found in roles.candidates() if is_continuous and len(labels) > 2 else ():
             if roles.may_place_labels(found) and self._are_uneven_positions(path, gathered(found).ravel()):
                 cause = f"{roles.tree.name}: its {len(labels)} labels have no times. Say where they are"
@@ -332,7 +391,7 @@ class _Assembly:
         first, markers = 0, []
         if self._are_milliseconds(name, every):
             unit, scale = "milliseconds", sfreq / 1000
-        elif in_seconds:
+        elif in_seconds or self._can_only_be_seconds(every):
             unit, scale = "seconds", sfreq
         else:
             first = int(roles.tree.is_matlab and every.min() > 0)
@@ -366,9 +425,9 @@ class _Assembly:
             sum(map(label_count, own)) for _, own in self.roles.candidates() if own[0].kind == "numbers"
         }
         choices = [
-            (sum(map(label_count, found)) not in fitting, path)
+            (sum(map(label_count, found)) not in fitting, are_people(found), path)
             for path, found in self.roles.candidates()
             if found[0].kind != "unread" and all(each.is_vector for each in found if each.size)
             if sum(map(label_count, found)) in (*fitting, *beside) and may_be_classes(gathered(found))
         ]
-        return [path for _, path in sorted(choices, key=lambda choice: choice[0])]
+        return [path for *_, path in sorted(choices, key=lambda choice: choice[:2])]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from eegtune.datasets.files.tables import is_subject_heading
 from eegtune.datasets.files.times import squash
 from eegtune.datasets.formats.codes import may_be_classes, may_name_people, texts_of
 from eegtune.datasets.formats.containers.tree import Place, Tree, Variable, gathered, total_size
-from eegtune.datasets.signals.channels import are_channel_names
+from eegtune.datasets.signals.channels import are_channel_names, are_electrodes
 from eegtune.datasets.signals.recording import Hints
 from eegtune.datasets.signals.triggers import is_trigger
 
@@ -246,7 +246,7 @@ class Roles:
             is_label = self.labels and self.labels[0].place == found[0].place
             if found[0].kind == "unread" or is_label:
                 continue
-            if may_name_people(found[0].name, partial(_values, found)):
+            if are_people(found):
                 return path
             if is_subject_heading(found[0].name):
                 return None
@@ -268,14 +268,15 @@ def label_count(variable: Variable) -> int:
 
 
 def are_channels(parts: Sequence[Variable]) -> bool:
-    """Whether these are equally long vectors, each named as a channel."""
+    """Whether these are equally long vectors, or like matrices of epochs, each named as a channel."""
     names = [str(part.place[-1]) for part in parts]
     are_alike = all(part.is_vector and part.size == parts[0].size for part in parts)
+    are_alike |= are_electrodes(names) and all(len(p.shape) == 2 and p.shape == parts[0].shape for p in parts)
     return len(parts) > 1 and are_alike and are_channel_names(names)
 
 
-def _values(found: list[Variable]) -> list[object]:
-    return list(gathered(found).ravel().tolist())
+def are_people(found: list[Variable]) -> bool:
+    return may_name_people(found[0].name, lambda: gathered(found).ravel().tolist())
 
 
 def _is_plain(found: list[Variable]) -> bool:
@@ -325,7 +326,7 @@ def _likeliest(tree: Tree, hints: Hints, families: dict[str, list[Variable]]) ->
         return "", []
     best = arrays[plain[0]]
     siblings = ".".join(map(str, (*best[0].place[:-1], "*")))
-    if best[0].is_vector and are_channels(_arrays(tree.find(siblings))):
+    if are_channels(_arrays(tree.find(siblings))):
         return siblings, None
     are_cells = len({_without_cells(each) for each in best}) == 1
     if len(plain) == 1 and are_cells:
