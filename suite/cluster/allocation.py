@@ -125,6 +125,8 @@ def _on_gpus(
     crowds = [(node, min(_cards(node) * on_a_gpu, node.cores)) for node in hosts]
     share = min(int(node.cores // min(crowd, demand.in_flight)) for node, crowd in crowds)
     cpus = resources.cpus or _rounded_down(min(node.resources["CPU"] / crowd for node, crowd in crowds))
+    for node in filter(_bad_cards, hosts):  # workers that occupy those must leave cores for the rest
+        cpus = min(cpus, _rounded_down(node.resources["CPU"] / (node.resources["GPU"] * on_a_gpu)))
     return Allocation(cpus, gpus, threads or max(1, share), device, _precision(hosts, device), may_pack)
 
 

@@ -102,7 +102,7 @@ def test_only_a_bad_card_is_left_out():
     mixed.gpus[1] = mixed.gpus[1] | {"error": "ECC", "id": "5"}
     (unusable := machine(8, 1, cuda=False, gpus=[])).name = "other"
     found = allocate(ResourceSettings(), [mixed, unusable], True, Demand())
-    assert (found.device, found.threads) == ("cuda", 8)
+    assert (found.device, found.threads, found.cpus) == ("cuda", 8, 4)
     places = ["GPU 4 of n", "GPU 5 of n", "GPU 0 of other", "other"]
     assert [is_barred(place, found.bad_cards) for place in places] == [False, True, True, False]
 
