@@ -138,6 +138,7 @@ def test_the_discriminant_agrees_with_scikit_learn(monkeypatch):
     np.testing.assert_allclose(linear.Discriminant.fit(x, y, 3).probabilities(x), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_on_real_data_init_cures_the_hum_that_a_filter_leaves(shared, capsys):
     def kinds(experiment, **data):
         """Without `time`, which is at the edge of being found: the classes' recordings differ in length."""

@@ -50,6 +50,7 @@ except suite.UserError as error:
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_class_from_a_notebooks_cell_is_tuned_on_rays_workers(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": str(tmp_path)}}).execute()

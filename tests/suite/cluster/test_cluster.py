@@ -44,6 +44,7 @@ def s3(monkeypatch):
     server.stop()
 
 
+@pytest.mark.slow
 def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, monkeypatch):
     client, uri = s3
     monkeypatch.setenv("EEGTUNE_LOGICAL_GPUS", "1")

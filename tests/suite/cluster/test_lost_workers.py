@@ -89,6 +89,7 @@ def test_idle_workers_that_have_died_are_not_held_against_the_next_trial(tmp_pat
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_sweep_goes_on_when_a_worker_cannot_be_reused_in_time(tmp_path, inline):
     (exp := tmp_path / "exp.yaml").write_text(dump(tiny(trials=2)))
     impatient = os.environ | {"TUNE_FUNCTION_THREAD_TIMEOUT_S": "0"}

@@ -50,6 +50,7 @@ def test_a_ray_that_cannot_be_confined_is_not_started(monkeypatch):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_sweep_is_the_same_with_no_shortcut(tmp_path, inline, monkeypatch):
     (exp := tmp_path / "exp.yaml").write_text(dump(tiny(trials=3)))
     expected = course(suite.run(exp, tmp_path / "inline").path)
