@@ -112,6 +112,7 @@ def test_numbers_categories_and_blanks_are_encoded_and_scaled():
 
 @pytest.mark.parametrize("name", [name for name, entry in MODELS.items() if not entry.settings.fits_once])
 def test_every_network_has_a_way_from_them_to_its_loss(name):
+    torch.manual_seed(0)  # an untrained map's logits are saturated, and by chance may all stay the same
     model = build_model(name, {}, Shape(2, 1, 256, 2, 64.0, covariates=("age",)))
     x, covariates = torch.randn(8, 2, 1, 256), torch.randn(8, 1)
     model.prepare(lambda: iter([(pack_covariates(x, 30 * covariates), torch.arange(8) % 2)]))
