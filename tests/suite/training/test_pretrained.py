@@ -76,6 +76,7 @@ def test_a_head_of_another_size_is_replaced_and_any_other_mismatch_is_listed():
 
 @pytest.mark.parametrize("kind", [torch.optim.AdamW, torch.optim.SGD])
 def test_the_loaded_rate_equals_a_parameter_group_with_that_rate(kind):
+    torch.manual_seed(0)
     own = network().double()
     start = started(own, network(outputs=5).double().state_dict(), loaded_rate=0.1)
     twin, x = copy.deepcopy(own), torch.randn(8, 3).double()
