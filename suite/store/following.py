@@ -25,7 +25,8 @@ class Follower:
             events, length = read_journal(folder.journal, self._read.get(name, 0))
             sweep = self.sweeps[name][1] if name in self.sweeps else None
             if sweep is None or any(event["event"] == "start" for event in events):  # it may bring more arms
-                events, length = read_journal(folder.journal)
+                if name in self._read:
+                    events, length = read_journal(folder.journal)
                 folder = RunFolder(folder.path)
                 sweep = folder.sweep(events)
             else:
