@@ -3,6 +3,7 @@
 import argparse
 import compileall
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASED = "d0124c5"
 WAKE_AGAINST_STAGE_1 = "data.classes={alert: [W], drowsy: [1]}"
 BONN_RATE = "data.sfreq=173.61"
 
@@ -30,17 +32,29 @@ def runs_folder(chosen: Path | None) -> Path:
     return folder
 
 
-def compile_package() -> None:
+def compile_package(root: Path = ROOT) -> None:
     """To bytecode, as pip does for every library that it installs, but not for a checkout."""
     for name in ("datasets", "models", "searchers", "suite"):
-        compileall.compile_dir(ROOT / name, quiet=1)
+        compileall.compile_dir(root / name, quiet=1)
 
 
-def eegtune(*arguments: object, settings: Iterable[str] = ()) -> str:
-    """The command's standard output."""
+def release(commit: str, scratch: Path) -> dict[str, str]:
+    """The environment in which `eegtune` is that of an earlier commit of this repository."""
+    folder = scratch / f"at-{commit}" / "eegtune"
+    folder.mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit])
+    subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+    compile_package(folder)
+    return {"PYTHONPATH": str(folder.parent)}
+
+
+def eegtune(*arguments: object, settings: Iterable[str] = (), env: dict[str, str] | None = None) -> str:
+    """The command's standard output. `env` has changes to the environment."""
     command = [str(Path(sys.executable).with_name("eegtune")), *map(str, arguments)]
     command += [f"--set={setting}" for setting in settings]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
+    done = subprocess.run(
+        command, capture_output=True, encoding="utf-8", check=False, env=os.environ | (env or {})
+    )
     if done.returncode:
         sys.exit(f"{' '.join(command)} ended with status {done.returncode}:\n{done.stderr}")
     return done.stdout

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtune.models.base import Batches, Layer, SequentialClassifier
-from eegtune.models.layers import ACTIVATIONS
+from eegtune.models.layers import ACTIVATIONS, QuickDropout
 from eegtune.models.settings import CnnSettings
 from eegtune.models.shape import Shape
 
@@ -141,7 +141,7 @@ class Cnn(SequentialClassifier[CnnSettings]):
         # A pattern means the same at any time, but not at any frequency: a spectrum is not pooled.
         self.pool = nn.Sequential(FromImage(), nn.Flatten() if shape.n_times == 1 else MeanAndPeak())
         features = width * -(-length // 2**settings.layers) if shape.n_times == 1 else 2 * width
-        self.output = nn.Sequential(nn.Dropout(settings.dropout), nn.Linear(features, shape.n_outputs))
+        self.output = nn.Sequential(QuickDropout(settings.dropout), nn.Linear(features, shape.n_outputs))
 
     @property
     def bf16_pays(self) -> bool:

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from eegtune.models.base import Layer, SequentialClassifier
 from eegtune.models.gru import LastState, is_eager_cpu
-from eegtune.models.layers import SameConv1d
+from eegtune.models.layers import QuickDropout, SameConv1d
 from eegtune.models.settings import CnnGruSettings
 from eegtune.models.shape import Shape
 
@@ -25,7 +25,7 @@ class CnnGru(SequentialClassifier[CnnGruSettings]):
         self.conv = SameConv1d(shape.sequence[0], settings.filters, settings.kernel, settings.stride)
         self.norm = nn.BatchNorm1d(settings.filters)
         self.gru = nn.GRU(settings.filters, settings.hidden, settings.layers)
-        self.dropout = nn.Dropout(settings.dropout)
+        self.dropout = QuickDropout(settings.dropout)
         self.output = nn.Linear(settings.hidden, shape.n_outputs)
 
     @property

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from eegtune.models.base import Layer, SequentialClassifier
 from eegtune.models.errors import ModelError
-from eegtune.models.layers import needs_signal
+from eegtune.models.layers import QuickDropout, needs_signal
 from eegtune.models.settings import EegNetSettings
 from eegtune.models.shape import Shape
 
@@ -85,7 +85,7 @@ class DenseConv(nn.Conv2d):
         return F.linear(x.flatten(1), self.weight.flatten(1), self.bias)
 
 
-class TimeFirstDropout(nn.Dropout):
+class TimeFirstDropout(QuickDropout):
     """Draws its mask as (batch, time, channels), which is how the layers in C hold a sequence."""
 
     def forward(self, x: Tensor) -> Tensor:

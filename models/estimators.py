@@ -1,19 +1,22 @@
 """scikit-learn's classifiers and regressors as models, so that they can share a sweep with networks."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import torch
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
-from torch import Tensor
 
 from eegtune.models.errors import ModelError
 from eegtune.models.regression import rank_logits
 from eegtune.models.settings import ModelSettings, TreesSettings
 from eegtune.models.shape import Shape
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 def _last_step(estimator: Any) -> Any:
@@ -42,9 +45,9 @@ class EstimatorModel:
         self.class_weight: Tensor | None = None
         self.errors: np.ndarray | None = None
 
-    def _input(self, x: Tensor) -> np.ndarray:
+    def _input(self, x: np.ndarray) -> np.ndarray:
         """A signal stays windows × channels × times, and anything else becomes windows × features."""
-        values = x.detach().cpu().numpy().astype(np.float64)
+        values = x.astype(np.float64)
         return (
             values[:, :, 0]
             if self.shape.n_rows == 1 and self.shape.n_times > 1
@@ -62,9 +65,10 @@ class EstimatorModel:
         weights = (
             {} if self.class_weight is None else {self.weight_argument(): self.class_weight[y].cpu().numpy()}
         )
-        estimator.fit(self._input(x), y.cpu().numpy(), **weights)
+        values = self._input(x.detach().cpu().numpy())
+        estimator.fit(values, y.cpu().numpy(), **weights)
         if self.shape.target == "ordinal" and predicts_numbers(estimator):
-            errors = np.ravel(estimator.predict(self._input(x))) - y.cpu().numpy()
+            errors = np.ravel(estimator.predict(values)) - y.cpu().numpy()
             self.errors = np.sqrt([np.square(errors).mean()])
 
     def weight_argument(self) -> str:
@@ -77,6 +81,9 @@ class EstimatorModel:
         return f"{prefix}sample_weight"
 
     def __call__(self, x: Tensor) -> Tensor:
+        return x.new_tensor(self.logits(x.detach().cpu().numpy())).float()
+
+    def logits(self, x: np.ndarray) -> np.ndarray:
         """An estimator without probabilities gives its decision values as logits, or else certainty."""
         estimator, values = self.estimator, self._input(x)
         if self.shape.target == "value" or self.errors is not None:
@@ -84,7 +91,7 @@ class EstimatorModel:
             if self.errors is not None:
                 factors, offsets = rank_logits(self.shape.n_outputs, self.errors)
                 found = found * factors + offsets
-            return torch.tensor(found, dtype=torch.float32, device=x.device)
+            return found.astype(np.float32)
         known = np.asarray(getattr(estimator, "classes_", range(self.shape.n_outputs)))
         if hasattr(estimator, "predict_proba"):
             scores = np.log(np.maximum(estimator.predict_proba(values), 1e-30))
@@ -95,14 +102,14 @@ class EstimatorModel:
             scores = np.where(estimator.predict(values)[:, None] == known, 0.0, -70.0)
         logits = np.full((len(x), self.shape.n_outputs), -1e4)
         logits[:, known] = scores
-        return torch.tensor(logits, dtype=torch.float32, device=x.device)
+        return logits.astype(np.float32)
 
 
 class Trees(EstimatorModel):
     Settings = TreesSettings
 
     @classmethod
-    def build(cls, settings: TreesSettings, shape: Shape) -> "Trees":
+    def build(cls, settings: TreesSettings, shape: Shape) -> Trees:
         kind = HistGradientBoostingClassifier if shape.target == "classes" else HistGradientBoostingRegressor
         estimator = kind(
             max_iter=settings.trees,
@@ -115,5 +122,5 @@ class Trees(EstimatorModel):
         )
         return cls(settings, shape, estimator)
 
-    def _input(self, x: Tensor) -> np.ndarray:
+    def _input(self, x: np.ndarray) -> np.ndarray:
         return super()._input(x).reshape(len(x), -1)

@@ -16,11 +16,28 @@ ACTIVATIONS: dict[str, type[nn.Module]] = {
     "tanh": nn.Tanh,
     "sigmoid": nn.Sigmoid,
 }
+LEAST_WORD = -(2**63)
 
 
 def as_sequence(x: Tensor, shape: Shape) -> Tensor:
     """A model's input as (batch, width, length); see `Shape.sequence`."""
     return x.reshape(x.shape[0], *shape.sequence)
+
+
+class QuickDropout(nn.Dropout):
+    """On a CPU it draws 16 bits for each value. Torch's draws 64, which takes as long as a small layer."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not (self.training and x.is_cpu and 0 < self.p < 1):
+            return super().forward(x)
+        words = torch.empty(-(-x.numel() // 4), dtype=torch.int64).random_(LEAST_WORD, None)
+        is_kept = words.view(torch.int16)[: x.numel()].view(x.shape) >= dropped_below(self.p)
+        return x * is_kept.to(x.dtype).div_(1 - self.p)
+
+
+def dropped_below(rate: float) -> int:
+    """The int16 that this share of all lie below."""
+    return min(round(rate * 2**16), 2**16 - 1) - 2**15
 
 
 class SameConv1d(nn.Conv1d):

@@ -5,7 +5,7 @@ from itertools import pairwise
 from torch import nn
 
 from eegtune.models.base import Layer, SequentialClassifier
-from eegtune.models.layers import ACTIVATIONS
+from eegtune.models.layers import ACTIVATIONS, QuickDropout
 from eegtune.models.settings import MlpSettings
 from eegtune.models.shape import Shape
 
@@ -24,7 +24,7 @@ class Mlp(SequentialClassifier[MlpSettings]):
         self.hidden = nn.ModuleList()
         for inputs, outputs in pairwise(widths):
             norm = [nn.BatchNorm1d(outputs)] if settings.batch_norm else []
-            activation, dropout = ACTIVATIONS[settings.activation](), nn.Dropout(settings.dropout)
+            activation, dropout = ACTIVATIONS[settings.activation](), QuickDropout(settings.dropout)
             self.hidden.append(nn.Sequential(nn.Linear(inputs, outputs), *norm, activation, dropout))
         self.output = nn.Linear(widths[-1], shape.n_outputs)
 

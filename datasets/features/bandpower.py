@@ -34,6 +34,7 @@ class BandPower(Feature):
     """The sum of the FFT's amplitudes in each band. A band holds its lower edge, the last one both edges."""
 
     summary: ClassVar[str] = "relative or absolute power in frequency bands"
+    is_channelwise = True
 
     name: Literal["bandpower"] = "bandpower"
     log: bool = False

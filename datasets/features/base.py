@@ -48,6 +48,8 @@ class Feature(BaseModel):
 
     summary: ClassVar[str]
     is_thread_safe: ClassVar[bool] = True
+    #: Whether a channel's values depend on that channel alone.
+    is_channelwise: ClassVar[bool] = False
     optional_keys: ClassVar[tuple[str, ...]] = ("standardize",)
     #: What is free is never stored in the cache, and what is cheap only if it is small.
     cost: ClassVar[Literal["free", "cheap", "dear"]] = "cheap"

@@ -74,14 +74,15 @@ def load_features(
         >>> load_features(windows, feature, split.folds[0][0]).shape
     """
     rows = np.asarray(rows, dtype=np.int64)
-    _, n_chans, n_times = windows.x.shape
+    signals = windows.signals if isinstance(windows, Windows) else windows.x
+    _, n_chans, n_times = signals.shape
     one: FeatureShape = feature.shape(n_chans, n_times, windows.sfreq)
     shape = (len(rows), *one)
 
     def compute(positions: np.ndarray) -> np.ndarray:
         out = np.empty((len(positions), *one), dtype=np.float32)
         for part in chunks(len(positions), max(_nbytes(one), _nbytes((n_chans, n_times)))):
-            x = windows.x[rows[positions[part]]]
+            x = signals[rows[positions[part]]]
             out[part] = (
                 feature.compute_with(learned, x) if learned else feature.compute(x, windows.sfreq, threads)
             )

@@ -17,6 +17,7 @@ class Envelope(Feature):
     """Row `band * steps + step` of a channel is its mean power in that band and part of the window."""
 
     summary: ClassVar[str] = "power in frequency bands, in each of a few parts of the window"
+    is_channelwise = True
 
     name: Literal["envelope"] = "envelope"
     #: The bands' edges in Hz. A band holds its lower edge.

@@ -11,6 +11,7 @@ from eegtune.datasets.features.base import Feature, FeatureError, FeatureShape
 
 class Raw(Feature):
     summary: ClassVar[str] = "the signal itself"
+    is_channelwise = True
     cost = "free"
 
     name: Literal["raw"] = "raw"

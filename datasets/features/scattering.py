@@ -12,6 +12,7 @@ class Scattering(Feature):
     """The first-order coefficients of Kymatio's `Scattering1D`, from the highest frequency to the lowest."""
 
     summary: ClassVar[str] = "first-order wavelet scattering (Kymatio's filter bank)"
+    is_channelwise = True
     cost = "dear"
 
     name: Literal["scattering"] = "scattering"

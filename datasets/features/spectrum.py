@@ -13,6 +13,7 @@ class Spectrum(Feature):
     """What `scipy.signal.welch` computes: the mean over half-overlapping Hann segments."""
 
     summary: ClassVar[str] = "Welch's power spectrum"
+    is_channelwise = True
 
     name: Literal["spectrum"] = "spectrum"
     #: Hz between rows. A segment lasts 1 / resolution seconds, or the whole window if that is shorter.

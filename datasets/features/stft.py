@@ -14,6 +14,7 @@ class Stft(Feature):
     """What `scipy.signal.spectrogram` computes, cut to the lowest frequencies."""
 
     summary: ClassVar[str] = "power spectrogram (short-time Fourier transform)"
+    is_channelwise = True
 
     name: Literal["stft"] = "stft"
     window: Taper = "tukey"

@@ -56,7 +56,7 @@ class Sample:
         firsts = {split.subject: split for split in reversed(splits)}.values()
         is_training = np.any([split.parts >= TRAIN for split in firsts], axis=0)
         strata, count = windows.target.strata(windows.y), len(windows.target.stratum_names)
-        each = affordable(windows.x, MOST_WINDOWS) // count + 1
+        each = affordable(windows.signals, MOST_WINDOWS) // count + 1
         groups = (np.flatnonzero(is_training & (strata == stratum)) for stratum in range(count))
         rows = np.sort(np.concatenate([thinned(windows.in_order(members), each) for members in groups]))
         by_block = is_within_people(windows, splits[0]) or len(np.unique(windows.subject[rows])) < 3

@@ -10,6 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from eegtune.datasets.errors import DataError
+from eegtune.datasets.inspection.spectra import one_channel
 from eegtune.datasets.windows.stored import Windows
 
 _EXAMPLES, _MOST_CHANNELS, _MOST_STRATA, _AVERAGED = 3, 3, 10, 200
@@ -28,7 +29,7 @@ def plot_windows(windows: Windows, path: str | os.PathLike[str]) -> Path:
             len(shown) + 1, len(channels), squeeze=False, height_ratios=[1] * len(shown) + [2.4]
         )
         for column, channel in enumerate(channels):
-            samples = {index: windows.x[members, column] for index, members in drawn.items()}
+            samples = {index: one_channel(windows.signals, rows, column) for index, rows in drawn.items()}
             grid[0, column].set_title(channel.name)
             _draw_examples(grid[:-1, column], samples, windows)
             _draw_spectra(grid[-1, column], samples, windows)

@@ -31,7 +31,7 @@ class Profile(TypedDict):
 
 def profile_of(windows: Windows, rows: np.ndarray) -> Profile:
     counts = windows.target.counts(windows.y[rows]).tolist()
-    rows = thinned(windows.in_order(rows), affordable(windows.x, MOST_WINDOWS))
+    rows = thinned(windows.in_order(rows), affordable(windows.signals, MOST_WINDOWS))
     octaves = [edge for edge in 2.0 ** np.arange(-1, 14) if edge < windows.sfreq / 2]
     wanted = [*pairwise([*map(float, octaves), windows.sfreq / 2]), (49.0, 51.0), (59.0, 61.0)]
     bands = bands_within(wanted, windows.recipe.n_times, windows.sfreq) or [(0, windows.sfreq / 2)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eegtune.datasets.findings import Finding
-from eegtune.datasets.inspection.spectra import affordable, amplitudes, thinned
+from eegtune.datasets.inspection.spectra import affordable, amplitudes, one_channel, thinned
 from eegtune.datasets.signals.units import microvolts_per
 from eegtune.datasets.windows.amplitudes import POSSIBLE_MICROVOLTS
 from eegtune.datasets.windows.recipe import eeg_among
@@ -45,16 +45,19 @@ def _alike(windows: Windows) -> set[tuple[int, int]]:
     files, first, counts = np.unique(windows.file, return_index=True, return_counts=True)
     chosen = thinned(np.argsort(windows.file_rank[first]), MOST_FILES)
     ends = np.column_stack([first, first + counts - 1])[chosen]
-    sketches = np.asarray(windows.x[ends, 0, :SKETCH_SAMPLES]) if windows.recipe.n_times >= 16 else None
-    if sketches is None:
+    if windows.recipe.n_times < 16:
         return set()
+    sketches = one_channel(windows.signals, ends.ravel(), 0, SKETCH_SAMPLES)
     sketches = _unit_length(sketches).reshape(len(chosen), -1)
     owner = windows.subject[ends[:, 0]]
     close = np.triu(sketches @ sketches.T > 2 * SAME, 1) & (owner[:, None] != owner)
     return {
         (int(files[chosen[a]]), int(files[chosen[b]]))
         for a, b in np.argwhere(close)[:100]
-        if (_unit_length(windows.x[ends[a]]) * _unit_length(windows.x[ends[b]])).sum(axis=-1).min() > SAME
+        if (_unit_length(windows.signals[ends[a]]) * _unit_length(windows.signals[ends[b]]))
+        .sum(axis=-1)
+        .min()
+        > SAME
     }
 
 
@@ -65,10 +68,12 @@ def _unit_length(x: np.ndarray) -> np.ndarray:
 
 def unit_checks(windows: Windows) -> Iterator[Finding]:
     files, first, counts = np.unique(windows.file, return_index=True, return_counts=True)
-    chosen = thinned(np.argsort(windows.file_rank[first]), affordable(windows.x, 3 * MOST_FILES) // 3)
+    chosen = thinned(np.argsort(windows.file_rank[first]), affordable(windows.signals, 3 * MOST_FILES) // 3)
     rows = first[chosen, None] + counts[chosen, None] * np.array([1, 2, 3]) // 4
     distinct, which = np.unique(rows, return_inverse=True)
-    sizes = np.median(np.median(amplitudes(windows.x, distinct), axis=1)[which.reshape(rows.shape)], axis=1)
+    sizes = np.median(
+        np.median(amplitudes(windows.signals, distinct), axis=1)[which.reshape(rows.shape)], axis=1
+    )
     usual = float(np.sort(sizes)[len(sizes) // 2])
     odd = (sizes > OTHER_UNIT * usual) | (sizes < usual / OTHER_UNIT)
     cure = "{remedy} gives the unit of files that state none, or an impossible one"

@@ -48,3 +48,9 @@ def amplitudes(x: Rows, rows: np.ndarray) -> np.ndarray:
     """The standard deviation over time, as rows × channels."""
     parts = chunks(len(rows), 16 * x.shape[1] * x.shape[2])
     return np.concatenate([np.asarray(x[rows[part]]).std(axis=2, dtype=float) for part in parts])
+
+
+def one_channel(x: Rows, rows: np.ndarray, channel: int, samples: int | None = None) -> np.ndarray:
+    """Rows × its first so many samples."""
+    parts = chunks(len(rows), 4 * x.shape[1] * x.shape[2])
+    return np.concatenate([x[rows[part]][:, channel, :samples].copy() for part in parts])

@@ -24,6 +24,8 @@ MARKERS = (
 
 
 class Account:
+    """Each recording has one of its own, which is then added to that of all."""
+
     def __init__(self, origin: str, settings: WindowSettings) -> None:
         self._origin, self._settings = origin, settings
         self.dropped: Counter[str] = Counter()
@@ -31,6 +33,7 @@ class Account:
         self._intervals: list[float] = []  # the usual time between two markers, in each recording
         self._labels: set[str] = set()
         self._other_columns: Sequence[str] = ()
+        self._has_label_file = False
         self._own_choices: Callable[[], list[str]] | None = None  # of a recording with labels of its own
         self._faulty: dict[str, None] = {}  # the notes on channels for which windows were dropped
         self._dead: dict[str, None] = {}  # the channels that cost some recording all its windows
@@ -38,16 +41,29 @@ class Account:
         self._noted: dict[str, list[str]] = {}
         self._decided: list[dict[str, Any]] = []
 
-    def see_labels(
-        self, recording: Recording, timeline: Timeline, found: str | LabelFile | None, placed: PlacedLabels
-    ) -> None:
+    def see_labels(self, timeline: Timeline, found: str | LabelFile | None, placed: PlacedLabels) -> None:
         self._labels.update(span.label for span in placed.spans)
         self._is_sparse &= look_like_events(placed, timeline)
         if len(placed.markers) > 1:
             self._intervals.append(usual_interval(placed.markers))
-        if isinstance(found, LabelFile) and not self._other_columns:
-            self._other_columns = found.other_columns
-            self._own_choices = recording.label_choices if len(self._labels) == 1 else None
+        if isinstance(found, LabelFile):
+            self._other_columns, self._has_label_file = found.other_columns, True
+
+    def add(self, one: "Account", label_choices: Callable[[], list[str]]) -> None:
+        """The account of the next recording. `label_choices` gives the columns of labels that it holds."""
+        self.dropped.update(one.dropped)
+        self._is_sparse &= one._is_sparse
+        self._intervals += one._intervals
+        self._labels |= one._labels
+        if one._has_label_file and not self._other_columns:
+            self._other_columns = one._other_columns
+            self._own_choices = label_choices if len(self._labels) == 1 else None
+        self._faulty |= one._faulty
+        self._dead |= one._dead
+        self._changes |= one._changes
+        self._decided += one._decided
+        for text, names in one._noted.items():
+            self._noted.setdefault(text, []).extend(names)
 
     def see_faults(self, cut: Cut, counted: np.ndarray, recording: Recording, names: list[str]) -> None:
         missing, flat = cut.missing[counted].any(axis=1), cut.flat[counted].any(axis=1)

@@ -1,58 +1,40 @@
-"""Writing the window store, one recording at a time, so that memory does not grow with the data."""
+"""Writing the window store, one recording after another, so that memory does not grow with the data."""
 
-import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from eegtune.datasets.annotations import LabelFile
 from eegtune.datasets.errors import NoLabels
+from eegtune.datasets.files.parallel import Demand, Pool, parallel_map
 from eegtune.datasets.findings import Finding
 from eegtune.datasets.layouts.manifest import PARTS, ManifestRow
-from eegtune.datasets.signals.channels import match_channels
 from eegtune.datasets.signals.labels import Span, natural_order
-from eegtune.datasets.signals.recording import Recording, Signal
 from eegtune.datasets.windows.account import Account
-from eegtune.datasets.windows.amplitudes import LEAST_MICROVOLTS, in_true_units, spread
-from eegtune.datasets.windows.cutting import cut_windows, judged_with
-from eegtune.datasets.windows.decisions import Decisions
-from eegtune.datasets.windows.events import event_sources
-from eegtune.datasets.windows.headset import as_the_model_needs, note_labels
-from eegtune.datasets.windows.inputs import pick_signals
-from eegtune.datasets.windows.labelling import PlacedLabels
-from eegtune.datasets.windows.needs import Needs
+from eegtune.datasets.windows.cutter import CutRecording, Cutter, Piece, Reservation
 from eegtune.datasets.windows.ordering import recording_ranks
-from eegtune.datasets.windows.planning import are_of, labels_of, of_person, plan, prepared
 from eegtune.datasets.windows.rare_events import event_table, kinds_among
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.room import Room
-from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.settling import Unsuited, settle
-from eegtune.datasets.windows.spans import Timeline
-from eegtune.datasets.windows.stored import Setup, append_samples, write_index
-from eegtune.datasets.windows.track import Track, grid_anchors, lay_track
+from eegtune.datasets.windows.stored import SampleFiles, Samples, Setup, write_index
+from eegtune.datasets.windows.track import Track
 from eegtune.datasets.windows.unused import UnusedSettings
+
+OnProgress = Callable[[int, int], object]
+
+START_SECONDS = 0.5  # for another process to import the readers
+MOST_BYTES_A_SECOND = 300e6  # of recordings, that one core cuts
+LEAST_MEMORY, MEMORY_FACTOR = 512 << 20, 8  # for a process: bytes, and times its file if that is read whole
 
 
 class Builder:
-    """Given a recipe it follows it. Otherwise the leading recording sets the channels and the rate."""
-
-    def __init__(
-        self,
-        folder: Path,
-        room: Room,
-        settings: WindowSettings,
-        recipe: Recipe | None,
-        decisions: Decisions,
-        needs: Needs,
-        has_label_column: bool = False,
-    ) -> None:
-        self.recipe = recipe
-        self._is_training = recipe is None
-        self._folder, self._settings = folder, settings
-        self._decisions, self._needs, self._room = decisions, needs, room
+    def __init__(self, folder: Path, room: Room, cutter: Cutter, has_label_column: bool = False) -> None:
+        self._folder, self._room, self._cutter = folder, room, cutter
+        self.recipe, self._settings = cutter.recipe.model_copy(), cutter.settings
         self._entries: list[ManifestRow] = []
         self._setups: list[Setup] = []
         self._classes: list[str] = []  # of each window; a value is kept as its text
@@ -61,124 +43,46 @@ class Builder:
         self._spares: list[Track] = []
         self._checksums = bytearray()
         self._has_labels = self._has_microvolts = False
-        self._account = Account(room.origin, settings)
-        self._unused = UnusedSettings(settings)
+        self._account = Account(room.origin, self._settings)
+        self._unused = UnusedSettings(self._settings)
         self._unused.strike(label_column=has_label_column)
 
-    def prepare(self, entry: ManifestRow, recording: Recording) -> tuple[Timeline, Recipe]:
-        """The first recording that is prepared leads."""
-        settings = self._settings
-        if (
-            self.recipe
-            and not self._is_training
-            and not (entry.sfreq or settings.sfreq or recording.signals[0].sfreq)
-        ):
-            settings = settings.model_copy(update={"sfreq": self.recipe.source_sfreq})
-            recording.notes.append(
-                f"states no rate, so the training data's {settings.sfreq:g} Hz was assumed"
-            )
-        timeline, self.recipe = prepared(
-            entry, recording, settings, self._decisions.unusable, self.recipe, self._needs
-        )
-        return timeline, self.recipe
+    def cut_all(self, pool: Pool | None, progress: OnProgress | None) -> None:
+        rows, files = self._cutter.rows, SampleFiles(self._folder)
+        with closing(self._pieces(pool)) as pieces:
+            for piece in pieces:
+                if isinstance(piece, Reservation):
+                    self._room.reserve(len(self._entries), *piece)
+                elif isinstance(piece, Samples):
+                    files.append(piece)
+                else:
+                    self._add(*rows[len(self._entries)], piece)
+                    if progress:
+                        progress(len(self._entries), len(rows))
+        files.close()
+        self.recipe.n_times = self._cutter.recipe.n_times
 
-    def add(self, entry: ManifestRow, recording: Recording, labels: str | LabelFile | None) -> None:
-        timeline, recipe = self.prepare(entry, recording)
-        recipe.sfreq_is_firm |= recording.times_overruled
-        chosen = self._signals(recording, recipe)
-        signals = in_true_units(recording, chosen, self._settings.unit, self._decisions.has_microvolts)
-        labelled = self._labels(entry, recording, timeline, labels)
-        note_labels(recording, (span.label for span in labelled.spans), recipe)
-        onsets, classes, events = plan(recording, timeline, labelled, recipe, self._account.dropped)
-        self._events.append(events)
-        if recording.may_be_epochs and len(onsets) == 1 and len(signals) > 7 and self._is_training:
-            recording.notes.append(
-                f"is just one window of {len(signals)} channels; if they are epochs, set data.axes: et or te"
-            )
-        before = len(self._classes)
-        if len(onsets):
-            grid = self._grid(entry, recording, timeline, labelled, recipe)
-            track = lay_track(len(self._entries), recording, timeline, onsets, grid, labelled.bad, recipe)
-            self._store(recording, signals, timeline, track, classes, recipe)
-        if len(self._classes) == before:
-            recording.notes.append("gave no windows")
-            self._account.dropped["events in a recording that gave no windows"] += len(events)
-        rate = max(signal.sfreq or 0 for signal in chosen)
-        setup = Setup(entry.session, entry.site, rate, entry.source.suffix, chosen[0].unit, recording.start)
-        self._setups.append(setup._replace(row_gap=labelled.row_gap, written_in=chosen[0].written_in))
+    def _pieces(self, pool: Pool | None) -> Generator[Piece, None, None]:
+        cutter, files, sizes = self._cutter, self._cutter.files, self._room.sizes
+        while files and not cutter.recipe.n_times:  # without `data.window`, the first span sets it for all
+            yield from cutter(files.pop(0))
+        memory = max(LEAST_MEMORY, MEMORY_FACTOR * max(sizes))
+        demand = Demand(START_SECONDS, memory, sum(sizes) / MOST_BYTES_A_SECOND)
+        yield from parallel_map(cutter, files, pool, demand)
+
+    def _add(self, file: int, entry: ManifestRow, cut: CutRecording) -> None:
         self._entries.append(entry)
-        self._unused.strike(onsets=recording.has_onsets)
-        self._account.see_recording(entry.name, recording)
-
-    def _signals(self, recording: Recording, recipe: Recipe) -> list[Signal]:
-        """The recipe's channels in this recording, then its references."""
-        signals = pick_signals(recording, recipe)
-        suited = as_the_model_needs(recording, recipe)
-        others = match_channels(suited, recipe.all_channels[recipe.n_chans :])  # fails before the sweep
-        self._unused.see_recording(recording, signals + [suited.signals[index] for index in others])
-        return signals
-
-    def _labels(
-        self, entry: ManifestRow, recording: Recording, timeline: Timeline, given: str | LabelFile | None
-    ) -> PlacedLabels:
-        settings = self._settings
-        found, placed = labels_of(recording, timeline, given, settings)
-        if entry.person:
-            placed = of_person(entry.person, placed, recording, timeline)
-        self._has_labels |= found is not None
-        self._unused.strike(
-            events=settings.events and event_sources(recording, timeline, settings.events),
-            unit="unit" in recording.decided,
-        )
-        if isinstance(found, LabelFile):
-            self._unused.see_labels(found)
-        self._account.see_labels(recording, timeline, found, placed)
-        return placed
-
-    def _grid(
-        self,
-        entry: ManifestRow,
-        recording: Recording,
-        timeline: Timeline,
-        labelled: PlacedLabels,
-        recipe: Recipe,
-    ) -> np.ndarray:
-        """The anchors of all windows, with a class or without, if the search needs them."""
-        if not self._needs.track:
-            return np.zeros(0)
-        grid = grid_anchors(recording, timeline, labelled.spans if self._settings.epoch else None, recipe)
-        if not entry.person or self._settings.epoch:
-            return grid
-        return grid[are_of(entry.person, grid, recording, timeline)]
-
-    def _store(
-        self,
-        recording: Recording,
-        signals: list[Signal],
-        timeline: Timeline,
-        track: Track,
-        classes: list[str],
-        recipe: Recipe,
-    ) -> None:
-        """The track's first windows have these classes, and the rest are spares."""
-        signal_bytes = 4 * recipe.n_chans * timeline.durations.sum() * recipe.sfreq
-        window_bytes = 4 * recipe.n_chans * len(track.anchor) * recipe.n_times
-        self._room.reserve(len(self._entries), window_bytes, signal_bytes)
-        order = np.argsort(track.anchor, kind="stable")
-        names = [each.name for each in recipe.channels + recipe.references]
-        sources = [each.name for each in judged_with(signals)[len(signals) :]]
-        for cut in cut_windows(recording, signals, timeline, track.anchor[order], recipe):
-            rows, sound = order[cut.which], cut.sound
-            is_spare = rows >= len(classes)
-            self._account.see_faults(cut, ~is_spare, recording, [*names, *sources])
-            if not is_spare.all():
-                self._has_microvolts = self._has_microvolts or spread(cut.x[~is_spare]) > LEAST_MICROVOLTS
-            append_samples(self._folder, cut.x if sound.all() else cut.x[sound], is_spare[sound])
-            for index in np.flatnonzero(sound & ~is_spare):
-                self._checksums += hashlib.sha256(cut.x[index].data).digest()[:8]
-                self._classes.append(classes[rows[index]])
-            self._tracks.append(track.take(rows[sound & ~is_spare]))
-            self._spares.append(track.take(rows[sound & is_spare]))
+        self._setups.append(cut.setup)
+        self._events.append(cut.events)
+        self._classes += cut.classes
+        self._checksums += cut.checksums
+        self._tracks += cut.tracks
+        self._spares += cut.spares
+        self._has_labels |= cut.has_labels
+        self._has_microvolts |= cut.has_microvolts
+        self.recipe.sfreq_is_firm |= cut.times_overruled
+        self._account.add(cut.account, partial(self._cutter.label_choices, file))
+        self._unused.add(cut.unused)
 
     def rank(self, digests: Sequence[Sequence[str]]) -> None:
         """Order the recordings, given their files' digests."""
@@ -196,7 +100,6 @@ class Builder:
         people_unknown: bool = False,
     ) -> None:
         """`notes` are the manifest's, and `decided` the survey's."""
-        assert self.recipe is not None, "a manifest has at least one entry"
         if not self._has_labels:
             raise NoLabels(
                 f"{self._room.origin}: no recording holds labels, and the manifest gives no annotations"
@@ -206,7 +109,7 @@ class Builder:
         track = Track.joined(self._tracks + self._spares)
         file, anchor, *_ = track.take(slice(len(self._classes)))
         part = np.array([PARTS.index(e.split) if e.split else -1 for e in self._entries], np.int8)[file]
-        if self._is_training:
+        if self._cutter.is_training:
             self.recipe.source_microvolts = self._has_microvolts
             notes = [*notes, *self._unused.notes, *self._settle(self.recipe, part == PARTS.index("test"))]
         subjects = sorted({self._entries[index].subject for index in np.unique(file)}, key=natural_order)
@@ -232,10 +135,10 @@ class Builder:
             "findings": list(map(asdict, decided)),
             "simulated": simulated,
             "people_unknown": people_unknown,
-            "decisions": asdict(self._decisions),
+            "decisions": asdict(self._cutter.decisions),
             **self._account.record,
         }
-        if self._needs.track or self._settings.epoch:
+        if self._cutter.needs.track or self._settings.epoch:
             np.savez(self._folder / "track.npz", *track)
         write_index(
             self._folder, index, [entry.name for entry in self._entries], self._setups, sources, about

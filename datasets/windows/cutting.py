@@ -31,6 +31,7 @@ class Cut:
 
     which: slice  # of the onsets asked for
     x: np.ndarray
+    first: np.ndarray  # each one's first sample, within its stretch
     missing: np.ndarray  # windows × channels: has NaN
     flat: np.ndarray  # windows × channels
     railed: np.ndarray  # windows × channels
@@ -165,7 +166,8 @@ def cut_windows(
                     len(x), -1
                 )
             x = finished(x, recipe)
-            yield Cut(which, x, missing[which], flat[which], railed[which], is_loud(x, recipe))
+            starts = np.rint(offset[which] * recipe.sfreq).astype(np.int64)
+            yield Cut(which, x, starts, missing[which], flat[which], railed[which], is_loud(x, recipe))
 
 
 def judged_with(signals: list[Signal]) -> list[Signal]:

@@ -1,6 +1,7 @@
 """A manifest's files as they were when it was opened, and how to open each."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property
@@ -21,6 +22,8 @@ from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.stored import Windows
 
+_HASHING_THREADS, _LEAST_FOR_THREADS = 8, 1 << 18  # bytes in a recording
+
 
 class ListedFiles:
     """`recipe` is that of a trained model, if the files are to be cut for one."""
@@ -38,8 +41,15 @@ class ListedFiles:
         self.tables = {table: entry for entry in manifest.entries if (table := channel_table(entry.source))}
         self.stamps = self._stamps()
 
-    def _stamps(self) -> list[object]:
-        return [file.stamp() for group in [*self.groups, self.tables] for file in group]
+    def _stamps(self) -> list[list[str]]:
+        return [[file.stamp() for file in group] for group in [*self.groups, self.tables]]
+
+    def check_seen(self, index: int) -> None:
+        """Another node may have no file at a recording's path, or another one."""
+        table = channel_table(self.manifest.entries[index].source) if self.tables else None
+        is_same = [file.stamp() for file in self.groups[index]] == self.stamps[index]
+        if not is_same or (table and table.stamp() not in self.stamps[-1]):
+            raise DataError(f"{self.manifest.entries[index].source}: is not the file that was listed")
 
     def check_unchanged(self) -> None:
         if self._stamps() != self.stamps:
@@ -47,7 +57,14 @@ class ListedFiles:
 
     @cached_property
     def digests(self) -> list[list[str]]:
-        return [[file.digest() for file in group] for group in self.groups]
+        def of(group: list[Source]) -> list[str]:
+            return [file.digest() for file in group]
+
+        is_packed = any(file.member for group in self.groups for file in group)  # an archive is opened once
+        if is_packed or sum(self.sizes) < _LEAST_FOR_THREADS * len(self.groups):
+            return list(map(of, self.groups))
+        with ThreadPoolExecutor(_HASHING_THREADS) as threads:
+            return list(threads.map(of, self.groups))
 
     @cached_property
     def _sizes(self) -> list[list[int]]:

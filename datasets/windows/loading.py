@@ -1,33 +1,34 @@
 """From a manifest, a known data set or the simulator to labelled windows, through the cache."""
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache
-from itertools import chain, groupby
+from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from eegtune.datasets.errors import DataError
 from eegtune.datasets.files.cache import cached_folder, make_key
-from eegtune.datasets.files.sources import Source
+from eegtune.datasets.files.cores import Cores
+from eegtune.datasets.files.parallel import Pool
 from eegtune.datasets.formats.own import source_of
 from eegtune.datasets.layouts import open_data
 from eegtune.datasets.layouts.covariates import with_covariates
 from eegtune.datasets.layouts.file_labels import for_label_column, with_file_labels
-from eegtune.datasets.layouts.manifest import Manifest, ManifestRow
-from eegtune.datasets.windows.builder import Builder
+from eegtune.datasets.layouts.manifest import Manifest
+from eegtune.datasets.windows.builder import Builder, OnProgress
+from eegtune.datasets.windows.cutter import Cutter
 from eegtune.datasets.windows.decisions import Decisions
 from eegtune.datasets.windows.files import ListedFiles
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.recutting import Recutter
 from eegtune.datasets.windows.room import Room
+from eegtune.datasets.windows.sameness import readers_digest
 from eegtune.datasets.windows.settings import DataSettings, SimulatorSettings, WindowSettings
 from eegtune.datasets.windows.simulator import SimulatedPeople, event_windows
 from eegtune.datasets.windows.stored import VERSION, Windows
 from eegtune.datasets.windows.survey import Survey
 
-OnProgress = Callable[[int, int], object]
+CORES = Cores()
 
 
 def load_windows(settings: DataSettings, progress: OnProgress | None = None) -> Windows:
@@ -49,18 +50,20 @@ def load_windows(settings: DataSettings, progress: OnProgress | None = None) -> 
     return load_for_search(settings, Needs.of(settings, (), context=False), progress)
 
 
-def load_for_search(settings: DataSettings, needs: Needs, progress: OnProgress | None = None) -> Windows:
+def load_for_search(
+    settings: DataSettings, needs: Needs, progress: OnProgress | None = None, pool: Pool = CORES
+) -> Windows:
     """As `load_windows`, for the default of a search that needs more than the windows themselves."""
     cutting = WindowSettings(**settings.model_dump(include=set(WindowSettings.model_fields)))
     if settings.simulator:
-        windows = _simulate(cutting, settings.simulator, needs, progress)
+        windows = _simulate(cutting, settings.simulator, needs, progress, pool)
     else:
-        windows = _load(settings, cutting, needs, progress)
+        windows = _load(settings, cutting, needs, progress, pool)
     return windows.with_recipe(windows.recipe.model_copy(update={"detection": needs.detection}))
 
 
 def _load(
-    settings: DataSettings, cutting: WindowSettings, needs: Needs, progress: OnProgress | None
+    settings: DataSettings, cutting: WindowSettings, needs: Needs, progress: OnProgress | None, pool: Pool
 ) -> Windows:
     if settings.path is None:
         raise DataError("data.path is not set: give a manifest or a data set's folder, or use simulated data")
@@ -72,7 +75,9 @@ def _load(
         any_format=bool(settings.reader),
     )
     cutting.channels = cutting.channels or manifest.channels
-    return _read(_completed(manifest, cutting, settings.covariates or ()), cutting, None, needs, progress)
+    return _read(
+        _completed(manifest, cutting, settings.covariates or ()), cutting, None, needs, progress, pool
+    )
 
 
 def labelled_windows(
@@ -119,7 +124,7 @@ def labelled_like(
         )
     )
     data = _completed(data, recipe.settings, [each.name for each in recipe.covariates])
-    return _read(data, recipe.settings, recipe, needs, progress)
+    return _read(data, recipe.settings, recipe, needs, progress, CORES)
 
 
 def _completed(manifest: Manifest, settings: WindowSettings, covariates: Sequence[str]) -> Manifest:
@@ -134,6 +139,7 @@ def _read(
     recipe: Recipe | None,
     needs: Needs,
     progress: OnProgress | None,
+    pool: Pool,
 ) -> Windows:
     files = ListedFiles(manifest, settings, recipe, needs.code)
     entries = manifest.entries
@@ -146,7 +152,7 @@ def _read(
         survey = Survey(files, needs)
         try:
             survey.decide()
-            builder = _cut(folder, survey, needs, progress)
+            builder = _cut(folder, survey, needs, progress, pool)
         except DataError as error:
             raise survey.complete_advice(error) from error.__cause__
         fingerprint = make_key(method, list(chain(*files.digests)))
@@ -163,7 +169,7 @@ def _read(
 
     # Sessions and sites change no window, so they are in the cache's key but not in the fingerprint.
     places = [(entry.name, entry.session, entry.site) for entry in entries]
-    code = [_readers_digest(), _own_reader(files, needs)]
+    code = [readers_digest(), _own_reader(files, needs)]
     key = make_key(
         method, code, manifest.notes, manifest.people_unknown, places, files.stamps, needs.of_windows
     )
@@ -175,33 +181,15 @@ def _read(
     return windows
 
 
-def _cut(folder: Path, survey: Survey, needs: Needs, progress: OnProgress | None) -> Builder:
-    files, decisions, rows = survey.files, survey.decisions, list(survey.rows())
+def _cut(folder: Path, survey: Survey, needs: Needs, progress: OnProgress | None, pool: Pool) -> Builder:
+    files, rows = survey.files, list(survey.rows())
     room = Room(str(files.manifest.path), [files.sizes[index] for index, _ in rows])
-    has_label_column = bool(files.manifest.label_column)
-    builder = Builder(folder, room, survey.settings, files.recipe, decisions, needs, has_label_column)
-    if decisions.lead:
-        lead = survey.opened(decisions.lead)[0]
-        builder.prepare(files.manifest.entries[decisions.lead], replace(lead, notes=[]))
-    for index, group in groupby(enumerate(rows, 1), lambda row: row[1][0]):
-        recording, labels = survey.opened(index, again=False)
-        for done, (_, entry) in group:
-            builder.add(entry, recording, labels)
-            if progress:
-                progress(done, len(rows))
+    cutter = Cutter(survey, rows, survey.settings, survey.decisions, needs, files.recipe)
+    builder = Builder(folder, room, cutter, bool(files.manifest.label_column))
+    builder.cut_all(pool, progress)
     if not needs.as_listed:
         builder.rank([files.contents[index] for index, _ in rows])
     return builder
-
-
-@cache
-def _readers_digest() -> str:
-    """Of the code that makes windows, so that none in the cache outlives a change to it."""
-    root = Path(__file__).parents[1]
-    packages = ("files", "signals", "formats", "annotations", "layouts", "windows")
-    return make_key(
-        [Source(path).digest() for name in packages for path in sorted((root / name).rglob("*.py"))]
-    )
 
 
 def _own_reader(files: ListedFiles, needs: Needs) -> object:
@@ -217,12 +205,16 @@ def _stated(settings: WindowSettings | Recipe) -> object:
 
 
 def _simulate(
-    settings: WindowSettings, simulator: SimulatorSettings, needs: Needs, progress: OnProgress | None
+    settings: WindowSettings,
+    simulator: SimulatorSettings,
+    needs: Needs,
+    progress: OnProgress | None,
+    pool: Pool,
 ) -> Windows:
     fingerprint = make_key(VERSION, _stated(settings), simulator.model_dump(mode="json"))
     if needs.channels or needs.references or needs.widest_epoch:  # they decide what is simulated
         fingerprint = make_key(fingerprint, needs.channels, needs.references, needs.widest_epoch)
-    key = make_key(fingerprint, _readers_digest(), needs.of_windows)
+    key = make_key(fingerprint, readers_digest(), needs.of_windows)
     people = SimulatedPeople(settings, simulator, needs)
 
     def build(folder: Path) -> None:
@@ -231,14 +223,8 @@ def _simulate(
         if settings.target == "events":
             own = own.model_copy(update=event_windows(settings))
         room = Room("the simulated data", [1] * simulator.subjects)
-        builder = Builder(folder, room, own, None, Decisions(), needs)
-        for index in range(simulator.subjects):
-            recording = people.recording(index)
-            builder.add(
-                ManifestRow(Source(Path(recording.name)), recording.name, recording.name), recording, None
-            )
-            if progress:
-                progress(index + 1, simulator.subjects)
+        builder = Builder(folder, room, Cutter(people, people.rows(), own, Decisions(), needs, None))
+        builder.cut_all(pool, progress)
         builder.finish(key, fingerprint, {}, [], simulated=True)
 
     folder = cached_folder("windows", key, build)

@@ -12,8 +12,9 @@ from eegtune.datasets.windows.amplitudes import in_true_units
 from eegtune.datasets.windows.cutting import cut_windows, set_rates
 from eegtune.datasets.windows.inputs import pick_signals, screen
 from eegtune.datasets.windows.recipe import Recipe
+from eegtune.datasets.windows.room import stored_bytes
 from eegtune.datasets.windows.spans import Timeline
-from eegtune.datasets.windows.stored import Windows, append_samples
+from eegtune.datasets.windows.stored import SampleFiles, Samples, Windows
 from eegtune.datasets.windows.track import runs
 
 
@@ -38,7 +39,8 @@ class Recutter:
     def _cut(self, into: Path, recipe: Recipe) -> None:
         windows = Windows(self.folder)
         track, decisions = windows.track, windows.decisions
-        check_room(4 * len(track.file) * recipe.n_chans * recipe.n_times, "the windows, preprocessed anew,")
+        check_room(stored_bytes(track, recipe), "the windows, preprocessed anew,")
+        files = SampleFiles(into)
         for rows in runs(np.lexsort((track.anchor, track.file)), track.file):
             recording, sfreq = self.origin.reopen(track.file[rows[0]], windows)
             timeline = Timeline.of(recording, set_rates(recording, sfreq))
@@ -46,5 +48,7 @@ class Recutter:
             signals = pick_signals(recording, recipe)
             signals = in_true_units(recording, signals, recipe.settings.unit, decisions["has_microvolts"])
             for cut in cut_windows(recording, signals, timeline, track.anchor[rows], recipe):
-                append_samples(into, cut.x, rows[cut.which] >= len(windows))
+                for samples in Samples.of(cut.x, cut.first, rows[cut.which] >= len(windows)):
+                    files.append(samples)
+        files.close()
         self.origin.check_unchanged()

@@ -1,15 +1,28 @@
-"""Foreseeing the disk space that windows will take, which overlap can make far more than the recordings'."""
+"""Foreseeing the disk space that windows will take, which can be far more than the recordings'."""
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from eegtune.datasets.files.cache import cache_root, check_room
 from eegtune.datasets.files.limits import in_units
+from eegtune.datasets.windows.recipe import Recipe
+from eegtune.datasets.windows.track import Track
 
 _BULKY_RATIO = 10  # times the signals' own size
 _BULKY_BYTES = 100 << 20
 _ADVICE = "A longer data.stride gives fewer windows"
+
+
+def stored_bytes(track: Track, recipe: Recipe) -> int:
+    """About what these windows take. Those that overlap share samples, unless each has its own baseline."""
+    if recipe.baseline_samples:
+        return 4 * recipe.n_chans * recipe.n_times * len(track.anchor)
+    order = np.lexsort((track.anchor, track.file))
+    shifts = np.where(np.diff(track.file[order]), np.inf, np.diff(track.anchor[order]) * recipe.sfreq)
+    return 4 * recipe.n_chans * round(recipe.n_times + shifts.clip(0, recipe.n_times).sum())
 
 
 @dataclass

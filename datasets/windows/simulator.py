@@ -9,10 +9,13 @@ For a value or a rank, one rhythm grows with the label. Events are stretches in 
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from eegtune.datasets.files.sources import Source
 from eegtune.datasets.formats.arrays import from_array
+from eegtune.datasets.layouts.manifest import ManifestRow
 from eegtune.datasets.signals.channels import kind_of
 from eegtune.datasets.signals.labels import Span
 from eegtune.datasets.signals.recording import Hints, Recording
@@ -57,6 +60,16 @@ class SimulatedPeople:
         recording.tmin = float(start) if times else None
         return recording
 
+    def rows(self) -> list[tuple[int, ManifestRow]]:
+        names = map(_name, range(self.simulator.subjects))
+        return list(enumerate(ManifestRow(Source(Path(name)), name, name) for name in names))
+
+    def opened(self, index: int, again: bool = True) -> tuple[Recording, None]:
+        return self.recording(index), None
+
+    def check_seen(self, index: int) -> None:
+        """Any process can make them."""
+
     def reopen(self, file: int, windows: object) -> tuple[Recording, None]:
         return self.recording(file), None
 
@@ -93,9 +106,13 @@ def simulate_subject(index: int, settings: WindowSettings, simulator: SimulatorS
         for name in names
     ]
     x = np.stack(channels, axis=1).astype(np.float32)
-    recording = from_array(f"sim{index + 1:02}", x, Hints(axes="ect"), sfreq=sfreq, names=names, units=["µV"])
+    recording = from_array(_name(index), x, Hints(axes="ect"), sfreq=sfreq, names=names, units=["µV"])
     recording.annotations = lambda: [labels[value] for value in y]
     return recording
+
+
+def _name(index: int) -> str:
+    return f"sim{index + 1:02}"
 
 
 def event_windows(settings: WindowSettings) -> dict[str, object]:
@@ -141,7 +158,7 @@ def _graded(
     x = np.stack([_eeg(rng, times, levels, rhythms, simulator.separation) for _ in names], 1).astype(
         np.float32
     )
-    name, axes = f"sim{index + 1:02}", Hints(axes="ct" if is_unbroken else "ect")
+    name, axes = _name(index), Hints(axes="ct" if is_unbroken else "ect")
     recording = from_array(
         name, np.hstack(list(x)) if is_unbroken else x, axes, sfreq=sfreq, names=names, units=["µV"]
     )

@@ -2,8 +2,9 @@
 
 import copy
 import json
+import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -11,12 +12,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from eegtune.datasets.errors import reading
-from eegtune.datasets.files.cache import make_key
-from eegtune.datasets.files.mapped import Mapped
+from eegtune.datasets.files.cache import cached_folder, check_room, make_key
+from eegtune.datasets.files.mapped import Block, Mapped, SampleFile
 from eegtune.datasets.findings import Finding
 from eegtune.datasets.signals.channels import Channel
 from eegtune.datasets.targets.base import Target
 from eegtune.datasets.targets.predictions import Predictions, events_of_rows
+from eegtune.datasets.windows.pieces import BATCH_SAMPLES
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.track import Track
 
@@ -55,7 +57,9 @@ class _Stacked:
         self.shape = (first.shape[0] + second.shape[0], *first.shape[1:])
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        x, is_first = np.empty((len(rows), *self.shape[1:]), np.float32), rows < self._first.shape[0]
+        if (is_first := rows < self._first.shape[0]).all():
+            return self._first[rows]
+        x = np.empty((*rows.shape, *self.shape[1:]), np.float32)
         x[is_first], x[~is_first] = (
             self._first[rows[is_first]],
             self._second[rows[~is_first] - self._first.shape[0]],
@@ -114,11 +118,28 @@ class Windows:
 
     def _map_samples(self, folder: Path) -> None:
         shape = (self.recipe.n_chans, self.recipe.n_times)
-        self.x: np.ndarray = np.memmap(folder / SAMPLES, "<f4", "r", shape=(len(self.y), *shape))  # µV
-        # With the spares, whose rows follow the windows'.
-        self.signals: Rows = Mapped(folder / SAMPLES, shape)
+        self._samples, self._samples_path = Mapped(folder / SAMPLES, shape), folder / SAMPLES
+        vars(self).pop("x", None)
+        self.signals: Rows = self._samples  # with the spares, whose rows follow the windows'
         if (folder / SPARES).exists():
             self.signals = _Stacked(self.signals, Mapped(folder / SPARES, shape))
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        """For callers. Windows that share their samples are first written out, so eegtune reads `signals`."""
+        samples, path = self._samples, self._samples_path
+
+        def write_out(folder: Path) -> None:
+            check_room(4 * math.prod(samples.shape), "the windows, as one array,")
+            with (folder / SAMPLES).open("wb") as file:
+                for rows in np.array_split(
+                    np.arange(len(self)), -(-math.prod(samples.shape) // BATCH_SAMPLES)
+                ):
+                    file.write(samples[rows].data)
+
+        if samples.is_shared:
+            path = cached_folder("arrays", self.key, write_out) / SAMPLES
+        return np.memmap(path, "<f4", "r", shape=samples.shape)
 
     def variant(self, recipe: Recipe) -> "Windows":
         """The same windows, as a variant of their recipe preprocesses them. They are cut on first use."""
@@ -149,7 +170,8 @@ class Windows:
         return len(self.y)
 
     def __repr__(self) -> str:
-        return f"<Windows {self.x.shape} at {self.sfreq:g} Hz, {len(self.subjects)} subjects, {self.classes}>"
+        people = len(self.subjects)
+        return f"<Windows {self._samples.shape} at {self.sfreq:g} Hz, {people} subjects, {self.classes}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Windows, (self.folder, self.recut), {"recipe": self.recipe} if self.recipe.detection else None
@@ -262,8 +284,26 @@ def write_index(
         (folder / f"{name}.json").write_text(json.dumps(content), encoding="ascii")
 
 
-def append_samples(folder: Path, x: np.ndarray, is_spare: np.ndarray) -> None:
-    for name, own in ((SAMPLES, ~is_spare), (SPARES, is_spare)):
-        if own.any():
-            with (folder / name).open("ab") as file:
-                file.write((x if own.all() else x[own]).astype("<f4", copy=False).data)
+class Samples(NamedTuple):
+    """Some windows, on their way to one of the two files."""
+
+    name: str
+    block: Block
+
+    @classmethod
+    def of(cls, x: np.ndarray, first: np.ndarray, is_spare: np.ndarray) -> Iterator["Samples"]:
+        for name, own in ((SAMPLES, ~is_spare), (SPARES, is_spare)):
+            if own.any():
+                yield cls(name, Block.of(x if own.all() else x[own], first[own]))
+
+
+class SampleFiles:
+    def __init__(self, folder: Path) -> None:
+        self._files = {name: SampleFile(folder / name) for name in (SAMPLES, SPARES)}
+
+    def append(self, samples: Samples) -> None:
+        self._files[samples.name].append(samples.block)
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()

@@ -52,6 +52,13 @@ class Survey:
         self._room, self._last = _KEPT_BYTES, 0
         self._label_files: dict[tuple[int, str | None], LabelFile | None] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process opens the files for itself."""
+        return vars(self) | {"_kept": {}, "_label_files": {}}
+
+    def check_seen(self, index: int) -> None:
+        self.files.check_seen(index)
+
     @property
     def settings(self) -> WindowSettings:
         return self.decisions.applied_to(self.files.settings)

@@ -61,6 +61,10 @@ class UnusedSettings:
             trim_wake=any(map(sleep_stage, names)),
         )
 
+    def add(self, other: "UnusedSettings") -> None:
+        self._keys &= other._keys
+        self._selectors &= other._selectors
+
     def strike(self, **applies: object) -> None:
         self._keys -= {key for key, does in applies.items() if does}
 

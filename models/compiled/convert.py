@@ -9,7 +9,7 @@ from eegtune.models import cnn, cnn_gru, eegnet, gru
 from eegtune.models.base import Layer
 from eegtune.models.compiled import folding, layers
 from eegtune.models.compiled.operation import Operation
-from eegtune.models.layers import SameConv1d
+from eegtune.models.layers import QuickDropout, SameConv1d
 
 NORMS = (nn.BatchNorm1d, nn.BatchNorm2d)
 ACTIVATIONS = tuple(layers.ACTIVATION_CODES)
@@ -72,7 +72,7 @@ RULES: dict[tuple[type, ...], Callable[..., list[Operation]]] = {
     (nn.Linear,): lambda linear: [layers.convolution(linear.weight, linear.bias)],
     (nn.Conv2d,): _convolution,
     (SameConv1d,): _convolution,
-    (nn.Dropout,): _dropout,
+    (QuickDropout,): _dropout,
     (nn.Flatten,): lambda _: [layers.flattening()],
     (nn.AvgPool1d,): lambda pool: [layers.pooling(*pool.kernel_size)],
     **{(norm,): lambda norm: [layers.normalization(norm)] for norm in NORMS},

@@ -5,7 +5,7 @@ They take and give (batch, time, channels). C trusts its arguments, so sizes and
 
 import ctypes
 from collections.abc import Sequence
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import torch
@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from eegtune.models.compiled.operation import Back, Operation
 from eegtune.models.compiled.tape import call, dense, do
 from eegtune.models.gru import FADED
+from eegtune.models.layers import LEAST_WORD, dropped_below
 
 ACTIVATION_CODES: dict[type, int] = {nn.ReLU: 1, nn.ELU: 2}  # as pointwise.c numbers them
 MOST_CHANNELS = 2**14  # C keeps a few values for each on its stack
@@ -182,34 +183,20 @@ def slopes() -> Operation:
 
 
 def dropout(rate: float) -> Operation:
-    """It drops the values that torch's would, from the same generator."""
+    """It drops the values that `QuickDropout` would, from the same generator."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
-        mask = x.new_empty(x.shape)
-        if _draws_as_torch():
-            bits = x.new_empty(x.shape, dtype=torch.int64)
-            do(bits.random_)
-            call("make_mask", mask.numel(), 1 - rate, bits, mask)
-        else:
-            do(lambda: mask.bernoulli_(1 - rate).div_(1 - rate))
+        words = x.new_empty(-(-x.numel() // 4), dtype=torch.int64)
+        do(words.random_, LEAST_WORD, None)
 
         def masked(values: Tensor) -> Tensor:
-            y = torch.empty_like(mask)
-            do(torch.mul, values, mask, out=y)
+            y = x.new_empty(x.shape)
+            call("drop", x.numel(), dropped_below(rate), 1 - rate, words, dense(values), y)
             return y
 
         return masked(x), lambda d_y: (masked(d_y),)
 
     return Operation(forward)
-
-
-@cache
-def _draws_as_torch() -> bool:
-    """Whether `bernoulli_` looks at the low 53 bits of `random_`, which is quicker. It depends on the CPU."""
-    ours, theirs = (torch.Generator().manual_seed(0) for _ in range(2))
-    bits = torch.empty(999, dtype=torch.int64).random_(generator=ours)
-    kept = torch.empty(999, dtype=torch.bool).bernoulli_(0.5, generator=theirs)
-    return torch.equal(bits % 2**53 < 2**52, kept) and torch.equal(ours.get_state(), theirs.get_state())
 
 
 def recurrence(parameters: Sequence[Tensor], is_last: bool) -> Operation:

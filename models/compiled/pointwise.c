@@ -131,10 +131,10 @@ int pool_back(long batch, long length, long width, long size, long means, long p
     return DONE;
 }
 
-/* Each value is 1 / keep with the chance `keep`, and otherwise 0, as the low 53 of its random bits decide. */
-int make_mask(long count, double keep, const int64_t *bits, float *mask) {
-    int64_t limit = ceil(ldexp(keep, 53));
+/* Each value is divided by `keep`, or multiplied by 0 if its random bits are below the limit. */
+int drop(long count, long limit, double keep, const int16_t *bits, const float *x, float *y) {
     float scale = 1 / (float)keep;
-    SIMD FOR(i, count) mask[i] = (bits[i] & 0x1fffffffffffff) < limit ? scale : 0;
+    int least = limit;
+    SIMD FOR(i, count) y[i] = x[i] * (bits[i] >= least ? scale : 0);
     return DONE;
 }

@@ -35,6 +35,11 @@ class Scheduler:
         self.searcher, self.history, self.rungs = searcher, searcher.history, searcher.rungs
         self._peaked = peaked
 
+    @property
+    def judged_at(self) -> Sequence[int]:
+        """The epochs at which trials are compared. Elsewhere, only one that has peaked is stopped."""
+        return self.rungs
+
     def judge(self, origin: str, facts: Facts, before: int, epoch: int, scores: Sequence[float]) -> str:
         """`running`, `paused` or `stopped`, for a trial that has gone from epoch `before` to `epoch`.
 

@@ -20,10 +20,12 @@ class Exchanges(Scheduler):
         super().__init__(population, peaked=False)
         self._population = population
 
+    @property
+    def judged_at(self) -> Sequence[int]:
+        return self._population.timetable.exchanges
+
     def judge(self, origin: str, facts: Facts, before: int, epoch: int, scores: Sequence[float]) -> str:
-        return (
-            "paused" if epoch in self._population.timetable.exchanges and origin != "default" else "running"
-        )
+        return "paused" if epoch in self.judged_at and origin != "default" else "running"
 
     def next_turn(
         self, may_start: bool, epochs_left: float = math.inf, trials_left: float = math.inf

@@ -31,7 +31,7 @@ def linear_model(
 ) -> np.ndarray:
     """A linear discriminant or, for a value or a rank, a ridge regression. `inputs` gives rows' features."""
     target, train = windows.target, windows.in_order(train)
-    most = affordable(windows.x, MOST_WINDOWS)
+    most = affordable(windows.signals, MOST_WINDOWS)
     if target.has_background:  # a random sample might hold no event
         some = np.concatenate(
             [thinned(train[windows.y[train] == each], most) for each in range(target.n_outputs)]

@@ -44,6 +44,10 @@ def falls(measured: Sequence[Reliance], sign: int) -> list[Fall]:
     ]
 
 
+def is_grouped(measured: Sequence[Reliance]) -> bool:
+    return any(each["kind"] == "group" for reliance in measured for each in reliance["removals"])
+
+
 def worsening(sign: int) -> str:
     return "fall" if sign > 0 else "rise"
 

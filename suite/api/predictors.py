@@ -3,10 +3,9 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
 from eegtune.datasets import from_mne_epochs
 from eegtune.datasets.errors import listing
@@ -17,7 +16,6 @@ from eegtune.datasets.targets.predictions import Predictions
 from eegtune.datasets.windows.headset import for_headset
 from eegtune.datasets.windows.new_recording import NewRecording
 from eegtune.datasets.windows.unlabelled import NewWindows
-from eegtune.models.custom import UserNetwork
 from eegtune.suite.api.epochs import Epochs
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference.cautions import too_little_around, unlike_training
@@ -25,7 +23,9 @@ from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.live.stream import LiveStream, described
 from eegtune.suite.inference.model_file import from_bytes, to_bytes
 from eegtune.suite.inference.opening import built
-from eegtune.suite.training.learners.estimator import EstimatorLearner
+
+if TYPE_CHECKING:
+    import torch
 
 ARRAY = "the array"  # its name, as a person and as a recording
 
@@ -58,11 +58,13 @@ class Predictor:
         return [self._ensemble.recipe.classes[index] for index in self._order]
 
     @property
-    def modules(self) -> list[torch.nn.Module]:
+    def modules(self) -> "list[torch.nn.Module]":
         """The trained networks, whose probabilities it averages. Each takes scaled features, not signals.
 
         A network of your own is given as it is, without eegtune's wrapper.
         """
+        from eegtune.models.custom import UserNetwork  # imports torch
+
         networks = (member.learner.network for member in self._ensemble.members)
         return [
             each.network if isinstance(each, UserNetwork) else each for each in networks if each is not None
@@ -71,6 +73,8 @@ class Predictor:
     @property
     def estimators(self) -> list[Any]:
         """The fitted scikit-learn estimators among its models. Their classes count from 0."""
+        from eegtune.suite.training.learners.estimator import EstimatorLearner  # imports torch
+
         learners = (member.learner for member in self._ensemble.members)
         return [
             each.model.estimator

@@ -277,4 +277,4 @@ def _read(section: Mapping[str, Any], code: Code, progress: bool, for_search: bo
     with console.showing_progress(progress) as display:
         settings = DataSettings.model_validate(default_data(dict(section)))
         needs = Needs(track=True, variants=True) if for_search else Needs.of(settings, (), context=False)
-        return load_for_search(settings, replace(needs, code=code), display.reading)
+        return load_for_search(settings, replace(needs, code=code), display.count)

@@ -182,10 +182,10 @@ def _measure(folder: RunFolder, data: Path | None, trust_code: bool, progress: b
     is_tested = any(study.results[arm]["winner"]["subjects"] for arm in study.tested)
     if not study.tested or (study.reliance and (study.predicted or not is_tested)):
         return
-    with console.showing_progress(progress, "Measuring what the winner relies on") as display:
+    with console.showing_progress(progress) as display:
         try:
             with as_user_errors():
-                from eegtune.suite.workloads.eeg.additions import add_missing  # imports torch
+                from eegtune.suite.workloads.eeg.additions import add_missing  # slow to import
 
                 add_missing(study, data, trust_code, display)
         except (UserError, OSError) as error:

@@ -16,6 +16,15 @@ from eegtune.suite.errors import UserError
 CONNECT_SECONDS = 5
 
 
+def _is_running() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def is_cluster(address: str | None) -> bool:
+    """Whether `connect` will use a Ray that is there already."""
+    return _is_running() or (address or os.environ.get("RAY_ADDRESS") or "local") != "local"
+
+
 @contextmanager
 def connect(
     address: str | None, variables: Mapping[str, str] | None = None, **options: Any
@@ -24,11 +33,10 @@ def connect(
 
     `variables` and `options` are for `local_ray`, if a private Ray is started.
     """
-    address = address or os.environ.get("RAY_ADDRESS")
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if _is_running():
         yield True
-    elif address and address != "local":
-        with _joined(address), without_chatter():
+    elif is_cluster(address):
+        with _joined(address or os.environ["RAY_ADDRESS"]), without_chatter():
             yield True
     else:
         with local_ray(variables, **options):
@@ -37,7 +45,7 @@ def connect(
 
 def keep_ray(address: str | None) -> None:
     """Start or join a Ray as `connect` does, and keep it until the process ends, for many short sweeps."""
-    if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+    if not _is_running():
         stack = ExitStack()
         stack.enter_context(connect(address))
         atexit.register(stack.close)

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -130,6 +130,7 @@ class Dispatch:
             "barred": self._barred(lane),
         }
         shown = job.training.config if self._watched else {}
+        job = job if self._watched else replace(job, rungs=flight.task.coordinator.rungs_of(job))
         return shown | {JOB_KEY: encode(asdict(job)), ORDERS_KEY: encode(orders)}
 
     def on_start(self, trial_id: str) -> None:
@@ -141,25 +142,25 @@ class Dispatch:
 
     def on_report(self, trial_id: str, report: dict[str, Any]) -> bool:
         """Says whether Tune's trial goes on."""
-        if "halt" in report:
-            raise StorageError(report["halt"])
         if "declined" in report:
             return self._on_declined(trial_id, self.lanes.all[report["declined"]], report["place"])
         flight, where = self.lanes.find(trial_id), (report["node"], report["place"])
         assert flight
         flight.node_ids, self._loads[report["node_id"]] = {report["node_id"]}, report["load"]
         self._keep_printed(flight, report["printed"])
-        if not flight.task.coordinator.is_wanted(flight.job):
-            goes_on = False
-        elif "state" in report:
+        goes_on = flight.task.coordinator.is_wanted(flight.job)
+        for result in (EpochResult(**each) for each in report["results"]):
+            if goes_on:
+                flight.heard = time.monotonic()
+                goes_on = self._handler(flight).on_epoch(flight.job, result, *where)
+            else:  # it was trained before the verdict came
+                flight.task.coordinator.retention.drop(flight.job.training.checkpoint(result.epoch))
+        if "halt" in report:
+            raise StorageError(report["halt"])
+        if goes_on and "state" in report:
             self._tick()  # a signal that reached every process is no fault of the trial's
             self._on_failure(flight, cast(Failure, report), *where)
             goes_on = False
-        elif "result" in report:
-            flight.heard = time.monotonic()
-            goes_on = self._handler(flight).on_epoch(flight.job, EpochResult(**report["result"]), *where)
-        else:  # it is in the middle of a long epoch
-            goes_on = True
         if not goes_on:
             del flight.lane.flights[trial_id]
         return goes_on

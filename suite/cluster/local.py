@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import joblib
 import psutil
 
+from eegtune.datasets.files.cores import usable_cpus
 from eegtune.suite.cluster.ray_internals import (
     killing_at_once,
     reread_settings,
@@ -171,8 +171,3 @@ def _start(ray: Any, **options: Any) -> None:
         raise ConnectionError(
             f"Ray did not start, perhaps since the machine is overloaded ({cause})"
         ) from error
-
-
-def usable_cpus() -> int:
-    """The cores that both a container's quota and SLURM or taskset allow. Ray counts only the first."""
-    return int(joblib.cpu_count())

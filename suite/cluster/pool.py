@@ -10,11 +10,11 @@ from typing import Any
 
 import ray
 
+from eegtune.datasets.files.cores import usable_cpus
 from eegtune.suite.cluster.allocation import Allocation
 from eegtune.suite.cluster.capacity import Capacity
 from eegtune.suite.cluster.dispatch import Dispatch
 from eegtune.suite.cluster.lanes import Lanes
-from eegtune.suite.cluster.local import usable_cpus
 from eegtune.suite.cluster.machine import Node
 from eegtune.suite.cluster.measuring import MemoryProbes, trial_bytes
 from eegtune.suite.cluster.nodes import only_node, survey

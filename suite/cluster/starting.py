@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import psutil
 
 from eegtune.datasets.files.cache import cache_root
+from eegtune.datasets.files.cores import usable_cpus
 from eegtune.suite.cluster.connection import connect
-from eegtune.suite.cluster.local import environment, usable_cpus
+from eegtune.suite.cluster.local import environment
 from eegtune.suite.engine.task import Task
 from eegtune.suite.experiment.schema import ResourceSettings
 from eegtune.suite.store.plan import Plan

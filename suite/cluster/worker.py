@@ -7,7 +7,7 @@ import os
 import tempfile
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -26,8 +26,8 @@ from eegtune.suite.store.versions import versions
 from eegtune.suite.training.failures import describe_failure
 from eegtune.suite.training.forks import import_training, meanwhile
 from eegtune.suite.training.job import EpochResult, Job, digest
-from eegtune.suite.training.process import Ask, Duty, Listener, Work, can_fork
-from eegtune.suite.training.supervisor import Supervisor
+from eegtune.suite.training.process import Ask, Duty, Listener, Tell, Work, can_fork
+from eegtune.suite.training.supervisor import Supervisor, reporting
 from eegtune.suite.training.trainable import Hardware, SharedFiles, Trainable
 
 # Jobs and reports travel as JSON text, which Tune passes on untouched; it would flatten and copy mappings.
@@ -81,15 +81,20 @@ def run_trial(config: dict[str, Any], setup: SweepSetup, watched: bool) -> None:
     place, hardware = this_place(), setup.tasks[orders["task"]].hardware[orders["lane"]]
     where = {"node": node_name(node_id), "node_id": node_id, "place": place}
 
+    results: list[dict[str, Any]] = []  # that the next report will carry
+
     def report(news: Mapping[str, Any], metrics: dict[str, Any]) -> None:
-        text = encode({**news, **where, "printed": listener.take_printed(), "load": machine_load()})
+        own = {"results": results, "printed": listener.take_printed(), "load": machine_load()}
+        text = encode({**news, **where, **own})
+        results.clear()
         ray.tune.report((metrics if watched else {}) | {REPORT_KEY: text})  # a stop is a SystemExit from here
 
     def report_epoch(result: EpochResult) -> None:
-        loss = {} if result.loss is None else {"loss": result.loss}
-        overall = {name: value for name, value in result.val.items() if "/" not in name}
-        found = vars(result) | {"device": _device(hardware, len(setup.tasks[0].hardware) > 1)}
-        report({"result": found}, {**result.logged, "epoch": result.epoch, **overall, **loss})
+        results.append(vars(result) | {"device": _device(hardware, len(setup.tasks[0].hardware) > 1)})
+        if result.waits:
+            loss = {} if result.loss is None else {"loss": result.loss}
+            overall = {name: value for name, value in result.val.items() if "/" not in name}
+            report({}, {**result.logged, "epoch": result.epoch, **overall, **loss})
 
     listener = Listener(on_quiet=lambda: report({}, {}))
     while is_barred(place, orders["barred"]):  # Ray cannot be told to avoid a GPU, so this trial occupies it
@@ -160,9 +165,9 @@ def _prepare(setup: TaskSetup, on_cluster: bool, remote_sweep: str | None, ask: 
         files = replace(files, derive=derived)
     run = setup.trainable.open(files, setup.checkpoints, setup.hardware[0])
 
-    def train(job: Job, tell: Callable[[EpochResult | None], None]) -> None:
+    def train(job: Job, tell: Tell) -> None:
         with setup.code.active():
-            run(job, tell, lambda: tell(None))
+            run(job, reporting(job, tell), lambda: tell(None))
 
     return train
 

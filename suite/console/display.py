@@ -32,4 +32,4 @@ def counting(
         yield progress
         return
     with showing_progress(bool(progress), what) as display:
-        yield display.reading
+        yield display.count

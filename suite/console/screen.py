@@ -42,7 +42,7 @@ class Screen(Lines):
             self._live.start()
         self._live.update(Group(top, *rest), refresh=True)
 
-    def announce(self, text: str) -> None:
+    def _announce(self, text: str) -> None:
         self.draw(None, f"{text}...", [])
 
     def note(self, text: str) -> None:
@@ -51,8 +51,8 @@ class Screen(Lines):
     def warn(self, text: str) -> None:
         self._console.print(harmless(f"Warning: {text}"), style="yellow")
 
-    def _count(self, done: int, total: int) -> None:
-        self.draw(done / max(total, 1), f"{self.counted}: {done:,} of {total:,}", [])
+    def _count(self, share: float, text: str) -> None:
+        self.draw(share, text, [])
 
     def _show(self) -> None:
         self.draw(*self._tally(), ["", *leaders(self.sweeps)])

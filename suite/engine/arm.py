@@ -219,6 +219,10 @@ class ArmSearch:
             return "running"
         return "stopped" if state == "running" and self._unclaimed_epochs() <= 0 else state
 
+    def rungs_of(self, trial: Trial) -> list[int]:
+        is_judged = self._meets_rungs(trial) and trial.origin != "default"
+        return list(self._scheduler.judged_at) if self._scheduler and is_judged else []
+
     def _meets_rungs(self, trial: Trial) -> bool:
         """A fully fitted estimator would put every network to shame that has trained for one epoch."""
         return not trial.repeat and self.plan.method_of(trial.config) != ESTIMATOR

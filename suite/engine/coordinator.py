@@ -109,6 +109,11 @@ class Coordinator:
         """A job that was given out is not if the user has stopped its trial since."""
         return job.repair or self._find(job)[1].state == "running"
 
+    def rungs_of(self, job: Job) -> list[int]:
+        """The epochs after which it is likely to be paused or stopped."""
+        arm, trial = self._find(job)
+        return arm.rungs_of(trial)
+
     def has_work(self) -> bool:
         job = self.next_job(None)
         if job:

@@ -13,8 +13,8 @@ class Progress:
     def announce(self, text: str) -> None:
         """A step before or after the trials has begun."""
 
-    def reading(self, done: int, total: int) -> None:
-        """So many files have been read."""
+    def count(self, done: int, total: int) -> None:
+        """So much of the step that was last announced is done."""
 
     def note(self, text: str) -> None:
         """Something was assumed that the user may want to check."""

@@ -23,6 +23,11 @@ class CheckpointRetention:
                 del self._holders[name]
                 self.checkpoints.delete(name)
 
+    def drop(self, name: str) -> None:
+        """One that was written for an epoch which does not count."""
+        if name not in self._holders:
+            self.checkpoints.delete(name)
+
     def delete_strays(self) -> None:
         """Delete what killed workers left behind. No job may be in flight."""
         for name in self.checkpoints.names():

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from eegtune.datasets.files.cores import Cores
+from eegtune.datasets.files.parallel import Pool
 from eegtune.datasets.findings import Finding
 from eegtune.searchers.config import Config
 from eegtune.suite.engine.progress import Progress
@@ -62,6 +64,7 @@ class Workload(ABC):
     progress: Progress = field(default_factory=Progress)
     check_signals: Callable[[], None] = lambda: None  # raises if the user has asked to stop
     trust_code: bool = False
+    pool: Pool = field(default_factory=Cores)  # for long work before and after the trials
 
     @classmethod
     @abstractmethod

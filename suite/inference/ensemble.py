@@ -1,47 +1,29 @@
-"""Trained models with their features, and the way from windows to their predictions."""
+"""Trained models together, and the way from windows to their predictions."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
-import torch
 
 from eegtune.datasets import Recipe, Windows
-from eegtune.datasets.features import Scaler
 from eegtune.datasets.features.cached import joined
-from eegtune.datasets.features.context import MarkovModel, Neighbourhood, Neighbours
+from eegtune.datasets.features.context import Neighbourhood, Neighbours
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.profile import Profile
-from eegtune.datasets.layouts.covariates import Cells, encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.base import Rule
 from eegtune.datasets.targets.predictions import Predictions, validation_scores
-from eegtune.datasets.windows.own_means import Memory, OwnWindows
 from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.unlabelled import NewWindows
-from eegtune.datasets.windows.views import View, WindowSet, view_of
-from eegtune.models.packing import pack_covariates
-from eegtune.searchers.space import Config, nest
+from eegtune.datasets.windows.views import WindowSet
 from eegtune.suite.experiment.code.bundle import Code
-from eegtune.suite.experiment.code.collecting import references
-from eegtune.suite.experiment.code.trust import check_held
-from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.blend import Blend
-from eegtune.suite.inference.personal import PersonalTerm, linked, unlinked
-from eegtune.suite.store import estimators
+from eegtune.suite.inference.member import Member, OwnFeatures
+from eegtune.suite.inference.personal import linked, unlinked
 from eegtune.suite.store.contents import Reported
-from eegtune.suite.store.tensors import Arrays, digest_of, under
-from eegtune.suite.training.covariates import CovariateScaler
-from eegtune.suite.training.devices import full_float32, working_device
-from eegtune.suite.training.learners.base import Learner
-from eegtune.suite.training.learners.registry import load_learner
-
-MOST_SAMPLES = 1 << 20  # in a batch of windows; features take several times their memory on the way
-PERSON = "person/"  # under which a member has what a calibration has added
 
 
 class About(TypedDict, total=False):
@@ -59,140 +41,9 @@ class About(TypedDict, total=False):
     seen: list[str]  # short digests of the people and files that it was trained or chosen on
 
 
-@dataclass(eq=False)
-class Member:
-    """One trained model, with its features and their scaling."""
-
-    config: Config
-    arrays: Arrays  # under the names of PREDICTOR_PARTS
-    recipe: Recipe
-    code: Code = field(default_factory=Code)  # which must be active while it is used
-    trust_code: bool = False
-    device: str = "cuda"  # the kind; without a working one it is the CPU
-    number: int | None = None  # of its trial, where a blend must know that
-    cells: Cells = ()  # the covariates of windows that bring none
-
-    @cached_property
-    def pipeline(self) -> Pipeline:
-        sizes = self.arrays.get("features/shape")
-        return Pipeline.of(self.config, self.recipe, None if sizes is None else tuple(sizes.tolist()))
-
-    @property
-    def _check(self) -> estimators.TypeCheck | None:
-        return None if self.trust_code else partial(check_held, code=self.code, names=references(self.config))
-
-    @cached_property
-    def transformer(self) -> Any:
-        """What the features learned from the training windows, if anything."""
-        return estimators.load_transformer(under(self.arrays, "features/"), self._check)
-
-    @cached_property
-    def memory(self) -> Memory | None:
-        """The means of the person to whom it is calibrated."""
-        own = under(self.arrays, PERSON)
-        return Memory(under(own, "means/"), own["weight"].item()) if "weight" in own else None
-
-    @cached_property
-    def term(self) -> PersonalTerm | None:
-        """What that person's labels add."""
-        arrays = under(self.arrays, f"{PERSON}term/")
-        return PersonalTerm(**arrays) if arrays else None
-
-    def holding(self, arrays: Arrays) -> "Member":
-        """With other arrays of a calibration. What takes long to load is shared."""
-        other = replace(self, arrays=arrays)
-        vars(other).update({key: own for key, own in vars(self).items() if key in ("learner", "transformer")})
-        return other
-
-    @property
-    def adapted_to(self) -> list[str]:
-        """The units whose windows it is fitted to as it predicts."""
-        return [] if self.memory and self.memory.is_frozen else self.pipeline.adapted_to
-
-    @cached_property
-    def input_key(self) -> tuple[str, Neighbourhood, str]:
-        """Equal for members of an ensemble that take the same input."""
-        return self.pipeline.source, self.pipeline.neighbourhood, digest_of(under(self.arrays, "features/"))
-
-    def features(self, x: np.ndarray) -> np.ndarray:
-        feature = self.pipeline.feature
-        if self.transformer is not None:
-            return feature.compute_with(self.transformer, x)
-        return feature.compute(x, self.pipeline.recipe.sfreq)
-
-    def adapted(self, features: np.ndarray, own: OwnWindows) -> np.ndarray:
-        """For the features of one unit's windows, which it may overwrite."""
-        for _, adapter in self.pipeline.feature.adapters:
-            features = adapter(features, own).astype(np.float32, copy=False)
-        return features
-
-    @property
-    def preprocessing(self) -> dict[str, Any]:
-        """Its own values of the `data` keys that were searched."""
-        return nest(self.config).get("data", {})
-
-    def view(self, windows: WindowSet, parts_of_all: np.ndarray) -> View:
-        """The windows as it reads them: with its own preprocessing and alignment."""
-        recipe = windows.recipe.variant(self.preprocessing)
-        return view_of(windows, recipe, parts_of_all, self.pipeline.is_causal, self.memory)
-
-    def surroundings(self, windows: WindowSet, parts_of_all: np.ndarray, asked: np.ndarray) -> Surroundings:
-        own = self.pipeline
-        return Surroundings(
-            windows, parts_of_all, asked, own.feature, own.neighbourhood, own.is_causal, self.memory
-        )
-
-    def inputs(self, x: Rows, around: Surroundings, size: int) -> Iterator[np.ndarray]:
-        """The features of the neighbours' rows, adapted and with their context, a batch at a time."""
-        size = min(size, max(1, MOST_SAMPLES // math.prod(x.shape[1:])))
-        starts = range(0, len(around.rows), size)
-        batches = (self.features(x[around.rows[start : start + size]]) for start in starts)
-        return around.batches(joined(batches, len(around.rows)), size) if around.matter else batches
-
-    @cached_property
-    def markov(self) -> MarkovModel | None:
-        """How answers follow each other in time, if that is used to smooth them."""
-        arrays = under(self.arrays, "context/")
-        return MarkovModel(**arrays) if arrays else None
-
-    @cached_property
-    def scaler(self) -> Scaler | None:
-        arrays = under(self.arrays, "scaler/")
-        return Scaler(**arrays) if arrays else None
-
-    @cached_property
-    def truth_scaler(self) -> Scaler | None:
-        arrays = under(self.arrays, "truth/")
-        return Scaler(**arrays) if arrays else None
-
-    @cached_property
-    def learner(self) -> Learner:
-        return load_learner(
-            self.pipeline, self.arrays, torch.device(working_device(self.device)), self._check
-        )
-
-    def covariates(self, windows: WindowSet, rows: np.ndarray) -> np.ndarray | None:
-        """Those of these rows, if it takes any and the windows have their own."""
-        if not (self.recipe.covariates and windows.covariates):
-            return None
-        return np.asarray(encode(self.recipe.covariates, windows.covariates)[windows.track.file[rows]])
-
-    def scaled(self, features: np.ndarray, covariates: np.ndarray | None = None) -> torch.Tensor:
-        x = torch.from_numpy(self.scaler(features) if self.scaler else features)
-        if self.recipe.covariates:
-            own = encode(self.recipe.covariates, [self.cells]) if covariates is None else covariates
-            scaler = CovariateScaler(**under(self.arrays, "covariates/"))
-            x = pack_covariates(x, torch.from_numpy(scaler(own)).expand(len(x), -1))
-        return x.to(self.learner.device)
-
-    def outputs(self, features: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
-        with full_float32(self.learner.device):
-            found = self.learner.predict(self.scaled(features, covariates))
-        return self.truth_scaler.undone(found) if self.truth_scaler else found
-
-
-Signals = Callable[[Member], Rows]
 ByMember = dict[Member, np.ndarray]
+# Stands in for `member_outputs`, whose first four arguments it takes.
+FindOutputs = Callable[["Ensemble", Any, np.ndarray, np.ndarray], tuple[ByMember, ByMember]]
 
 
 @dataclass
@@ -271,26 +122,23 @@ class Ensemble:
         windows: Windows | NewWindows,
         rows: np.ndarray | None = None,
         parts: np.ndarray | None = None,
-        signals: Signals | None = None,
+        find: FindOutputs | None = None,
     ) -> Predictions:
         """What it says of these rows, by default of all. Files, manifests and arrays all come through here.
 
-        Context and alignment stay within each of a split's `parts`. `signals` gives what a member reads in
-        place of its own view of the windows.
+        Context and alignment stay within each of a split's `parts`.
         """
         rows = np.arange(len(windows)) if rows is None else rows
         parts = np.zeros(len(windows), int) if parts is None else parts
-        return windows.predictions(rows, outputs_of([self], windows, rows, parts, signals)[0]).decided(
-            self.rule
-        )
+        return windows.predictions(rows, outputs_of([self], windows, rows, parts, find)[0]).decided(self.rule)
 
     def validation_scores(
-        self, windows: Windows, split: Split, among: np.ndarray | None = None, signals: Signals | None = None
+        self, windows: Windows, split: Split, among: np.ndarray | None = None, find: FindOutputs | None = None
     ) -> dict[str, float]:
         """Each fold's validation rows, or those `among` some, go to the members that did not train on it."""
         folds = [
             self.of_fold(fold, len(split.folds)).predict(
-                windows, rows if among is None else np.intersect1d(rows, among), split.parts, signals
+                windows, rows if among is None else np.intersect1d(rows, among), split.parts, find
             )
             for fold, (_, rows) in enumerate(split.folds)
         ]
@@ -329,7 +177,7 @@ def outputs_of(
     windows: WindowSet,
     rows: np.ndarray,
     parts: np.ndarray,
-    signals: Signals | None = None,
+    find: FindOutputs | None = None,
 ) -> list[np.ndarray]:
     """As `Ensemble.predict`, for several at once, so that what they share is computed once."""
     if not len(rows):
@@ -339,7 +187,7 @@ def outputs_of(
     before, after = np.max([each.smoothing.windows for each in ensembles], axis=0).tolist()
     near = Neighbours(windows.track, every, rows, Neighbourhood(depth=(before, after)))
     everyone = Ensemble(list(dict.fromkeys(member for each in ensembles for member in each.members)))
-    outputs, terms = member_outputs(everyone, windows, every, near.rows, signals)
+    outputs, terms = (find or member_outputs)(everyone, windows, every, near.rows)
     return [each.combined(outputs, near, terms)[near.positions(rows)] for each in ensembles]
 
 
@@ -348,20 +196,24 @@ def member_outputs(
     windows: WindowSet,
     every: np.ndarray,
     rows: np.ndarray,
-    signals: Signals | None = None,
+    features: Callable[[Member], OwnFeatures] | None = None,
 ) -> tuple[ByMember, ByMember]:
-    """What each member says of these rows, and what a calibration makes of the members' inputs."""
+    """What each member says of these rows, and what a calibration makes of the members' inputs.
+
+    `features` gives what a member gets in place of those of its own view of the windows.
+    """
     views: dict[str, Rows] = {}
     outputs: ByMember = {}
     terms: ByMember = {}
     with ensemble.code.active():
         for members in ensemble.by_feature():
             lead = members[0]
-            if (kind := lead.pipeline.signals) not in views:
-                views[kind] = signals(lead) if signals else lead.view(windows, every).x
+            if (kind := lead.pipeline.signals) not in views and not features:
+                views[kind] = lead.view(windows, every).x
+            own_features = features(lead) if features else lead.features_in(views[kind])
             around = lead.surroundings(windows, every, rows)
             covariates = lead.covariates(windows, around.neighbours.rows)
-            found = _outputs_of_group(members, views[kind], around, covariates)
+            found = _outputs_of_group(members, own_features, around, covariates)
             steps = around.neighbours.around(around.neighbours.positions(rows))
             outputs |= {
                 each: each.pipeline.smoothed(each.markov, own, steps) if each.markov else own[steps[0]]
@@ -373,13 +225,13 @@ def member_outputs(
 
 
 def _outputs_of_group(
-    members: list[Member], x: Rows, around: Surroundings, covariates: np.ndarray | None
+    members: list[Member], features: OwnFeatures, around: Surroundings, covariates: np.ndarray | None
 ) -> np.ndarray:
     """Members × rows × outputs, for members that take the same input. A calibration's term comes last."""
 
     def outputs() -> Iterator[np.ndarray]:
         done, size = 0, min(member.pipeline.inference_batch for member in members)
-        for batch in members[0].inputs(x, around, size):
+        for batch in members[0].inputs(features, around, size):
             own = None if covariates is None else covariates[done : done + len(batch)]
             terms = [members[0].term.of_inputs(batch)] if members[0].term else []
             yield np.stack([*(each.outputs(batch.copy(), own) for each in members), *terms], axis=1)

@@ -7,8 +7,9 @@ from eegtune.datasets import Recipe
 from eegtune.datasets.targets.base import Rule
 from eegtune.suite.experiment.adapting import UNITS
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.graph.writing import aligns, by_signal, write_onnx
+from eegtune.suite.inference.member import Member
 from eegtune.suite.inference.model_file import save_model
 
 

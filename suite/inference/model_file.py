@@ -9,7 +9,8 @@ from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.code.collecting import references
 from eegtune.suite.inference.blend import Blend
-from eegtune.suite.inference.ensemble import PERSON, Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.member import PERSON, Member
 from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.tensors import Arrays, digest_of, pack, prefixed, under, unpack
 from eegtune.suite.store.upgrades import upgraded_model

@@ -61,7 +61,7 @@ def built(ensemble: Ensemble) -> Ensemble:
     """With its models made, so that one which cannot be is refused here."""
     with ensemble.code.active():
         for member in ensemble.members:
-            _ = member.learner, member.transformer
+            _ = member.model, member.transformer
     return ensemble
 
 

@@ -8,6 +8,8 @@ from typing import Any
 from eegtune.suite.store.atomic import write_whole
 from eegtune.suite.store.tensors import Arrays, pack, unpack
 
+# Of a checkpoint, a stored predictor keeps the arrays under these names.
+PREDICTOR_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context", "truth", "covariates")
 OUT_OF_FOLD = "all/outputs"  # with `search.blend`: what the folds' models say of the windows they left out
 
 

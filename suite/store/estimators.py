@@ -40,3 +40,9 @@ def dump_transformer(transformer: Any) -> Arrays:
 def load_transformer(arrays: Arrays, check: TypeCheck | None) -> Any:
     """None if the features learned nothing."""
     return load(arrays["skops"], check) if "skops" in arrays else under(arrays, "learned/") or None
+
+
+def load_into(model: Any, arrays: Arrays, check: TypeCheck | None) -> Any:
+    """Give an `EstimatorModel` what it had learnt."""
+    model.estimator, model.errors = load(arrays["estimator/skops"], check), arrays.get("estimator/errors")
+    return model

@@ -2,19 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from eegtune.suite.store.atomic import write_json
 from eegtune.suite.store.folder import RunFolder, basis_of
 from eegtune.suite.store.records import Arm
 
-Kind = Literal["channel", "eyes", "band", "mains", "everything"]
+Kind = Literal["channel", "group", "eyes", "band", "mains", "everything"]
 
 
 class Removal(TypedDict):
     kind: Kind
     name: str
     scores: list[float]  # with it taken away, for each random draw
+    channels: NotRequired[list[str]]  # of a group
 
 
 class Reliance(TypedDict):

@@ -2,14 +2,15 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from eegtune.datasets.findings import Finding
+from eegtune.suite.cluster.cores import pool_for
 from eegtune.suite.engine.populations import population_findings
 from eegtune.suite.engine.progress import Progress
 from eegtune.suite.engine.searchers import check_searchers
@@ -35,6 +36,8 @@ from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.sweep.driver import Driver
 from eegtune.suite.sweep.stopping import Stop
 from eegtune.suite.workloads.registry import workload_class, workload_name
+
+W = TypeVar("W", bound=Workload)
 
 
 @dataclass
@@ -84,7 +87,7 @@ class Launch:
         """
         self.trust_code = True  # all that the folder will hold is made by this very sweep
         name = workload_name(experiment.values)
-        workload = self._workload(name, experiment)
+        workload = self.workload(workload_class(name), experiment)
         with experiment.code.active():
             plan = workload.start(plan)
             check_searchers(experiment, plan, self.objects)
@@ -114,7 +117,7 @@ class Launch:
         """Read the data of a run whose lock is held. None if it has reached the end of `plan` already."""
         clear_parts(folder.path, is_locked=True)
         Orders(folder.path).forget_pauses()
-        sweep, workload = folder.sweep(), self._workload(folder.header["workload"], experiment)
+        sweep, workload = folder.sweep(), self.workload(workload_class(folder.header["workload"]), experiment)
         retries = self.retry_failed and bool(sweep.failures())
         if self.retry_failed and not retries:
             self.progress.note("no trial has failed, so there is none to try again")
@@ -139,9 +142,10 @@ class Launch:
         for warning in upgrades.guessed_direction_warnings(plan, experiment.search.mode):
             self.progress.warn(warning)
 
-    def _workload(self, name: str, experiment: Experiment) -> Workload:
+    def workload(self, kind: Callable[..., W], experiment: Experiment) -> W:
         # A time limit waits for the run folder, so that there is one to resume. Only signals stop reading.
-        return workload_class(name)(experiment, self.progress, self.stop.check_signals, self.trust_code)
+        pool = pool_for(self.address, experiment.resources, self.progress.note)
+        return kind(experiment, self.progress, self.stop.check_signals, self.trust_code, pool)
 
     def drive(self, tasks: Sequence[Task], home: Path) -> None:
         """Run all their trials on one Ray, and store their results. `home` is what a user would resume."""

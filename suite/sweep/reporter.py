@@ -31,9 +31,9 @@ class Reporter:
 
     def update(self, activity: Callable[[], Activity]) -> None:
         """Called many times a second while the trials run."""
-        self._tell_of_layers()
         self._pace.has_begun()
         if (began := time.monotonic()) >= self._due:
+            self._tell_of_layers()
             used = time.thread_time()
             now, (share, left) = activity(), self._pace.estimate()
             self._last_trained = self._last_trained if now["waiting"] else began

@@ -37,8 +37,8 @@ class _Named(Progress):
     def announce(self, text: str) -> None:
         self.display.announce(f"{self.name}: {text}")
 
-    def reading(self, done: int, total: int) -> None:
-        self.display.reading(done, total)
+    def count(self, done: int, total: int) -> None:
+        self.display.count(done, total)
 
     def note(self, text: str) -> None:
         self.display.note(f"{self.name}: {text}")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -91,6 +92,8 @@ class Job:
     training: Training
     done: int
     repair: bool = False  # only to make the checkpoint of epoch `done + 1`: again, or for a refit
+    # The epochs at which its scheduler may pause or stop it. Short epochs between them are reported together.
+    rungs: Sequence[int] | None = None  # with None, every epoch is reported by itself
 
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "Job":
@@ -111,6 +114,7 @@ class EpochResult:
     val_loss: float | None = None  # on validation, with no weights or smoothing
     layers: str | None = None  # in C or torch's, as `analysis/compiled.py` explains
     device: str | None = None  # what it was trained on, which the worker adds
+    waits: bool = True  # for the driver's verdict, or else the next epoch has begun
 
 
 class Diverged(ArithmeticError):

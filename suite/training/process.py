@@ -23,7 +23,7 @@ from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import wait
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import psutil
 
@@ -33,8 +33,13 @@ from eegtune.suite.training.failures import Failure, describe_death, describe_fa
 from eegtune.suite.training.forks import Forked
 from eegtune.suite.training.shortcuts import is_allowed
 
-# Does one request. It calls the function with each result, or with None as a sign of life.
-Work = Callable[[Any, Callable[[Any], None]], None]
+
+class Tell(Protocol):
+    def __call__(self, result: Any, waits: bool = True) -> None:
+        """None is a sign of life. If it `waits`, the worker may have the request dropped from here."""
+
+
+Work = Callable[[Any, Tell], None]  # does one request
 # How the process gets from its worker what only Ray can fetch.
 Ask = Callable[[Any], Any]
 
@@ -106,7 +111,7 @@ class TrainingProcess:
     def run(
         self, request: Any, timeout: float | None, listener: Listener | None = None
     ) -> Generator[Any, None, None]:
-        """Yield each result. The process waits after each, and drops the request if the generator is closed.
+        """Yield each result. If the generator is closed, the request is dropped.
 
         Raises WorkFailed or MadeRoom. `timeout` is the longest silence, once the process has its device.
         """
@@ -123,6 +128,12 @@ class TrainingProcess:
                 return
             if kind == "question" and self.duty.answer:
                 self._send(self.duty.answer(content))
+            if kind == "passing":
+                try:
+                    yield content
+                except GeneratorExit:
+                    self.close()  # it is not listening
+                    raise
             if kind == "result":
                 goes_on = False
                 try:
@@ -284,10 +295,10 @@ def _serve(
                 leave()
         return orders.recv()
 
-    def tell(result: Any) -> None:
+    def tell(result: Any, waits: bool = True) -> None:
         _arm_stack_dumps(dumped)
-        news.send(("alive" if result is None else "result", result))
-        if result is not None and not next_order():
+        news.send(("alive" if result is None else "result" if waits else "passing", result))
+        if result is not None and waits and not next_order():
             raise _Dropped
         if lock.is_wanted():
             leave()

@@ -1,5 +1,6 @@
 """Seeing a job through a worker's training process, which is replaced whenever it is of no more use."""
 
+import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -8,7 +9,26 @@ from pathlib import Path
 from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.failures import Failure
 from eegtune.suite.training.job import EpochResult, Job
-from eegtune.suite.training.process import Duty, Listener, MadeRoom, TrainingProcess, WorkFailed
+from eegtune.suite.training.process import Duty, Listener, MadeRoom, Tell, TrainingProcess, WorkFailed
+
+REPORT_SECONDS = 0.25  # for which a trial trains on between rungs without a word from the driver
+
+
+def reporting(job: Job, tell: Tell) -> Callable[[EpochResult], None]:
+    """In the training process. A report costs milliseconds, which is as long as many epochs take."""
+    heard = time.monotonic()
+
+    def report(result: EpochResult) -> None:
+        nonlocal heard
+        is_end = job.repair or result.is_last or result.epoch >= job.training.epochs
+        is_due = job.rungs is None or result.epoch in job.rungs or time.monotonic() - heard >= REPORT_SECONDS
+        if is_end or is_due:
+            tell(result)
+            heard = time.monotonic()
+        else:
+            tell(replace(result, waits=False), waits=False)
+
+    return report
 
 
 @dataclass

@@ -40,6 +40,13 @@ class SharedFiles:
         return sum(path.stat().st_size for path in self.folder.iterdir())
 
 
+@dataclass
+class FileUser:
+    """Work for `parallel_map` that reads shared files. On another node, `files` becomes that node's copy."""
+
+    files: SharedFiles
+
+
 class Trainable(ABC):
     """The part of a `Workload` that travels to the workers, as a pickle."""
 

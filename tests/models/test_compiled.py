@@ -21,6 +21,7 @@ from eegtune.models.compiled.convert import convert
 from eegtune.models.compiled.library import source, using
 from eegtune.models.compiled.network import can_compile, compile_network
 from eegtune.models.gru import LastState
+from eegtune.models.layers import QuickDropout
 from eegtune.models.registry import MODELS, build_model
 from eegtune.suite.training import compiling
 
@@ -86,7 +87,6 @@ def test_the_check_of_a_build_calls_every_function_in_c(library, monkeypatch):
     monkeypatch.setattr(
         tape, "do", lambda function, *given: called.add(function.__name__) or function(*given)
     )
-    monkeypatch.setattr(layers, "_draws_as_torch", lambda: True)
     for sample in check.SAMPLES:
         model, x, y = make_sample(*sample)
         compile_network(model, library).backward(x, y)
@@ -185,11 +185,17 @@ def test_only_a_faded_gradient_of_the_gru_is_cut_short(layer_count, update_bias,
     assert ours[0][:, 0].any() == reaches_the_start
 
 
-@pytest.mark.parametrize("is_quick", [layers._draws_as_torch(), False])
-def test_dropout_drops_what_torchs_does(is_quick, monkeypatch):
-    monkeypatch.setattr(layers, "_draws_as_torch", lambda: is_quick)
+@pytest.mark.parametrize("rate", [0.001, 0.3, 0.9])
+def test_dropout_drops_its_share_at_every_place_and_keeps_the_mean(rate):
+    torch.manual_seed(0)
+    found = QuickDropout(rate)(torch.ones(100_000, 4))  # a column for each quarter of a random word
+    np.testing.assert_allclose((found == 0).float().mean(0), rate, atol=4 * (rate / 100_000) ** 0.5)
+    np.testing.assert_allclose(found.unique(), [0, 1 / (1 - rate)], rtol=1e-6)
+
+
+def test_dropout_drops_what_torchs_does():
     x, found = torch.randn(5, 101, 7), []
-    for drop in (lambda: operation.run(x, [layers.dropout(0.3)]), lambda: F.dropout(x, 0.3)):
+    for drop in (lambda: operation.run(x, [layers.dropout(0.3)]), lambda: QuickDropout(0.3)(x)):
         torch.manual_seed(0)
         found.append((drop(), torch.rand(1)))
     torch.testing.assert_close(*found, rtol=0, atol=0)

@@ -35,8 +35,8 @@ class StudyFacts:
     ) -> "StudyFacts":
         labelled = int(np.count_nonzero(split.parts >= 0))
         return cls(
-            windows.x.shape[1],
-            windows.x.shape[2],
+            windows.signals.shape[1],
+            windows.signals.shape[2],
             windows.sfreq,
             len(windows.target.stratum_names),
             labelled,

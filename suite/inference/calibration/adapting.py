@@ -15,7 +15,8 @@ from eegtune.datasets.windows.track import NOWHERE
 from eegtune.datasets.windows.views import Aligned, WindowSet, window_weights
 from eegtune.suite.inference.blend import logits_of
 from eegtune.suite.inference.calibration.fitting import OwnLabels, fit_correction
-from eegtune.suite.inference.ensemble import PERSON, Ensemble, Member, member_outputs
+from eegtune.suite.inference.ensemble import Ensemble, member_outputs
+from eegtune.suite.inference.member import PERSON, Member
 from eegtune.suite.inference.personal import clipped, linked
 from eegtune.suite.store.tensors import Arrays, prefixed
 
@@ -132,7 +133,9 @@ def _inputs(
 ) -> tuple[np.ndarray, Arrays]:
     """Its features on the scale of the training data's or, if it keeps none, of these. Also that scale."""
     around = member.surroundings(windows, every, rows)
-    batches = member.inputs(member.view(windows, every).x, around, member.pipeline.inference_batch)
+    batches = member.inputs(
+        member.features_in(member.view(windows, every).x), around, member.pipeline.inference_batch
+    )
     values = joined(batches, len(around.neighbours.rows))[around.neighbours.positions(rows)]
     if member.scaler:
         centre, spread = member.scaler.mean.ravel(), member.scaler.std.ravel()

@@ -18,11 +18,12 @@ from eegtune.datasets.windows.own_means import OwnWindows
 from eegtune.datasets.windows.track import Track
 from eegtune.datasets.windows.views import Aligned
 from eegtune.suite.errors import SweepFailed, UserError
-from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.graph.context import Smoothing, blended, linked, personal_term, unlinked, widen
 from eegtune.suite.inference.graph.nodes import OPSET, Recorder, Symbol, put_before
 from eegtune.suite.inference.graph.person import Batch, aligned, features_of
 from eegtune.suite.inference.graph.trees import Forest
+from eegtune.suite.inference.member import Member
 from eegtune.suite.store.atomic import write_whole
 
 T = TypeVar("T")

@@ -8,7 +8,8 @@ from eegtune.datasets.windows.live import LiveWindow
 from eegtune.datasets.windows.own_means import Memory, OwnWindows
 from eegtune.datasets.windows.views import Aligned
 from eegtune.suite.errors import UserError
-from eegtune.suite.inference.ensemble import ByMember, Ensemble, Member
+from eegtune.suite.inference.ensemble import ByMember, Ensemble
+from eegtune.suite.inference.member import Member
 from eegtune.suite.store.tensors import digest_of, under
 
 TRAIN_CAUSAL = "Train one with data.causal: true, as `eegtune init DATA --set data.causal=true` writes it"

@@ -5,7 +5,15 @@ from statistics import fmean
 
 from eegtune.datasets.signals.channels import electrodes_of
 from eegtune.datasets.signals.electrodes import scalp_places
-from eegtune.suite.analysis.reliance import SMALLEST_LEAD, SUSPECTS, Fall, falls, full_fall, worsening
+from eegtune.suite.analysis.reliance import (
+    SMALLEST_LEAD,
+    SUSPECTS,
+    Fall,
+    falls,
+    full_fall,
+    is_grouped,
+    worsening,
+)
 from eegtune.suite.analysis.study import Study
 from eegtune.suite.report import formatting
 from eegtune.suite.report.cards import Card, Column, Section
@@ -13,6 +21,7 @@ from eegtune.suite.report.charts import Axis, Plot
 from eegtune.suite.report.drawings import Sketch
 
 TITLE = "Reliance"
+CHANNELS = ("channel", "group", "eyes")
 MOST_BARS = 12
 RIM = 150  # pixels from Cz to T8
 DARKEST = 0.75  # of a disc's colour, so that its name stays legible
@@ -29,7 +38,7 @@ def section(study: Study) -> Section | None:
         )
         return Section(TITLE, [Card(title="What the winner relies on", note=note, size="full")])
     found = falls(study.reliance, study.sign)
-    channels = sorted((each for each in found if each.kind in ("channel", "eyes")), key=lambda f: -f.fall)
+    channels = sorted((each for each in found if each.kind in CHANNELS), key=lambda f: -f.fall)
     bands = [each for each in found if each.kind in ("band", "mains")]
     lead = full_fall(found)
     cards = [
@@ -53,6 +62,11 @@ def _intro(study: Study, lead: float) -> str:
         f"that others can stand in for shows no {fall}, and a {fall} does not show where the brain's "
         "activity is."
     )
+    if is_grouped(study.reliance):
+        text += (
+            " The channels are many, so groups of them were taken away, and those that mattered most were "
+            "divided further. The table names each group's channels."
+        )
     return text + " The winner has learnt too little for these figures to mean much." * (lead < SMALLEST_LEAD)
 
 
@@ -120,8 +134,8 @@ def _scalp(study: Study, channels: list[Fall], lead: float) -> Card:
         title="On the scalp",
         note=f"The {fall} in validation {study.metric} without each channel, at its usual place in the "
         "10-10 system, with the nose at the top."
-        + f" Channels with no such place: {lacking}."
-        * bool(lacking),
+        + f" Channels with no such place: {lacking}." * bool(lacking)
+        + " Those that were taken away only in a group are not drawn." * is_grouped(study.reliance),
         figure="reliance_scalp",
         drawing=sketch,
         size="third",
@@ -135,11 +149,15 @@ def _short(name: str) -> str:
 
 
 def _table(study: Study, found: list[Fall]) -> Card:
-    fall = worsening(study.sign)
+    fall, removals = worsening(study.sign), (each for own in study.reliance for each in own["removals"])
+    members = {each["name"]: ", ".join(each["channels"]) for each in removals if "channels" in each}
     return Card(
         title=f"Validation {study.metric} with each part taken away",
         name="reliance",
-        rows=[each._asdict() for each in sorted(found, key=lambda each: -each.fall)],
+        rows=[
+            each._asdict() | ({"channels": members.get(each.name, "")} if members else {})
+            for each in sorted(found, key=lambda each: -each.fall)
+        ],
         columns=[
             Column("name", "Taken away", style="text"),
             Column("kind", "Kind", style="text"),
@@ -147,6 +165,7 @@ def _table(study: Study, found: list[Fall]) -> Card:
             Column("fall", fall.capitalize(), formatting.score),
             Column("least", f"Least {fall}", formatting.score),
             Column("most", f"Largest {fall}", formatting.score),
+            *[Column("channels", "Channels of the group", style="text")] * is_grouped(study.reliance),
         ],
         size="full",
     )

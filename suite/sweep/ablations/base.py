@@ -37,7 +37,7 @@ class Ablated:
     @cached_property
     def workload(self) -> EegWorkload:
         launch = self.launch
-        workload = EegWorkload(self.experiment, launch.progress, launch.stop.check_signals, launch.trust_code)
+        workload = launch.workload(EegWorkload, self.experiment)
         workload.resume(self.folder)
         return workload
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from statistics import fmean, variance
 
@@ -140,14 +140,12 @@ class Retrainer:
         drawn = (variant.thinned[1](repeat) if variant.thinned else ablated.split for repeat in repeats)
         splits = [replace(split, name=f"repeat {number}") for number, split in enumerate(drawn, 1)]
         launch, windows = ablated.launch, ablated.windows
-        workload = StepWorkload(
-            self._experiment,
-            launch.progress,
-            launch.stop.check_signals,
-            launch.trust_code,
+        kind = partial(
+            StepWorkload,
             shared=ablated.workload.files(),
             weighs_channels=weighs_channels,
         )
+        workload = launch.workload(kind, self._experiment)
         windows = windows.with_recipe(variant.recipe or windows.recipe)
         windows.target = ablated.windows.target  # which may have a metric of the user's
         workload.bound = BoundExperiment(self._experiment, windows, splits)

@@ -16,6 +16,7 @@ from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.batches import Fold
+from eegtune.suite.training.devices import full_float32
 from eegtune.suite.training.job import seed_from
 from eegtune.suite.training.pretrained import WeightsByPath
 from eegtune.suite.training.weights import load_weights, to_arrays
@@ -93,11 +94,16 @@ class Learner(ABC):
         """The target's outputs for a batch of scaled features, in float32. A value is still scaled."""
         return self.target.activate(self._forward(x)).cpu().numpy()
 
+    def predict_array(self, x: np.ndarray) -> np.ndarray:
+        """The same, in a process that may be a caller's."""
+        with full_float32(self.device):
+            return self.predict(torch.from_numpy(x).to(self.device))
+
     def _forward(self, x: Tensor) -> Tensor:
         return (self.model if self.network is None else self.network.eval())(x)
 
     def save(self) -> Arrays:
-        """What a predictor needs of it goes under the prefixes in `PREDICTOR_PARTS`."""
+        """What a predictor needs of it goes under the prefixes in `store.checkpoints.PREDICTOR_PARTS`."""
         return prefixed(to_arrays(self.model.state_dict()), "model/")
 
     def load(self, arrays: Arrays, check: TypeCheck | None = None) -> None:
@@ -127,10 +133,6 @@ class Learner(ABC):
         strata = self.target.strata(self.fold.training_truth)
         members = [rng.permutation(train[strata == stratum]) for stratum in np.unique(strata)]
         return rng.permutation(np.concatenate([np.resize(own, max(map(len, members))) for own in members]))
-
-
-# Of a checkpoint, a stored predictor keeps the arrays under these names.
-PREDICTOR_PARTS = ("model", "attributes", "estimator", "features", "scaler", "context", "truth", "covariates")
 
 
 def seed_everything(seed: int, pipeline: Pipeline, device: torch.device) -> np.random.Generator:

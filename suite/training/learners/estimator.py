@@ -25,5 +25,4 @@ class EstimatorLearner(Learner):
         if self.network is not None:
             super().load(arrays)
         else:
-            self.model.estimator = estimators.load(arrays["estimator/skops"], check)
-            self.model.errors = arrays.get("estimator/errors")
+            estimators.load_into(self.model, arrays, check)

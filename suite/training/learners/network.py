@@ -1,20 +1,14 @@
 """Training a network in eegtune's own loop, which is several times as quick as Lightning's for small ones."""
 
-import logging
-import warnings
-from collections.abc import Callable, Sequence
-from typing import cast
+from collections.abc import Callable
 
 import torch
-from pytorch_lightning import LightningModule, Trainer
-from pytorch_lightning.plugins.environments import LightningEnvironment
 from torch import Tensor
 
 from eegtune.models.torch_internals import quick_step
 from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays, prefixed, under
 from eegtune.suite.training.attributes import set_attributes
-from eegtune.suite.training.learners.base import EpochEnd, Learner
 from eegtune.suite.training.learners.gradient import GradientLearner, mean_loss
 from eegtune.suite.training.nested_state import from_flat
 from eegtune.suite.training.passes import Passes
@@ -37,19 +31,6 @@ class NetworkLearner(GradientLearner):
     def _step(self) -> Callable[[], object]:
         """The quick one calls no hooks."""
         return self.optimizer.step if self._start.rate else quick_step(self.optimizer)
-
-    @classmethod
-    def train(cls, folds: Sequence[Learner], done: int, until: int, on_epoch: EpochEnd) -> None:
-        logging.getLogger("pytorch_lightning").setLevel(logging.ERROR)
-        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-        trainer = Trainer(
-            accelerator=folds[0].device.type,
-            devices=1,
-            plugins=[LightningEnvironment()],  # or Lightning acts on SLURM's variables
-            max_epochs=until - done,
-            barebones=True,
-        )
-        trainer.fit(_Folds(cast(Sequence[NetworkLearner], folds), done, on_epoch))
 
     def train_epoch(self, epoch: int) -> float | None:
         assert self._passes
@@ -103,32 +84,3 @@ class NetworkLearner(GradientLearner):
     def close(self) -> None:
         if self._passes:
             self._passes.close()
-
-
-class _Folds(LightningModule):
-    """A trial's LightningModule, with a network for each fold. One of its steps is a fold's whole epoch.
-
-    Lightning's work around a step costs several times a small network's step itself.
-    """
-
-    def __init__(self, learners: Sequence[NetworkLearner], done: int, on_epoch: EpochEnd) -> None:
-        super().__init__()
-        self.automatic_optimization = False
-        self.learners = learners
-        self.networks = torch.nn.ModuleList(learner.model for learner in learners)
-        self._done = done
-        self._on_epoch = on_epoch
-        self._losses: list[float | None] = []
-
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        return [learner.optimizer for learner in self.learners]
-
-    def train_dataloader(self) -> range:
-        return range(len(self.learners))
-
-    def training_step(self, fold: int, batch_idx: int) -> None:
-        self._losses.append(self.learners[fold].train_epoch(self._done + self.current_epoch))
-
-    def on_train_epoch_end(self) -> None:
-        losses, self._losses = self._losses, []
-        self._on_epoch(self._done + self.current_epoch + 1, losses)

@@ -7,6 +7,7 @@ import torch
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.estimators import TypeCheck
 from eegtune.suite.store.tensors import Arrays
+from eegtune.suite.training.devices import working_device
 from eegtune.suite.training.job import seed_from
 from eegtune.suite.training.learners.base import Learner, TrainingSpec, seed_everything
 
@@ -28,12 +29,12 @@ def make_learner(pipeline: Pipeline, spec: TrainingSpec) -> Learner:
     )
 
 
-def load_learner(
-    pipeline: Pipeline, arrays: Arrays, device: torch.device, check: TypeCheck | None
-) -> Learner:
-    """One that only predicts. The caller's random numbers are left as they are."""
+def load_learner(pipeline: Pipeline, arrays: Arrays, device: str, check: TypeCheck | None) -> Learner:
+    """One that only predicts, on a device of this kind if one works. It draws no random number."""
     with torch.random.fork_rng(devices=[]):
         model = pipeline.build()
-    learner = resolve_name(LEARNERS[model.learner])(pipeline, model, device, None)
+    learner = resolve_name(LEARNERS[model.learner])(
+        pipeline, model, torch.device(working_device(device)), None
+    )
     learner.load(arrays, check)
     return learner

@@ -2,11 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from eegtune.datasets.files.cores import Cores
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.class_metrics import confusion
 from eegtune.datasets.windows import Windows
@@ -19,43 +19,40 @@ from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.merging import Overrides, merge
 from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.opening import open_ensemble
-from eegtune.suite.inference.reliance import Probe
+from eegtune.suite.inference.reliance import RelianceStudy, Winner
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.header import stored_experiment
 from eegtune.suite.store.predictions import TestPredictions
 from eegtune.suite.store.records import Arm
-from eegtune.suite.store.reliance import read_reliance, save_reliance
+from eegtune.suite.store.reliance import save_reliance
 from eegtune.suite.store.splits import stored_splits
 from eegtune.suite.store.trusting import trusted_experiment
 from eegtune.suite.workloads.eeg.same_data import check_same_data, needs_of_run
 from eegtune.suite.workloads.eeg.side_inputs import as_in_run
+from eegtune.suite.workloads.eeg.spreading import Spreader
 
 SPARE_SHARE = 0.05  # of a sweep's time, that may go to measuring reliance at its end
-SHORTEST_SPARE = 1.0  # seconds
+SHORTEST_SPARE, BLENDED = 1.0, 10  # seconds for one model; and so many times that for a blend
 
 
 def add_reliance_if_quick(
     folder: RunFolder,
-    windows: Windows,
+    spreader: Spreader,
     splits: list[Split],
     seconds: float,
-    check: Callable[[], None],
+    progress: Progress,
     trust_code: bool,
 ) -> None:
     """At the end of a sweep that took so many seconds. Otherwise it is left to `eegtune report`."""
     spare = SPARE_SHARE * seconds
-    if spare < SHORTEST_SPARE or folder.header["experiment"]["search"].get("blend"):  # that has many models
+    models = BLENDED if folder.header["experiment"]["search"].get("blend") else 1
+    if spare < SHORTEST_SPARE * models or not (study := Study(folder)).tested or study.reliance:
         return
-    study = Study(folder)
-    for index, arm in enumerate(arm for arm in study.tested if not read_reliance(folder, arm)):
-        ensemble = open_ensemble(folder.path, arm.name, trust_code, by_fold=True)
-        probe = Probe(ensemble, windows, splits[arm.split], study.metric, len(study.tested))
-        began = time.perf_counter()
-        _ = probe.intact
-        passes = len(probe.parts) * probe.draws * len(study.tested)
-        if index == 0 and (time.perf_counter() - began) * passes > spare:
-            return
-        save_reliance(folder, arm, probe.measure(check))
+    reliance = _reliance_study(study, spreader.windows, splits, trust_code)
+    began = time.perf_counter()
+    reliance.probes[0].score(None)
+    if (time.perf_counter() - began) * reliance.passes <= spare:
+        _add_reliance(study, reliance, spreader, progress)
 
 
 def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Progress) -> None:
@@ -65,17 +62,26 @@ def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Pro
         return
     ensembles = {arm: open_ensemble(folder.path, arm.name, trust_code) for arm in study.tested}
     windows, splits = _windows(folder, data, trust_code, progress), stored_splits(folder)
-    probes = {}
     for arm, ensemble in ensembles.items():
         if len(splits[arm.split].test) and not TestPredictions.load(folder.predictions_path(arm)):
             _add_predictions(study, arm, ensemble, windows, splits[arm.split])
-        if not read_reliance(folder, arm):
-            by_fold = open_ensemble(folder.path, arm.name, trust_code, by_fold=True)
-            probes[arm] = Probe(by_fold, windows, splits[arm.split], study.metric, len(ensembles))
-    total = sum(len(probe.parts) * probe.draws for probe in probes.values())
-    done = iter(range(1, total + 1))
-    for arm, probe in probes.items():
-        save_reliance(folder, arm, probe.measure(lambda: progress.reading(next(done), total)))
+    if not study.reliance:
+        spreader = Spreader(windows, Cores(), progress.count)
+        _add_reliance(study, _reliance_study(study, windows, splits, trust_code), spreader, progress)
+
+
+def _reliance_study(study: Study, windows: Windows, splits: list[Split], trust_code: bool) -> RelianceStudy:
+    winners = [
+        Winner(open_ensemble(study.folder.path, arm.name, trust_code, by_fold=True), splits[arm.split])
+        for arm in study.tested
+    ]
+    return RelianceStudy(winners, windows, study.metric, min(len(arm.trials) for arm in study.tested))
+
+
+def _add_reliance(study: Study, reliance: RelianceStudy, spreader: Spreader, progress: Progress) -> None:
+    progress.announce("Measuring what the winner relies on")
+    for arm, found in zip(study.tested, spreader.reliance(reliance), strict=True):
+        save_reliance(study.folder, arm, found)
 
 
 def _windows(folder: RunFolder, data: Path | None, trust_code: bool, progress: Progress) -> Windows:
@@ -87,7 +93,7 @@ def _windows(folder: RunFolder, data: Path | None, trust_code: bool, progress: P
     if settings.path and not settings.path.exists():
         raise UserError(f"the run's data are not at {settings.path}. Say where they are with --data.")
     progress.announce("Reading the data")
-    windows = load_for_search(settings, needs_of_run(folder, experiment.needs))
+    windows = load_for_search(settings, needs_of_run(folder, experiment.needs), progress.count)
     try:
         check_same_data(folder, windows, stored_splits(folder))
     except UserError:

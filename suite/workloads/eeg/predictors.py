@@ -13,11 +13,11 @@ from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.blend import Blend
-from eegtune.suite.inference.ensemble import Ensemble, Member
-from eegtune.suite.store.checkpoints import OUT_OF_FOLD, Checkpoints
+from eegtune.suite.inference.ensemble import Ensemble
+from eegtune.suite.inference.member import Member
+from eegtune.suite.store.checkpoints import OUT_OF_FOLD, PREDICTOR_PARTS, Checkpoints
 from eegtune.suite.store.records import Trial
 from eegtune.suite.store.tensors import under
-from eegtune.suite.training.learners.base import PREDICTOR_PARTS
 from eegtune.suite.training.validated import validated
 from eegtune.suite.workloads.eeg.finishing import smoothing_reach
 

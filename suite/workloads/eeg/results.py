@@ -20,7 +20,8 @@ from eegtune.suite.analysis.summary import ADAPTED, caveats, data_warnings, flag
 from eegtune.suite.engine.arm import ArmSearch
 from eegtune.suite.errors import SweepFailed
 from eegtune.suite.experiment.binding import BoundExperiment
-from eegtune.suite.inference.ensemble import Ensemble, Member, outputs_of
+from eegtune.suite.inference.ensemble import Ensemble, outputs_of
+from eegtune.suite.inference.member import Member
 from eegtune.suite.inference.model_file import save_model
 from eegtune.suite.store.checkpoints import Checkpoints
 from eegtune.suite.store.contents import (
@@ -38,6 +39,7 @@ from eegtune.suite.store.records import Trial
 from eegtune.suite.workloads.eeg.extras import extras
 from eegtune.suite.workloads.eeg.fine_tuning import seen_in
 from eegtune.suite.workloads.eeg.predictors import Predictors
+from eegtune.suite.workloads.eeg.spreading import Spreader
 from eegtune.suite.workloads.pretrained import WeightFiles
 
 LONGEST_MAP_PATH = 200  # windows
@@ -52,6 +54,7 @@ class Scorer:
     trust_code: bool
     device: str  # the trials' kind
     weights: WeightFiles
+    spreader: Spreader
     _linear: dict[int, dict[str, np.ndarray]] = field(
         default_factory=dict
     )  # by split, for all the arms that share it
@@ -248,7 +251,9 @@ class Scorer:
             "commonest": windows.target.trivial(windows.y[counted], len(split.test)),
             **self._linear[index],
         }
-        outputs = outputs_of(list(models.values()), windows, split.test, split.parts)
+        outputs = outputs_of(
+            list(models.values()), windows, split.test, split.parts, self.spreader.member_outputs
+        )
         decided = {
             name: windows.predictions(split.test, own).decided(model.rule).outputs
             for (name, model), own in zip(models.items(), outputs, strict=True)
@@ -283,16 +288,17 @@ class Scorer:
         rows = rows[:: -(-len(rows) // LONGEST_MAP_PATH)]
         parts = windows.track.parts_of_all(split.parts)
         around = member.pipeline.surroundings(windows, parts, rows)
-        batches = member.inputs(member.view(windows, parts).x, around, member.pipeline.inference_batch)
+        batches = member.inputs(
+            member.features_in(member.view(windows, parts).x), around, member.pipeline.inference_batch
+        )
         features = joined(batches, len(around.neighbours.rows))[around.neighbours.positions(rows)]
+        scaled = member.scaled(features, member.covariates(windows, rows))
         return {
             "grid": list(network.grid),
             "labels": [windows.classes[label] for label in network.unit_labels.tolist()],
             "path": {
                 "file": windows.files[file],
-                "units": network.best_units(
-                    member.scaled(features, member.covariates(windows, rows))
-                ).tolist(),
+                "units": network.best_units(torch.from_numpy(scaled).to(member.learner.device)).tolist(),
                 "classes": [windows.classes[label] for label in windows.y[rows]],
                 "onsets": windows.onset[rows].tolist(),
             },

@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.splits import Split
 from eegtune.datasets.splits.description import Inspection, describe
@@ -55,7 +57,10 @@ def design_digests(windows: Windows) -> dict[str, str]:
 def _amplitude(windows: Windows) -> float:
     """Of some windows. It tells another machine's rounding in the filters from another reading."""
     return float(
-        sum(windows.x[row].std(dtype=float) for row in range(0, len(windows), len(windows) // 64 + 1))
+        sum(
+            windows.signals[np.array([row])].std(dtype=float)
+            for row in range(0, len(windows), len(windows) // 64 + 1)
+        )
     )
 
 

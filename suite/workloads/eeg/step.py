@@ -85,12 +85,13 @@ class StepWorkload(EegWorkload):
         return None if added is None else added.tolist()
 
     def _without(self, model: "Ensemble", arm: Arm, check: Callable[[], None]) -> dict[str, float]:
-        from eegtune.suite.inference.reliance import Probe  # imports torch
+        from eegtune.suite.inference.reliance import MOST_TRIALS, RelianceStudy, Winner  # slow to import
 
-        splits = self.bound.splits
-        probe = Probe(model, self.bound.windows, splits[arm.split], self.bound.metric.name, len(splits))
-        probe.parts[:] = [part for part in probe.parts if part.kind == "channel"]
-        return {each["name"]: fmean(each["scores"]) for each in probe.measure(check)["removals"]}
+        bound = self.bound
+        winners = [Winner(model, bound.splits[arm.split])]
+        study = RelianceStudy(winners, bound.windows, bound.metric.name, MOST_TRIALS, only_channels=True)
+        (found,) = self.spreader(check).reliance(study)
+        return {each["name"]: fmean(each["scores"]) for each in found["removals"]}
 
 
 def _path(folder: RunFolder, arm: Arm) -> Path:

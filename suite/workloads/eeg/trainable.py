@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 
+from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.layouts.covariates import Cells
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.own_metric import OwnMetric
@@ -37,13 +38,40 @@ class OtherFiles:
         return request.cutting if isinstance(request, Recipe) else request
 
 
+def shared_windows(windows: Windows, weights: Path | None = None) -> SharedFiles:
+    names = sorted(path.name for path in windows.folder.iterdir())
+    key = make_key(windows.fingerprint, names, windows.setups, windows.recipe.model_dump_json())
+    return SharedFiles(windows.folder, key, OtherFiles(windows.recut, weights), OtherFiles.key)
+
+
 @dataclass(frozen=True)
-class EegTrainable(Trainable):
+class WindowsElsewhere:
+    """All that another process needs, besides their folder, to have the driver's windows."""
+
     recipe: Recipe
-    splits: list[Split]
-    blend_reach: dict[str, tuple[int, int]] | None = None  # as `Runner.on` takes it
     covariates: Sequence[Cells] = ()  # of each file
     metric: Objective | None = None  # if it is a function or a scorer
+
+    @classmethod
+    def of(cls, windows: Windows) -> "WindowsElsewhere":
+        own = next((each for each in windows.target.metrics.values() if isinstance(each, OwnMetric)), None)
+        metric: Objective | None = {"name": own.name, "mode": own.mode} if own else None
+        return cls(windows.recipe, windows.covariates, metric)
+
+    def open(self, files: SharedFiles) -> Windows:
+        """The user's code must be active."""
+        windows = Windows(files.folder, files.derive).with_recipe(self.recipe)
+        windows.covariates = self.covariates
+        if not self.metric:
+            return windows
+        return scored_by(windows, OwnMetric(**self.metric, function=metric_function(self.metric["name"])))
+
+
+@dataclass(frozen=True)
+class EegTrainable(Trainable):
+    windows: WindowsElsewhere
+    splits: list[Split]
+    blend_reach: dict[str, tuple[int, int]] | None = None  # as `Runner.on` takes it
     weights: dict[str, str] = field(default_factory=dict)  # the digest of each that `train.weights` names
 
     def open(self, files: SharedFiles | None, checkpoints: Checkpoints, hardware: Hardware) -> RunJob:
@@ -54,11 +82,7 @@ class EegTrainable(Trainable):
         def runner() -> Runner:
             """Made in the first job, since the user's code can be imported only within one."""
             assert files and files.derive
-            windows = Windows(files.folder, files.derive).with_recipe(self.recipe)
-            windows.covariates = self.covariates
-            if self.metric:
-                function = metric_function(self.metric["name"])
-                windows = scored_by(windows, OwnMetric(**self.metric, function=function))
+            windows = self.windows.open(files)
             weights = weights_in(partial(files.derive, sorted(self.weights.values())), self.weights)
             return Runner.on(windows, self.splits, checkpoints, hardware, self.blend_reach, weights)
 
@@ -70,5 +94,5 @@ class EegTrainable(Trainable):
         config, method = probe
         folds = max(len(split.folds) for split in self.splits)
         return peak_bytes(
-            Pipeline.of(config, self.recipe), method, folds, hardware.device, hardware.precision
+            Pipeline.of(config, self.windows.recipe), method, folds, hardware.device, hardware.precision
         )

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegtune.datasets import inspection
-from eegtune.datasets.files.cache import make_key
 from eegtune.datasets.findings import Finding
-from eegtune.datasets.targets.own_metric import OwnMetric
 from eegtune.datasets.windows.loading import load_for_search
 from eegtune.datasets.windows.needs import Needs
 from eegtune.datasets.windows.stored import Windows
@@ -21,7 +19,6 @@ from eegtune.suite.experiment import binding
 from eegtune.suite.experiment.alignment_notes import alignment_notes, running_across_files
 from eegtune.suite.experiment.binding import BoundExperiment
 from eegtune.suite.experiment.document import Document
-from eegtune.suite.experiment.objective import Objective
 from eegtune.suite.experiment.pipeline import INVALID, Pipeline
 from eegtune.suite.experiment.validation import eeg_sections
 from eegtune.suite.store import upgrades
@@ -38,12 +35,13 @@ from eegtune.suite.workloads.eeg.fine_tuning import check_fine_tuning
 from eegtune.suite.workloads.eeg.finishing import EegFinishing, smoothing_reach
 from eegtune.suite.workloads.eeg.same_data import check_same_data, design_digests, needs_of_run
 from eegtune.suite.workloads.eeg.side_inputs import as_in_run, check_covariates, with_side_inputs
-from eegtune.suite.workloads.eeg.trainable import EegTrainable, OtherFiles
+from eegtune.suite.workloads.eeg.trainable import EegTrainable, WindowsElsewhere, shared_windows
 from eegtune.suite.workloads.eeg.warm_leaks import warm_start_leaks
 from eegtune.suite.workloads.pretrained import WeightFiles
 
 if TYPE_CHECKING:
     from eegtune.suite.engine.arm import ArmSearch
+    from eegtune.suite.workloads.eeg.spreading import Spreader
 
 
 @dataclass
@@ -60,13 +58,7 @@ class EegWorkload(Workload):
         bound, reach = self.bound, None
         if self.experiment.search.blend:
             reach = {split.name: smoothing_reach(bound, split) for split in bound.splits}
-        windows, metric = bound.windows, bound.metric
-        own: Objective | None = (
-            {"name": metric.name, "mode": metric.mode} if isinstance(metric, OwnMetric) else None
-        )
-        return EegTrainable(
-            windows.recipe, bound.splits, reach, windows.covariates, own, self.weights.digests
-        )
+        return EegTrainable(WindowsElsewhere.of(bound.windows), bound.splits, reach, self.weights.digests)
 
     # Before the trials
 
@@ -143,13 +135,21 @@ class EegWorkload(Workload):
             self.progress.warn(upgrades.SINGLE_CLASS_FOLD)
 
     def _read(self, needs: Needs) -> Windows:
-        def on_file(done: int, total: int) -> None:
-            self.check_signals()
-            self.progress.reading(done, total)
-
         self.progress.announce("Reading the data")
         meanwhile(build_layers)  # reading leaves a core idle
-        return load_for_search(self.experiment.data, needs, on_file)
+        return load_for_search(self.experiment.data, needs, self._counter(self.check_signals), self.pool)
+
+    def _counter(self, check: Callable[[], None]) -> Callable[[int, int], None]:
+        def count(done: int, total: int) -> None:
+            check()
+            self.progress.count(done, total)
+
+        return count
+
+    def spreader(self, check: Callable[[], None]) -> "Spreader":
+        from eegtune.suite.workloads.eeg.spreading import Spreader  # slow to import
+
+        return Spreader(self.bound.windows, self.pool, self._counter(check), self.experiment.python_path)
 
     def _path_from(self, run: Path) -> str | None:
         path = self.experiment.data.path
@@ -159,12 +159,7 @@ class EegWorkload(Workload):
         return binding.check_pipelines(self.experiment, self.bound.windows.recipe, bool(plan.schedule))
 
     def files(self) -> SharedFiles:
-        windows = self.bound.windows
-        names = sorted(path.name for path in windows.folder.iterdir())
-        key = make_key(windows.fingerprint, names, windows.setups, windows.recipe.model_dump_json())
-        return SharedFiles(
-            windows.folder, key, OtherFiles(windows.recut, self.weights.folder()), OtherFiles.key
-        )
+        return shared_windows(self.bound.windows, self.weights.folder())
 
     # For the searcher and the cluster
 
@@ -212,11 +207,14 @@ class EegWorkload(Workload):
         from eegtune.suite.workloads.eeg.additions import add_reliance_if_quick  # these import torch
         from eegtune.suite.workloads.eeg.results import Scorer
 
-        bound, seconds = self.bound, folder.sweep().seconds
+        bound, seconds, spreader = self.bound, folder.sweep().seconds, self.spreader(check)
         self.progress.announce("Scoring on the test data")
-        Scorer(folder, bound, checkpoints, list(arms), self.trust_code, device, self.weights).store_all(check)
+        scorer = Scorer(
+            folder, bound, checkpoints, list(arms), self.trust_code, device, self.weights, spreader
+        )
+        scorer.store_all(check)
         try:
-            add_reliance_if_quick(folder, bound.windows, bound.splits, seconds, check, self.trust_code)
+            add_reliance_if_quick(folder, spreader, bound.splits, seconds, self.progress, self.trust_code)
         except Exception as error:  # the results are stored, and a user's model may fail in any way
             self.progress.warn(f"what the winner relies on could not be measured: {error}")
 

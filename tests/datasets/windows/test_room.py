@@ -43,7 +43,7 @@ def test_truncated_windows_and_features_are_made_again(settings, tmp_path):
 
 def test_overlap_is_announced_before_it_is_written(settings, tmp_path):
     with pytest.warns(UserWarning, match="overlap"):
-        windows = load_windows(settings(window=19, stride=0.02))
+        windows = load_windows(settings(epoch=(0, 19), baseline=(0, 1)))
     assert f"about {windows.x.nbytes / 2**20:.0f} MB" in " ".join(windows.notes)
     assert not any("overlap" in note for note in load_windows(settings(window=4, stride=1)).notes)
 

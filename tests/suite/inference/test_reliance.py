@@ -12,7 +12,7 @@ from planted import CHANNELS, EXPERIMENT, swept, write_planted
 from eegtune import suite
 from eegtune.datasets.targets import registry
 from eegtune.suite.analysis.reliance import suspicions
-from eegtune.suite.inference.reliance import hertz_of, parts_of
+from eegtune.suite.inference.removal import hertz_of, parts_of
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.workloads.eeg import additions
 

@@ -17,8 +17,9 @@ from eegtune.datasets.windows.unlabelled import NewWindows
 from eegtune.datasets.windows.views import running_notes, view_of
 from eegtune.suite.errors import UserError
 from eegtune.suite.experiment.pipeline import Pipeline
-from eegtune.suite.inference.ensemble import Ensemble, Member
+from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.exporting import write_model
+from eegtune.suite.inference.member import Member
 from eegtune.suite.training.folds import FoldStore
 
 RATE, SECONDS, CHANNELS = 32, 6, ("C3", "Cz", "C4")
@@ -107,7 +108,7 @@ def test_adapted_features_are_alike_in_any_order_and_in_training_and_prediction(
         )
         member = Member(config, fold.save(), windows.recipe)
         around = member.pipeline.surroundings(windows, split.parts, split.folds[0][1])
-        predicting = np.concatenate(list(member.inputs(windows.x, around, 7)))
+        predicting = np.concatenate(list(member.inputs(member.features_in(windows.x), around, 7)))
         predicting = member.scaler(predicting) if member.scaler else predicting
         np.testing.assert_allclose(predicting, fold.take(fold.val)[0], atol=1e-4, err_msg=str(config))
 

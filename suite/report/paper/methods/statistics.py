@@ -7,7 +7,7 @@ from eegtune.suite.analysis.blend_claims import skew_warnings
 from eegtune.suite.analysis.claims import NESTED_ALPHA, overall, too_few_arrangements
 from eegtune.suite.analysis.compiled import is_mixed, was_compiled
 from eegtune.suite.analysis.devices import devices_in_words
-from eegtune.suite.analysis.reliance import suspicions, worsening
+from eegtune.suite.analysis.reliance import is_grouped, suspicions, worsening
 from eegtune.suite.analysis.scores import arm_scores
 from eegtune.suite.analysis.seeds import ALPHA, seeds_needed
 from eegtune.suite.analysis.study import Study
@@ -58,6 +58,8 @@ def statistics(study: Study, setting: Wording) -> Iterator[str]:
             f"the {worsening(study.sign)} in the score on {counted(windows, 'validation window')}"
             + ("." if draws == "1" else f", as a mean of {draws} draws.")
         )
+        if is_grouped(study.reliance):
+            yield "Channels were replaced in groups, and the groups that mattered most were divided further."
 
 
 def _over_splits(study: Study) -> Iterator[str]:
