@@ -20,7 +20,7 @@ import numpy as np
 from reading import edf_header
 from sweeps import RELEASED, compile_package, eegtune, make_parser, release, runs_folder
 
-SFREQ, PLANTED = 128, 137
+SFREQ, PLANTED, SPANS = 128, 137, 10
 SWEEP = """\
 data: {path: manifest.csv, window: 2, stride: 1}
 features: {name: bandpower, bands: 8}
@@ -44,25 +44,28 @@ PREPROCESSING = {"no filter": {}, "a filter and a notch": {"filter": (0.5, 40), 
 
 
 def write_study(folder, files, people, channels, seconds, planted):
-    """Noise, with a rhythm of 10 Hz in one channel during the second half of each file."""
+    """Noise, with a rhythm of 10 Hz in one channel during half of each file's spans."""
     if (folder / "manifest.csv").exists():
         return folder
     folder.mkdir(parents=True, exist_ok=True)
-    half = seconds // 2
-    (folder / "labels.csv").write_text(f"onset,duration,label\n0,{half},rest\n{half},{half},task\n")
     for number in range(files):
-        x = 100 * np.random.default_rng(number).standard_normal((seconds, channels, SFREQ), np.float32)
-        x[half:, planted] += 100 * np.sin(2 * np.pi * 10 * np.arange(SFREQ) / SFREQ)
+        random = np.random.default_rng(number)
+        is_task = random.permutation(SPANS) % 2
+        length = seconds // SPANS
+        spans = (f"{at * length},{length},{('rest', 'task')[own]}" for at, own in enumerate(is_task))
+        (folder / f"{number}.csv").write_text("\n".join(["onset,duration,label", *spans]) + "\n")
+        x = 100 * random.standard_normal((seconds, channels, SFREQ), np.float32)
+        x[is_task.repeat(length) == 1, planted] += 100 * np.sin(2 * np.pi * 10 * np.arange(SFREQ) / SFREQ)
         (folder / f"{number}.edf").write_bytes(
             edf_header(channels, SFREQ, seconds) + x.astype("<i2").tobytes()
         )
-    rows = (f"{number}.edf,s{number % people},labels.csv" for number in range(files))
+    rows = (f"{number}.edf,s{number % people},{number}.csv" for number in range(files))
     (folder / "manifest.csv").write_text("\n".join(["path,subject,annotations", *rows]) + "\n")
     return folder
 
 
 def many_windows(out):
-    return write_study(out / "windows", 200, 30, 4, 2552, 0)
+    return write_study(out / "windows", 200, 30, 4, 2560, 0)
 
 
 def size_of(folder, pattern="*"):

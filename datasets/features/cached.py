@@ -3,21 +3,24 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from eegtune.datasets.features.base import Feature, FeatureShape
-from eegtune.datasets.files.cache import cached_folder, check_room, make_key, release
+from eegtune.datasets.files.cache import cached_folder, check_room, is_being_built, make_key, release
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.views import View
 
 # Raise this when a feature's values change, so that stored ones are not used.
 _VERSION = 1
 _FILE = "features.npy"
-_CHUNK_BYTES = 32 << 20
+_CHUNK_BYTES = 16 << 20
 # Up to this size, features are stored even if they are cheap and larger than the signal.
 _SMALL_BYTES = 256 << 20
+# Features that take long are stored in shards. A dear one's samples count so many times.
+_SHARD_SAMPLES, _MOST_SHARDS, _DEAR = 1 << 25, 16, 16
 
 
 class FeatureArray:
@@ -88,15 +91,14 @@ def load_features(
             )
         return out
 
-    def build(folder: Path) -> None:
-        check_room(_nbytes(shape), f"the {feature.name} features")
+    def build(positions: np.ndarray, folder: Path) -> None:
+        own = (len(positions), *one)
+        check_room(_nbytes(own), f"the {feature.name} features")
         # Plain writes: a full disk raises an error here, where a memory map would kill the process.
         with (folder / _FILE).open("wb") as file:
-            np.lib.format.write_array_header_1_0(
-                file, {"descr": "<f4", "fortran_order": False, "shape": shape}
-            )
-            for part in chunks(len(rows), _nbytes(one)):
-                file.write(compute(np.arange(part.start, part.stop)).astype("<f4", copy=False).data)
+            np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": own})
+            for part in chunks(len(positions), _nbytes(one)):
+                file.write(compute(positions[part]).astype("<f4", copy=False).data)
 
     bulky = math.prod(one) > n_chans * n_times and _nbytes(shape) > _SMALL_BYTES
     if (
@@ -106,10 +108,29 @@ def load_features(
         or (feature.cost == "cheap" and bulky)
     ):
         return FeatureArray(shape, compute)
-    folder = cached_folder("features", _key(windows, feature, rows, learned), build)
-    stored = np.asarray(np.load(folder / _FILE, mmap_mode="r"))
-    release(folder)  # a mapped file stays readable if it is evicted
-    return FeatureArray(shape, stored.__getitem__)
+    shards = _shards(len(rows), len(rows) * n_chans * n_times * (_DEAR if feature.cost == "dear" else 1))
+    keys = [_key(windows, feature, rows[shard], learned) for shard in shards]
+    stored, left = dict[int, np.ndarray](), list(range(len(shards)))
+    while left:  # workers that need the same features each take the shards that no other is at
+        left.remove(at := next((at for at in left if not is_being_built("features", keys[at])), left[0]))
+        folder = cached_folder("features", keys[at], partial(build, shards[at]))
+        stored[at] = np.asarray(np.load(folder / _FILE, mmap_mode="r"))
+        release(folder)  # a mapped file stays readable if it is evicted
+    return FeatureArray(shape, stored[0].__getitem__ if len(shards) == 1 else partial(_from_shards, stored))
+
+
+def _shards(count: int, work: int) -> list[np.ndarray]:
+    """All but the last have the same number of positions."""
+    size = math.ceil(count / min(math.ceil(work / _SHARD_SAMPLES), _MOST_SHARDS))
+    return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def _from_shards(stored: dict[int, np.ndarray], positions: np.ndarray) -> np.ndarray:
+    shard, within = np.divmod(positions, len(stored[0]))
+    out = np.empty((len(positions), *stored[0].shape[1:]), np.float32)
+    for at, values in stored.items():
+        out[shard == at] = values[within[shard == at]]
+    return out
 
 
 def chunks(count: int, item_bytes: int) -> Iterator[slice]:

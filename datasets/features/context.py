@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.cached import chunks
-from eegtune.datasets.windows.track import Track
+from eegtune.datasets.windows.track import Track, distinct
 
 SPANS = (1, 4, 12)  # windows to each side over which means are taken, besides all that `context` allows
 BACKGROUND = 100  # windows; a mean over so many says more of the person or the night than of the window
@@ -62,7 +62,7 @@ class Neighbours:
     def __init__(
         self, track: Track, parts_of_all: np.ndarray, asked: np.ndarray, neighbourhood: Neighbourhood
     ) -> None:
-        self.neighbourhood, self.rows = neighbourhood, np.unique(asked)
+        self.neighbourhood, self.rows = neighbourhood, distinct(asked)
         self._segments: list[tuple[np.ndarray, np.ndarray]] = []  # positions, and their places from 0
         if not any(neighbourhood.windows):
             return
@@ -75,7 +75,7 @@ class Neighbours:
             )
             if len(own):
                 kept.append(rows[is_asked[rows] | (is_near & (places % 1 == 0))])
-        self.rows = np.unique(np.concatenate([self.rows, *kept]))
+        self.rows = distinct(self.rows, *kept)
         for rows in kept:
             self._segments.append((self.positions(rows), track.place[rows] - np.floor(track.place[rows[0]])))
 

@@ -10,6 +10,7 @@ from eegtune.datasets.features.base import Feature
 from eegtune.datasets.features.cached import chunks
 from eegtune.datasets.features.context import Neighbourhood, Neighbours
 from eegtune.datasets.windows.own_means import Memory, OwnWindows
+from eegtune.datasets.windows.track import distinct
 from eegtune.datasets.windows.views import WindowSet, own_windows
 
 
@@ -38,7 +39,7 @@ class Surroundings:
         self._steps: list[tuple[Adapter, list[OwnWindows]]] = []
         for unit, adapter in reversed(feature.adapters):  # a step must have adapted all that the next reads
             groups = own_windows(windows, unit, parts_of_all, causal, self.rows, memory)
-            self.rows = np.unique(np.concatenate([self.rows, *(group.rows for group in groups)]))
+            self.rows = distinct(self.rows, *(group.rows for group in groups))
             self._steps.insert(0, (adapter, groups))
 
     @property

@@ -76,6 +76,11 @@ def cached_folder(kind: str, key: str, build: Callable[[Path], object]) -> Path:
     return folder
 
 
+def is_being_built(kind: str, key: str) -> bool:
+    """By another process, for which `cached_folder` would wait."""
+    return _beside(cache_root() / kind / key, _PARTIAL).exists()
+
+
 def _build(folder: Path, build: Callable[[Path], object]) -> None:
     _discard(folder)
     partial = _beside(folder, _PARTIAL)

@@ -87,12 +87,14 @@ class Mapped:
         flat = numbers.ravel()
         totals = self._read + np.cumsum(self._touched(flat))
         full = np.flatnonzero(np.diff(totals // MOST_KEPT, prepend=0)) + 1
+        self._read = int(totals.max(initial=self._read)) % MOST_KEPT
+        if not len(full):
+            return self._take(numbers)
         x = np.empty((len(flat), *self.shape[1:]), np.float32)
         for start, stop in pairwise([0, *full, len(flat)]):
             if start:
                 self._map.madvise(mmap.MADV_DONTNEED)  # the system's cache keeps them for the next read
             x[start:stop] = self._take(flat[start:stop])
-        self._read = int(totals.max(initial=self._read)) % MOST_KEPT
         return x.reshape(*numbers.shape, *self.shape[1:])
 
     def _take(self, rows: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from eegtune.datasets.files.allocator import reuse_large_blocks
 from eegtune.datasets.files.cache import scratch_folder
 
 T = TypeVar("T")
@@ -62,6 +63,7 @@ def parallel_map(
     any process. The caller may append to `items` as the results come. It closes the iterator if it leaves
     early, which ends the other processes.
     """
+    reuse_large_blocks()
     with threadpool_limits(1), ExitStack() as stack:  # as the others have, so that all round alike
         yield from _Sharing(function, items, pool, demand, stack).results()
 
@@ -72,6 +74,7 @@ class _Warned(NamedTuple):
 
 def pickled_results(function: Callable[[T], Iterable[R]], items: Sequence[T]) -> Iterator[bytes]:
     """One after another, and then the warnings that they gave."""
+    reuse_large_blocks()
     with warnings.catch_warnings(record=True) as caught:
         for item in items:
             yield from (pickle.dumps(result, pickle.HIGHEST_PROTOCOL) for result in function(item))

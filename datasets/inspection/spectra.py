@@ -34,13 +34,13 @@ def decibels(x: Rows, rows: np.ndarray, sfreq: float, bands: Sequence[Band]) -> 
     """The mean power in each band, as rows × channels × bands. No band may be empty."""
     hertz = np.fft.rfftfreq(x.shape[2], 1 / sfreq)
     inside = np.array([(hertz >= low) & (hertz <= high) for low, high in bands]).T
-    weights = inside / inside.sum(axis=0)
+    weights = (inside / inside.sum(axis=0))[: np.flatnonzero(inside.any(axis=1))[-1] + 1]
     taper = np.hanning(x.shape[2] + 2)[1:-1].astype(np.float32)
     power = np.empty((len(rows), x.shape[1], len(bands)))
     for part in chunks(len(rows), 16 * x.shape[1] * x.shape[2]):
         signal = np.asarray(x[rows[part]])
         spectrum = scipy.fft.rfft((signal - signal.mean(axis=2, keepdims=True)) * taper)
-        power[part] = np.abs(spectrum).astype(float) ** 2 @ weights
+        power[part] = np.tensordot(np.square(np.abs(spectrum[..., : len(weights)]), dtype=float), weights, 1)
     return 10 * np.log10(power + 1e-60)
 
 

@@ -4,6 +4,7 @@ import io
 import json
 import tempfile
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import IO
 
@@ -147,27 +148,52 @@ def cut_windows(
         offset = (np.rint(offset * recipe.sfreq) + read.start) / recipe.sfreq
     judged, rails = judged_with(signals), rails or recipe.settings.causal
     missing, flat, railed = np.zeros((3, count, len(judged)), bool)
-    with scratch_file(count * len(signals) * row_bytes) as scratch:  # one channel after another
+    with closing(_Gathered(count, len(signals), len(read))) as gathered:
         for channel, signal in enumerate(judged):
             with reading(recording.name, "a recording"):
                 for found in channel_windows(signal, timeline, stretch, offset, wide, rails):
                     missing[found.members, channel], flat[found.members, channel] = found.missing, found.flat
                     railed[found.members, channel] = found.railed
                     if channel < len(signals):
-                        scratch.write(np.ascontiguousarray(found.x, np.float32).data)
+                        gathered.add(found.members, channel, found.x)
         excuse(flat, railed, recipe)
         size = max(BATCH_SAMPLES // (len(signals) * len(read)), 1)
         for first in range(0, count, size):
             which = slice(first, min(first + size, count))
-            x = np.empty((which.stop - first, len(signals), len(read)), np.float32)
-            for channel in range(len(signals)):
-                scratch.seek((channel * count + first) * row_bytes)
-                x[:, channel] = np.frombuffer(scratch.read(len(x) * row_bytes), np.float32).reshape(
-                    len(x), -1
-                )
-            x = finished(x, recipe)
+            x = finished(gathered.take(which), recipe)
             starts = np.rint(offset[which] * recipe.sfreq).astype(np.int64)
             yield Cut(which, x, starts, missing[which], flat[which], railed[which], is_loud(x, recipe))
+
+
+class _Gathered:
+    """Windows that come one channel after another, and are taken with all their channels."""
+
+    def __init__(self, count: int, n_chans: int, n_times: int) -> None:
+        self._shape, size = (count, n_chans, n_times), 4 * count * n_chans * n_times
+        self._file = scratch_file(size) if size > _MOST_HELD_BYTES else None
+        self._held = np.empty((0 if self._file else count, n_chans, n_times), np.float32)
+
+    def add(self, members: np.ndarray, channel: int, x: np.ndarray) -> None:
+        if self._file:
+            self._file.write(np.ascontiguousarray(x).data)
+        else:
+            self._held[members, channel] = x
+
+    def take(self, which: slice) -> np.ndarray:
+        if not self._file:
+            return self._held[which]
+        count, n_chans, n_times = self._shape
+        x = np.empty((which.stop - which.start, n_chans, n_times), np.float32)
+        for channel in range(n_chans):
+            self._file.seek(4 * n_times * (channel * count + which.start))
+            x[:, channel] = np.frombuffer(self._file.read(4 * n_times * len(x)), np.float32).reshape(
+                len(x), -1
+            )
+        return x
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
 
 
 def judged_with(signals: list[Signal]) -> list[Signal]:

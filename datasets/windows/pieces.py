@@ -55,15 +55,29 @@ def channel_windows(
     for piece in _pieces(signal, sfreq, timeline, stretch, offset, recipe):
         first = int(piece.first * preprocess.rate_ratio(sfreq, recipe.sfreq)) if piece.first else 0
         processed, first = piece.processed or (_process(piece, sfreq, recipe), first)
+        samples, is_tame = piece.rows if processed is None else processed, _is_tame(piece.rows, scale)
+        with np.errstate(over="ignore", invalid="ignore"):  # such windows are missing
+            samples = (samples if scale == 1 else samples * np.float64(scale)).astype(np.float32, copy=False)
         for start in range(0, len(piece.members), batch):
             members, row = piece.members[start : start + batch], piece.row[start : start + batch]
-            x = _gather(piece.rows, row, np.rint(offset[members] * sfreq) - piece.first, raw_length)
-            missing, flat = missing_and_flat(x, recipe, scale)
-            railed = is_railed(x) if rails else np.zeros_like(flat)
-            if processed is not None:
-                x = _gather(processed, row, np.rint(offset[members] * recipe.sfreq) - first, recipe.n_times)
+            raw_starts = np.rint(offset[members] * sfreq) - piece.first
+            windows, at = _sliding(piece.rows, raw_starts, raw_length)
+            # A window can be flat only if its ends are equal, so most need no closer look.
+            doubted = np.flatnonzero((windows[row, at, 0] == windows[row, at, -1]) | (rails or not is_tame))
+            missing, flat, railed = np.zeros((3, len(members)), bool)
+            raw = windows[row[doubted], at[doubted]]
+            missing[doubted], flat[doubted] = missing_and_flat(raw, recipe, scale)
+            railed = is_railed(raw) if rails else railed
+            starts = raw_starts if processed is None else np.rint(offset[members] * recipe.sfreq) - first
+            windows, at = _sliding(samples, starts, recipe.n_times)
+            x = windows[row, at]
             x[missing] = 0
-            yield ChannelWindows(members, x if scale == 1 else x * np.float64(scale), missing, flat, railed)
+            yield ChannelWindows(members, x, missing, flat, railed)
+
+
+def _is_tame(rows: np.ndarray, scale: float) -> bool:
+    """Whether no sample is missing."""
+    return rows.size > 0 and all(abs(float(end)) <= LARGEST / scale for end in (rows.min(), rows.max()))
 
 
 def unprocessed_length(sfreq: float, recipe: Recipe) -> int:
@@ -201,8 +215,9 @@ def _process(piece: _Piece, sfreq: float, recipe: Recipe) -> np.ndarray | None:
     return preprocess.resample(rows, sfreq, recipe.sfreq, piece.level)
 
 
-def _gather(rows: np.ndarray, row: np.ndarray, start: np.ndarray, length: int) -> np.ndarray:
+def _sliding(rows: np.ndarray, start: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """A view of all windows in the rows, and which of those begin at these samples."""
     if rows.shape[1] < length:  # by a sample, through rounding
         rows = np.pad(rows, [(0, 0), (0, length - rows.shape[1])], mode="edge")
     first = np.clip(start.astype(np.int64), 0, rows.shape[1] - length)
-    return sliding_window_view(rows, length, axis=1)[row, first]
+    return sliding_window_view(rows, length, axis=1), first

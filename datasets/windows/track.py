@@ -37,7 +37,7 @@ class Track(NamedTuple):
 
     @property
     def has_neighbours(self) -> bool:
-        return len(np.unique(np.column_stack([self.file, self.stretch]), axis=0)) < len(self.file)
+        return len(runs(np.lexsort((self.stretch, self.file)), self.file, self.stretch)) < len(self.file)
 
     def parts_of_all(self, parts: np.ndarray) -> np.ndarray:
         """The windows' parts, then the spares'. A spare between windows of two parts belongs to neither."""
@@ -75,6 +75,11 @@ def runs(order: np.ndarray, *keys: np.ndarray) -> list[np.ndarray]:
     """`order`, cut wherever a key changes."""
     changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
     return [order[start:stop] for start, stop in pairwise([0, *np.flatnonzero(changes) + 1, len(order)])]
+
+
+def distinct(*rows: np.ndarray) -> np.ndarray:
+    """All these rows once, in order. `np.unique` takes many times as long."""
+    return np.flatnonzero(np.bincount(np.concatenate(rows).astype(np.int64)))
 
 
 def grid_anchors(

@@ -22,7 +22,7 @@ SAMPLES: list[Sample] = [
     ("mlp", (2, 150, 1), {"hidden": 70, "layers": 2, "batch_norm": True, "dropout": 0.3}),
     ("cnn", (4, 1, 90), {"filters": 12, "layers": 1}),
     ("cnn-gru", (2, 3, 20), {"filters": 7, "hidden": 18, "layers": 2, "kernel": 4}),
-    ("eegnet", (3, 1, 70), {"kernel": 16, "separable_filters": 7}),
+    ("eegnet", (3, 1, 470), {"kernel": 32, "filters": 9, "separable_filters": 7}),
 ]
 TOLERANCE = 2e-4
 """Of a tensor's own largest value, so that a layer with small gradients is held as closely as the others."""

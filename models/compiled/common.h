@@ -29,6 +29,8 @@ typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias))
 
 enum { DONE, NO_MEMORY }; /* what each function that Python calls returns */
 
+static float *floats(long count) { return aligned_alloc(64, (count + 15) / 16 * 64); }
+
 /* Index i lies at (i / inner) * outer + (i % inner) * step. Two levels describe a convolution's patches. */
 typedef struct { long size, inner, step, outer; } Axis;
 typedef struct { float *at; Axis rows, columns; } Matrix;
@@ -37,13 +39,17 @@ INLINE Axis plain(long size, long step) { return (Axis){size, size, step, 0}; }
 INLINE Matrix dense(float *at, long rows, long columns) { return (Matrix){at, plain(rows, columns), plain(columns, 1)}; }
 INLINE Matrix transposed(Matrix m) { return (Matrix){m.at, m.columns, m.rows}; }
 
+typedef struct {
+    long batch, length, inputs, window_step, time_step, channel_step; /* of x */
+    long steps, outputs, kernel, stride, padding;                     /* padding: zeros before x */
+} Convolution;
+
 /* c = a b, or c += a b. Rows of c may overlap when adding. */
 static void multiply(Matrix a, Matrix b, Matrix c, int add);
 
-/* Within two units in the last place. Unlike the library's, the compiler can vectorise it. */
-INLINE float exponential(float x) {
+/* The exponential, up to 80 and within two units in the last place. Unlike the library's, it is vectorised. */
+INLINE float decay(float x) {
     x = x < -80.f ? -80.f : x;
-    x = x > 80.f ? 80.f : x;
     union { float value; uint32_t bits; } power = {x * 1.44269504f + 12582912.f}; /* its low bits: x / ln 2, rounded */
     float whole = power.value - 12582912.f, r = x - whole * 0.693359375f + whole * 2.12194440e-4f;
     power.bits = (power.bits + 127) << 23;
@@ -51,7 +57,9 @@ INLINE float exponential(float x) {
     return power.value * (1 + r * (1 + r * (0.5f + r * (1.f / 6 + r * tail))));
 }
 
-/* The same, of a number above 0. Anything but a finite one gives NaN. */
+INLINE float exponential(float x) { return decay(x > 80.f ? 80.f : x); }
+
+/* As exact, of a number above 0. Anything but a finite one gives NaN. */
 INLINE float logarithm(float x) {
     union { float value; int32_t bits; } part = {x};
     int32_t power = (part.bits - 0x3f3504f3) >> 23; /* which leaves a factor between the roots of 1/2 and 2 */

@@ -19,9 +19,8 @@ def convert(modules: Iterable[Layer]) -> list[Operation] | None:
     """For the modules' present mode, training or not. None if one of them has no rule."""
     left, found = list(leaves(modules)), []
     while left:
-        pair = tuple(map(type, left[:2]))
-        kinds = pair if pair in RULES else pair[:1]
-        if kinds not in RULES:
+        runs = (tuple(map(type, left[:count])) for count in (3, 2, 1))
+        if not (kinds := next((each for each in runs if each in RULES), None)):
             return None
         found += RULES[kinds](*left[: len(kinds)])
         left = left[len(kinds) :]
@@ -51,6 +50,10 @@ def _activated(norm: nn.Module | None, activation: nn.Module) -> list[Operation]
     return [layers.normalization(norm, type(activation))]
 
 
+def _pooled(norm: nn.Module | None, activation: nn.Module | None, pool: nn.AvgPool1d) -> list[Operation]:
+    return [layers.normalization(norm, None if activation is None else type(activation), *pool.kernel_size)]
+
+
 def _dropout(dropout: nn.Dropout) -> list[Operation]:
     return [layers.dropout(dropout.p)] if dropout.training and dropout.p else []
 
@@ -74,7 +77,8 @@ RULES: dict[tuple[type, ...], Callable[..., list[Operation]]] = {
     (SameConv1d,): _convolution,
     (QuickDropout,): _dropout,
     (nn.Flatten,): lambda _: [layers.flattening()],
-    (nn.AvgPool1d,): lambda pool: [layers.pooling(*pool.kernel_size)],
+    (nn.AvgPool1d,): lambda pool: _pooled(None, None, pool),
+    **{(norm, activation, nn.AvgPool1d): _pooled for norm in NORMS for activation in ACTIVATIONS},
     **{(norm,): lambda norm: [layers.normalization(norm)] for norm in NORMS},
     **{(norm, activation): _activated for norm in NORMS for activation in ACTIVATIONS},
     **{(activation,): lambda activation: _activated(None, activation) for activation in ACTIVATIONS},
@@ -90,4 +94,4 @@ RULES: dict[tuple[type, ...], Callable[..., list[Operation]]] = {
     (eegnet.DenseConv,): lambda conv: [layers.flattening(), layers.linear(conv.weight, conv.bias)],
     (eegnet.TimeFirstDropout,): _dropout,
 }
-"""By the exact types of a module, or of two in a row that one operation does together."""
+"""By the exact types of a module, or of several in a row that one operation does together."""

@@ -1,10 +1,5 @@
 /* Convolutions along time. Sequences are (batch, time, channels), and weights lie as torch has them. */
 
-typedef struct {
-    long batch, length, inputs, window_step, time_step, channel_step; /* of x */
-    long steps, outputs, kernel, stride, padding;                     /* padding: zeros before x */
-} Convolution;
-
 static long padded_length(const Convolution *s) {
     long read = (s->steps - 1) * s->stride + s->kernel;
     return read > s->padding + s->length ? read : s->padding + s->length;
@@ -45,9 +40,25 @@ int convolve(const Convolution *s, float *x, float *weight, float *bias, float *
     return DONE;
 }
 
+#define SUMMED 32 /* rows that are added up in single precision */
+
 static void sum_rows(const float *x, long rows, long width, long step, float *sums) {
-    memset(sums, 0, 4 * width);
-    FOR(row, rows) { SIMD FOR(c, width) sums[c] += x[row * step + c]; }
+    double totals[width];
+    memset(totals, 0, 8 * width);
+    for (long first = 0; first < rows; first += SUMMED) {
+        long some = MIN(SUMMED, rows - first);
+        FOR(v, width / LANES) {
+            vec sum = {0};
+            FOR(row, some) sum += ((vec *)(x + (first + row) * step))[v];
+            ((vec *)sums)[v] = sum;
+        }
+        for (long c = width - width % LANES; c < width; c++) {
+            sums[c] = 0;
+            FOR(row, some) sums[c] += x[(first + row) * step + c];
+        }
+        SIMD FOR(c, width) totals[c] += sums[c];
+    }
+    FOR(c, width) sums[c] = totals[c];
 }
 
 int convolve_back(const Convolution *s, float *x, float *weight, float *d_y, float *d_x, float *d_weight, float *d_bias) {
@@ -91,6 +102,7 @@ static void copy_lanes(float *to, long to_step, const float *from, long from_ste
 
 /* Forwards if d_weight is NULL, into y. Otherwise y is the gradient. */
 static int filter(const Convolution *s, float *x, float *weight, float *bias, float *y, float *d_x, float *d_weight) {
+    if (transform_size(s)) return filter_by_transform(s, x, weight, bias, y, d_x, d_weight);
     long width = s->inputs, room = padded_length(s) + s->kernel + TILE * (s->stride + 1), taps = s->kernel + TILE;
     long groups = (width + LANES - 1) / LANES, bytes = (3 * room + 2 * groups * taps) * sizeof(vec);
     vec *line = aligned_alloc(sizeof(vec), bytes);

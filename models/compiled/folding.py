@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtune.models.compiled.layers import checked, convolution
-from eegtune.models.compiled.operation import Back, Operation, joined
+from eegtune.models.compiled.operation import Back, Operation
 from eegtune.models.compiled.tape import call, dense, do
 
 
@@ -50,11 +50,13 @@ def filtered_mixtures(temporal: Tensor, norm: Any, spatial: Tensor) -> Operation
         given = filters, mixed // filters, channels, size, count, *weights, means, found, mixing
         running = checked(norm.running_mean, filters), checked(norm.running_var, filters)
         call("fold", *given, norm.momentum, norm.eps, products, *running, kernels, shift)
-        both = joined([convolution(mixing), convolution(kernels, shift, each=True, longer=True)])
-        y, inner = both.forward(x, False)
+        mixtures = x.new_empty(batch, length, mixed)
+        call("mix", *signals.shape, mixed, signals, mixing, mixtures)
+        y, inner = convolution(kernels, shift, each=True, longer=True).forward(mixtures, True)
 
         def back(d_y: Tensor) -> Sequence[Tensor | None]:
-            _, d_mixing, _, d_kernels, d_shift = inner(d_y)
+            (d_mixtures, d_kernels, d_shift), d_mixing = inner(d_y), torch.empty_like(mixing)
+            call("mix_back", *signals.shape, mixed, signals, d_mixtures, d_mixing)
             gradients = [torch.empty_like(each) for each in (temporal, norm.weight, norm.bias, spatial)]
             call("fold_back", *given, d_mixing, d_kernels, d_shift, *gradients)
             return None, *gradients

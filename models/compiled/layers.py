@@ -16,7 +16,7 @@ from eegtune.models.compiled.tape import call, dense, do
 from eegtune.models.gru import FADED
 from eegtune.models.layers import LEAST_WORD, dropped_below
 
-ACTIVATION_CODES: dict[type, int] = {nn.ReLU: 1, nn.ELU: 2}  # as pointwise.c numbers them
+ACTIVATION_CODES: dict[type, int] = {nn.ReLU: 1, nn.ELU: 2}  # as norm.c numbers them
 MOST_CHANNELS = 2**14  # C keeps a few values for each on its stack
 
 T = TypeVar("T", bound=Tensor | None)
@@ -87,20 +87,20 @@ def linear(weight: Tensor, bias: Tensor | None) -> Operation:
     return Operation(forward, (weight, bias))
 
 
-def normalization(norm: Any, activation: type | None = None) -> Operation:
-    """A batch norm, if there is one, and then the activation."""
+def normalization(norm: Any, activation: type | None = None, pool: int = 1) -> Operation:
+    """A batch norm, if there is one, then the activation, and then the mean of each `pool` steps."""
     kind = ACTIVATION_CODES[activation] if activation else 0
     weights = (None, None) if norm is None else (norm.weight, norm.bias)
     training = norm is not None and norm.training
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
         x = dense(x)
-        width = x.shape[-1]
-        rows = x.numel() // width
-        if training and rows < 2:
+        batch, length, width = x.shape
+        if training and batch * length < 2:
             raise ValueError("a batch norm needs more than 1 value for each channel when training")
         assert width <= MOST_CHANNELS
-        y, found = torch.empty_like(x), x.new_empty(2 * width)
+        sizes = _sizes(*((batch, length) if pool > 1 else (1, batch * length)), width, pool, kind)
+        y, found = x.new_empty(batch, length // pool, width), x.new_empty(2 * width)
         rates, running = (
             ((0, 0), weights)
             if norm is None
@@ -108,11 +108,11 @@ def normalization(norm: Any, activation: type | None = None) -> Operation:
         )
         own = [checked(each, width) for each in (*weights, *running)]
         count = norm.num_batches_tracked if training else None
-        call("normalize", rows, width, kind, *rates, x, *own, count, found, y)
+        call("normalize", sizes, *rates, x, *own, count, found, y)
 
         def back(d_y: Tensor) -> tuple[Tensor | None, ...]:
             gradients = [None if each is None else torch.empty_like(each) for each in (x, *weights)]
-            call("normalize_back", rows, width, kind, training, x, y, own[0], found, d_y, *gradients)
+            call("normalize_back", sizes, training, x, *own[:2], found, d_y, *gradients)
             return tuple(gradients)
 
         return y, back
@@ -120,17 +120,16 @@ def normalization(norm: Any, activation: type | None = None) -> Operation:
     return Operation(forward, weights)
 
 
-def pooling(size: int, floor: float | None = None) -> Operation:
-    """Means. With a floor, half of the channels give log(power + floor), and half their peaks."""
+def pooling(size: int, floor: float) -> Operation:
+    """Half of the channels give log(power + floor), and half their peaks."""
 
     def forward(x: Tensor, needs_gradient: bool) -> tuple[Tensor, Back]:
         x = dense(x)
         batch, length, width = x.shape
-        sizes = *x.shape, size, *((width, width) if floor is None else (0, -(-width // 2)))
-        pooled = x.new_empty(batch, length // size, width)
-        logs = None if floor is None else torch.empty_like(pooled)
-        call("pool", *sizes, floor or 0, x, pooled, logs)
-        return pooled if logs is None else logs, partial(_back, "pool_back", sizes, x, pooled)
+        sizes = *x.shape, size, -(-width // 2)
+        pooled, logs = (x.new_empty(batch, length // size, width) for _ in range(2))
+        call("pool", *sizes, floor, x, pooled, logs)
+        return logs, partial(_back, "pool_back", sizes, x, pooled)
 
     return Operation(forward)
 

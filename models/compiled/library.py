@@ -8,7 +8,17 @@ from contextvars import ContextVar
 from importlib import resources
 from typing import Any
 
-FILES = ("common.h", "product.c", "convolution.c", "pointwise.c", "signals.c", "recurrent.c", "heads.c")
+FILES = (
+    "common.h",
+    "product.c",
+    "fourier.c",
+    "convolution.c",
+    "norm.c",
+    "pointwise.c",
+    "signals.c",
+    "recurrent.c",
+    "heads.c",
+)
 
 _in_use: ContextVar[ctypes.CDLL] = ContextVar("compiled layers")
 current_library = _in_use.get

@@ -21,6 +21,7 @@ from eegtune.models.compiled.operation import Operation, run
 from eegtune.models.compiled.step import Steps
 
 MOST_WEIGHTS = 400_000  # in one layer. For more, torch's products are as fast
+CACHED_VALUES, LEAST_ROWS = 1 << 16, 16  # of input that is predicted at once, so that it stays in the cache
 
 
 class CompiledNetwork(Protocol):
@@ -65,7 +66,8 @@ class _Whole:
 
     def logits(self, x: Tensor) -> Tensor:
         with using(self._library), torch.no_grad():
-            return run(x, self._operations())[:, 0]
+            operations, rows = self._operations(), max(LEAST_ROWS, CACHED_VALUES // x[:1].numel())
+            return torch.cat([run(some, operations)[:, 0] for some in x.split(rows)])
 
     def backward(self, x: Tensor, y: Tensor) -> Tensor:
         with using(self._library):

@@ -15,8 +15,6 @@ static Matrix gathered(const Recurrence *s, const float *x, long t, float *to) {
     return dense(to, s->batch, s->inputs);
 }
 
-static float *floats(long count) { return aligned_alloc(64, (count + 15) / 16 * 64); }
-
 /* `states` has a first row of zeros. Unless `keep`, `gates` holds one step. */
 int recur(const Recurrence *s, long keep, float *x, float *w_ih, float *w_hh, float *b_ih, float *b_hh, float *gates, float *states) {
     long batch = s->batch, h = s->hidden, of_ih = panelled_size(s->inputs, 3 * h), of_hh = panelled_size(h, 3 * h);

@@ -49,6 +49,7 @@ class Dispatch:
             for lane in lanes.all
         }
         self._loads: dict[str, list[float]] = {}  # by node, as its last report gave them
+        self._starting: list[Flight] = []
         self._next_round = 0.0
         self._most_in_flight = self._false_starts = 0
         self.is_over = False
@@ -76,6 +77,11 @@ class Dispatch:
         return fallback
 
     def tick(self) -> None:
+        for flight in self._starting:
+            self._see_start(flight)
+        self._starting = [
+            flight for flight in self._starting if not flight.has_started and not flight.has_ended
+        ]
         if self.is_over:  # an order for more trials would be taken now, but never carried out
             return
         self._tick()
@@ -114,7 +120,7 @@ class Dispatch:
 
     def suggest(self, trial_id: str) -> dict[str, Any] | str | None:
         # Tune tells nobody when it ends a trial because a worker was not ready in time to be reused.
-        for trial in [each.trial for each in self.lanes.flights if each.trial and each.trial.is_finished()]:
+        for trial in [each.trial for each in self.lanes.flights if each.has_ended]:
             self.on_error(trial)
         if (flight := self.lanes.next_flight()) is None:
             self.is_over = not self.lanes.flights
@@ -122,6 +128,7 @@ class Dispatch:
         job, lane = flight.job, flight.lane
         self._handler(flight).on_start(job)
         lane.flights[trial_id] = flight
+        self._starting.append(flight)
         self._most_in_flight = max(self._most_in_flight, len(self.lanes.flights))
         orders = {
             "task": self._tasks.index(flight.task),
@@ -133,12 +140,14 @@ class Dispatch:
         job = job if self._watched else replace(job, rungs=flight.task.coordinator.rungs_of(job))
         return shown | {JOB_KEY: encode(asdict(job)), ORDERS_KEY: encode(orders)}
 
-    def on_start(self, trial_id: str) -> None:
-        """A live worker has taken the trial."""
-        flight = self.lanes.find(trial_id)
-        assert flight
-        flight.has_started, flight.node_ids = True, {node["NodeID"] for node in flight.lane.capacity.nodes}
-        self._false_starts = 0
+    def _see_start(self, flight: Flight) -> None:
+        """Note when a live worker has taken the trial, which is at least a turn before any news of it."""
+        if not flight.has_started and flight.trial and flight.trial.status == Trial.RUNNING:
+            flight.has_started, flight.node_ids = (
+                True,
+                {node["NodeID"] for node in flight.lane.capacity.nodes},
+            )
+            self._false_starts = 0
 
     def on_report(self, trial_id: str, report: dict[str, Any]) -> bool:
         """Says whether Tune's trial goes on."""

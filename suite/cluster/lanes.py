@@ -39,6 +39,10 @@ class Flight:
     node_ids: set[str] = field(default_factory=set)  # it is on one of these; its first report says which
     heard: float = field(default_factory=time.monotonic)
 
+    @property
+    def has_ended(self) -> bool:
+        return bool(self.trial and self.trial.is_finished())
+
 
 class Lanes:
     """The last of them takes the models that a run keeps on the CPU."""

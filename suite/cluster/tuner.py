@@ -98,11 +98,6 @@ class _UsersCallbacks(CallbackList):
             super().on_trial_result(**info | {"result": info["result"] | {"training_iteration": epoch}})
 
 
-class _Starts(_Adapter, tune.Callback):
-    def on_trial_start(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
-        self.dispatch.guarded(lambda: self.dispatch.on_start(trial.trial_id))
-
-
 class _Stopper(_Adapter, tune.Stopper):
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
         return False  # the scheduler decides about single trials
@@ -122,6 +117,7 @@ def run_tuner(dispatch: Dispatch, setup: SweepSetup, callbacks: Sequence[Any], l
     scheduler = _Scheduler(dispatch, warmed_up=not setup.on_cluster)
     function, sizes = tune.with_parameters(run_trial, setup=setup, watched=bool(callbacks)), scheduler.sizes
     trainable = tune.with_resources(function, lambda config: sizes[decode(config[ORDERS_KEY])["lane"]])
+    # With any callback, Tune imports MLflow and W&B if they are installed, which takes a second.
     users = [_UsersCallbacks(list(callbacks))] if callbacks else []
     logger = logging.getLogger("ray.tune")
     level = logger.level
@@ -142,7 +138,7 @@ def run_tuner(dispatch: Dispatch, setup: SweepSetup, callbacks: Sequence[Any], l
                 run_config=tune.RunConfig(
                     name=logs.name,
                     storage_path=str(logs.parent) if callbacks else scratch,
-                    callbacks=[_Starts(dispatch), *users],
+                    callbacks=users,
                     stop=_Stopper(dispatch),
                     verbose=0,
                 ),

@@ -33,6 +33,7 @@ class Fold:
     truth_scaler: Scaler | None = None  # what `y` was scaled by, if it is a value
     covariates: Tensor | None = None  # for each position, already scaled
     covariate_scaler: CovariateScaler | None = None
+    is_scaled: bool = False  # whether `features` have been through the scaler already
     # Beside `val`, for a blend to smooth over.
     spares: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     # The windows' rows of `val`, and then of `spares`.
@@ -47,11 +48,19 @@ class Fold:
             x = self.features.index_select(0, index)
         else:
             x = torch.from_numpy(self.features.take(positions)).to(self.y.device)
-        if self.scaler:
+        if self.scaler and not self.is_scaled:
             x.sub_(torch.from_numpy(self.scaler.mean).to(x.device))
             x.div_(torch.from_numpy(self.scaler.std).to(x.device))
         x = change(x) if change else x
         return x if self.covariates is None else pack_covariates(x, self.covariates[index]), self.y[index]
+
+    def scale_once(self) -> None:
+        """In place of at every epoch. It then has a copy of the features to itself."""
+        if self.scaler and isinstance(self.features, Tensor):
+            mean, std = (
+                torch.from_numpy(each).to(self.y.device) for each in (self.scaler.mean, self.scaler.std)
+            )
+            self.features, self.is_scaled = (self.features - mean).div_(std), True
 
     @property
     def training_truth(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from eegtune.datasets.layouts.covariates import encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.value import Value
 from eegtune.datasets.windows import Windows
+from eegtune.datasets.windows.track import distinct
 from eegtune.datasets.windows.views import View, view_of
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.checkpoints import StorageError
@@ -30,6 +31,7 @@ from eegtune.suite.training.devices import total_memory
 from eegtune.suite.training.validated import parts_without_test, validated
 
 RESIDENT_BYTES = 512 << 20  # features that a worker keeps in memory between trials
+SCALED_SHARE = 0.25  # of that, up to which each fold keeps its own features, ready scaled
 MOST_WITHOUT_LABELS = 1000  # windows, for features that are fitted once
 
 Division = tuple[np.ndarray, np.ndarray]  # the rows to train on, and those to validate on
@@ -85,7 +87,7 @@ class FoldStore:
         asked = np.flatnonzero((parts if any(neighbourhood.windows) else split.parts) >= 0)
         near = validated(windows, split, self._reach.get(split.name, (0, 0))).rows
         near = near[near >= len(windows)]
-        around = pipeline.surroundings(windows, parts, np.union1d(asked, near))
+        around = pipeline.surroundings(windows, parts, distinct(asked, near))
         neighbours = around.neighbours
         y = np.pad(windows.y, (0, len(parts) - len(windows)))[neighbours.rows]
         is_shared = feature.is_fitted_once or not feature.is_fitted
@@ -118,8 +120,10 @@ class FoldStore:
                     windows.track, parts, every, windows.y[every], windows.target.n_outputs
                 )
                 fold.around = neighbours.around(np.r_[val, fold.spares])
+            if stored.nbytes * len(wanted) <= SCALED_SHARE * self._room:
+                fold.scale_once()
             folds.append(fold)
-            size = min(stored.nbytes, self._room) + (0 if is_shared else size)
+            size = min(stored.nbytes, self._room) + (0 if is_shared and not fold.is_scaled else size)
         return folds, size
 
     def _labels(self, y: np.ndarray, train: np.ndarray) -> tuple[Tensor, Scaler | None]:

@@ -22,6 +22,7 @@ from multiprocessing.reduction import recv_handle, send_handle
 from pathlib import Path
 from typing import NoReturn
 
+from eegtune.datasets.files.allocator import reuse_large_blocks
 from eegtune.suite.training.lightning_internals import import_lightning
 from eegtune.suite.training.shortcuts import own_this_process
 
@@ -45,6 +46,7 @@ def _lasting_thread(process: int) -> ThreadPoolExecutor:
 def import_training() -> None:
     """What the imports make lasts for good, so the garbage collector need never go over it."""
     own_this_process()
+    reuse_large_blocks()
     os.environ.setdefault("PYTORCH_ENABLE_MPS_FALLBACK", "1")  # what Apple's GPU lacks is done on the CPU
     gc.disable()
     try:

@@ -44,6 +44,12 @@ CASES = [
     ("eegnet", (1, 1, 200), {"filters": 16}),
     ("eegnet", (3, 1, 77), {"kernel": 15, "separable_kernel": 5, "depth": 3, "separable_filters": 7}),
     ("eegnet", (2, 1, 20), {"pool": 2, "second_pool": 2, "kernel": 80}),
+    ("eegnet", (2, 1, 1000), {"kernel": 33, "filters": 3}),
+    ("eegnet", (9, 1, 386), {}),
+    ("eegnet", (2, 1, 10), {"kernel": 4, "pool": 2, "second_pool": 2}),
+    ("eegnet", (2, 1, 1700), {"kernel": 250, "filters": 2, "separable_kernel": 32, "pool": 3}),
+    ("eegnet", (2, 1, 64), {"kernel": 1, "filters": 2}),
+    ("eegnet", (2, 1, 64), {"kernel": 2, "filters": 2}),
 ]
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case[0])
 

@@ -19,10 +19,13 @@ from eegtune.suite.workloads.pretrained import Pretrained, WeightFiles, head_not
 
 def people_and_files(windows: Windows, rows: np.ndarray) -> tuple[list[str], dict[str, str]]:
     """Whose these rows are, and those people by the digest of each file. Simulated ones have no file."""
+    owner = np.full(len(windows.files), -1)
+    owner[windows.file[rows]] = windows.subject[rows]
     owners = {
         windows.sources.get(name := windows.files[file])
         or make_key(windows.fingerprint, name): windows.subjects[subject]
-        for file, subject in np.unique(np.c_[windows.file[rows], windows.subject[rows]], axis=0)
+        for file, subject in enumerate(owner.tolist())
+        if subject >= 0
     }
     return sorted(set(owners.values())), owners
 

@@ -30,7 +30,7 @@ def nodes(monkeypatch):
 
 @pytest.fixture
 def coordinator():
-    return Mock(**{"next_job.return_value": JOB})
+    return Mock(arms={}, **{"next_job.return_value": JOB, "rungs_of.return_value": []})
 
 
 @pytest.fixture
@@ -50,7 +50,8 @@ def test_a_death_in_the_first_epoch_counts_against_the_trial_unless_a_node_went(
     dispatch, coordinator, nodes, node_is_lost
 ):
     dispatch.suggest("t")
-    dispatch.on_start("t")
+    dispatch.lanes.find("t").trial = Mock(status="RUNNING", **{"is_finished.return_value": False})
+    dispatch.tick()
     if node_is_lost:
         nodes.pop()
     lose_worker(dispatch)
