@@ -18,7 +18,7 @@ from statistics import median
 
 import numpy as np
 from reading import edf_header
-from sweeps import RELEASED, compile_package, eegtune, make_parser, release, runs_folder
+from sweeps import add_against, eegtune, make_parser, runs_folder, versions_of
 
 SFREQ, PLANTED, SPANS = 128, 137, 10
 SWEEP = """\
@@ -132,12 +132,11 @@ def main():
     measures = {each.__name__: each for each in (windows, reading, channels, predict)}
     parser = make_parser(__doc__)
     parser.add_argument("measures", nargs="+", choices=measures)
-    parser.add_argument("--against", default=RELEASED, help="a commit, or `none`")
+    add_against(parser)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     out = runs_folder(args.out)
-    compile_package()
-    versions = ({} if args.against == "none" else {args.against: release(args.against, out)}) | {"now": {}}
+    versions = versions_of(args.against, out)
     for name in args.measures:
         found = {}
         for _ in range(args.rounds):

@@ -38,7 +38,17 @@ def compile_package(root: Path = ROOT) -> None:
         compileall.compile_dir(root / name, quiet=1)
 
 
-def release(commit: str, scratch: Path) -> dict[str, str]:
+def add_against(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--against", default=RELEASED, help="an earlier commit, or `none`")
+
+
+def versions_of(against: str, scratch: Path) -> dict[str, dict[str, str]]:
+    """By name, the environments of the versions that are compared. This checkout's is the last."""
+    compile_package()
+    return ({} if against == "none" else {against: _release(against, scratch)}) | {"now": {}}
+
+
+def _release(commit: str, scratch: Path) -> dict[str, str]:
     """The environment in which `eegtune` is that of an earlier commit of this repository."""
     folder = scratch / f"at-{commit}" / "eegtune"
     folder.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,7 @@ from ray.tune.search import Searcher
 from eegtune.suite.cluster.capacity import are_alive
 from eegtune.suite.cluster.lanes import Flight, Lane, Lanes
 from eegtune.suite.cluster.machine import is_barred, node_name
-from eegtune.suite.cluster.worker import JOB_KEY, ORDERS_KEY, encode
+from eegtune.suite.cluster.worker import JOB_KEY, ORDERS_KEY, encode, send_job
 from eegtune.suite.engine.fault_handling import FaultHandler
 from eegtune.suite.engine.task import Task
 from eegtune.suite.errors import Paused
@@ -125,10 +125,14 @@ class Dispatch:
         if (flight := self.lanes.next_flight()) is None:
             self.is_over = not self.lanes.flights
             return Searcher.FINISHED if self.is_over else None
+        self._starting.append(flight)
+        return self._launch(trial_id, flight)
+
+    def _launch(self, trial_id: str, flight: Flight) -> dict[str, Any]:
+        """What its worker is told."""
         job, lane = flight.job, flight.lane
         self._handler(flight).on_start(job)
         lane.flights[trial_id] = flight
-        self._starting.append(flight)
         self._most_in_flight = max(self._most_in_flight, len(self.lanes.flights))
         orders = {
             "task": self._tasks.index(flight.task),
@@ -156,6 +160,7 @@ class Dispatch:
         flight, where = self.lanes.find(trial_id), (report["node"], report["place"])
         assert flight
         flight.node_ids, self._loads[report["node_id"]] = {report["node_id"]}, report["load"]
+        flight.address = report.get("address", flight.address)
         self._keep_printed(flight, report["printed"])
         goes_on = flight.task.coordinator.is_wanted(flight.job)
         for result in (EpochResult(**each) for each in report["results"]):
@@ -172,7 +177,22 @@ class Dispatch:
             goes_on = False
         if not goes_on:
             del flight.lane.flights[trial_id]
-        return goes_on
+        return goes_on or self._hand_on(trial_id, flight)
+
+    def _hand_on(self, trial_id: str, ended: Flight) -> bool:
+        """Give the worker its next job within the same trial of Tune's, unless a trial is waiting for it."""
+        if not ended.address or any(each.lane is ended.lane for each in self._starting):
+            return False
+        self._tick()  # an order or a time limit comes before the next job
+        if (flight := self.lanes.next_flight()) is None:
+            return False
+        if flight.lane is not ended.lane:
+            flight.lane.backlog.appendleft(flight)
+            return False
+        flight.trial, flight.address, flight.node_ids = ended.trial, ended.address, ended.node_ids
+        flight.has_started = True
+        send_job(ended.address, self._launch(trial_id, flight))
+        return True
 
     def _keep_printed(self, flight: Flight, text: str) -> None:
         if not text:

@@ -34,6 +34,7 @@ class Flight:
     job: Job
     lane: Lane
     trial: Any = None
+    address: str | None = None  # of its worker, if that takes further jobs
     has_started: bool = False
     has_printed: bool = False
     node_ids: set[str] = field(default_factory=set)  # it is on one of these; its first report says which

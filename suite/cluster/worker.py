@@ -8,8 +8,9 @@ import tempfile
 import time
 import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,7 @@ class SweepSetup:
 # These are kept between trials.
 _supervisors: dict[str, Supervisor] = {}  # by sweep
 _duties: dict[tuple[str, int], Duty] = {}  # by sweep and task
+_sent: list[dict[str, Any]] = []  # the next job, if there is one
 
 
 def warm_up(environment: dict[str, str], imports: bool = True) -> None:
@@ -75,7 +77,39 @@ def warm_up(environment: dict[str, str], imports: bool = True) -> None:
         meanwhile(import_training).result()
 
 
+class _Relieved(BaseException):
+    """The job is over, and the driver has sent another in its place."""
+
+
+def send_job(address: str, config: dict[str, Any]) -> None:
+    """From the driver, for a worker that waits in a report. Ray delivers it before Tune's answer."""
+    _handle(address).__ray_call__.remote(_receive_job, config)
+
+
+@lru_cache(maxsize=4096)
+def _handle(address: str) -> Any:
+    return ray.cloudpickle.loads(bytes.fromhex(address))
+
+
+def _receive_job(actor: object, config: dict[str, Any]) -> None:
+    _sent[:] = [config]
+
+
+@cache
+def _own_address() -> str:
+    return str(ray.cloudpickle.dumps(ray.get_runtime_context().current_actor).hex())
+
+
 def run_trial(config: dict[str, Any], setup: SweepSetup, watched: bool) -> None:
+    """One of Tune's trials does job after job, since starting one takes as long as a short epoch."""
+    _sent[:], about = [config], {} if watched else {"address": _own_address()}
+    while _sent:
+        with suppress(_Relieved):
+            _run_job(_sent.pop(), setup, watched, about)
+
+
+def _run_job(config: dict[str, Any], setup: SweepSetup, watched: bool, about: dict[str, str]) -> None:
+    """`about` is told once."""
     orders, job = decode(config[ORDERS_KEY]), Job.from_plain(decode(config[JOB_KEY]))
     node_id = ray.get_runtime_context().get_node_id()
     place, hardware = this_place(), setup.tasks[orders["task"]].hardware[orders["lane"]]
@@ -85,9 +119,12 @@ def run_trial(config: dict[str, Any], setup: SweepSetup, watched: bool) -> None:
 
     def report(news: Mapping[str, Any], metrics: dict[str, Any]) -> None:
         own = {"results": results, "printed": listener.take_printed(), "load": machine_load()}
-        text = encode({**news, **where, **own})
+        text = encode({**news, **where, **own, **about})
         results.clear()
+        about.clear()
         ray.tune.report((metrics if watched else {}) | {REPORT_KEY: text})  # a stop is a SystemExit from here
+        if _sent:
+            raise _Relieved
 
     def report_epoch(result: EpochResult) -> None:
         results.append(vars(result) | {"device": _device(hardware, len(setup.tasks[0].hardware) > 1)})
