@@ -3,9 +3,11 @@
 import numpy as np
 import scipy
 
+from eegtune.models.gram import Gram, gram_of
+
 
 def discriminant(
-    values: np.ndarray, index: np.ndarray, priors: np.ndarray, shrinkage: float
+    values: np.ndarray, index: np.ndarray, priors: np.ndarray, shrinkage: float, products: Gram = gram_of
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights and biases of scikit-learn's LDA with this shrinkage, a row for each class.
 
@@ -14,14 +16,14 @@ def discriminant(
     """
     counts, means = _class_means(values, index)
     residuals = values - means[index]
-    residuals *= np.sqrt((1 - shrinkage) * priors / counts)[index, None].astype(values.dtype)
+    residuals *= np.sqrt(priors / counts)[index, None].astype(values.dtype)
     is_wide = len(values) < values.shape[1]
-    gram = (residuals @ residuals.T if is_wide else residuals.T @ residuals).astype(float)
-    ridge = shrinkage / (1 - shrinkage) * np.trace(gram) / values.shape[1] if shrinkage < 1 else None
-    ridge = max(ridge or _mean_variance(values, index, priors), 1e-30)
+    gram = products(residuals).astype(float)
+    ridge = max(shrinkage * np.trace(gram) / values.shape[1], 1e-30)
+    gram *= 1 - shrinkage
     gram[np.diag_indices_from(gram)] += ridge
     if is_wide:
-        weights = (means - solved(gram, residuals @ means.T).T @ residuals) / ridge
+        weights = (means - (1 - shrinkage) * solved(gram, residuals @ means.T).T @ residuals) / ridge
     else:
         weights = solved(gram, means.T).T
     return weights, np.log(priors) - np.einsum("kf,kf->k", means, weights) / 2
@@ -39,10 +41,6 @@ def _class_means(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, np.
     counts = np.bincount(index)
     members = (index == np.arange(len(counts))[:, None]).astype(values.dtype)
     return counts, (members @ values / counts[:, None]).astype(values.dtype)
-
-
-def _mean_variance(values: np.ndarray, index: np.ndarray, priors: np.ndarray) -> float:
-    return float(sum(prior * values[index == each].var(axis=0).mean() for each, prior in enumerate(priors)))
 
 
 def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from eegtune.models.base import Classifier
 from eegtune.models.discriminant import discriminant, most_telling
 from eegtune.models.errors import ModelError
+from eegtune.models.gram import KeptGram, gram_of
 from eegtune.models.regression import most_correlated, rank_logits, ridge
 from eegtune.models.settings import LinearSettings
 from eegtune.models.shape import Shape
@@ -23,6 +24,7 @@ class Linear(Classifier[LinearSettings]):
 
     Settings = LinearSettings
     learner = "estimator"
+    kept_gram: KeptGram | None = None  # only if it is given the same windows as those that shared this before
 
     def __init__(self, settings: LinearSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
@@ -54,6 +56,10 @@ class Linear(Classifier[LinearSettings]):
         self.output.weight.copy_(torch.from_numpy(weight))
         self.output.bias.copy_(torch.from_numpy(bias))
 
+    def _gram(self, values: np.ndarray) -> np.ndarray:
+        key = self.settings.clip, self.settings.keep, self.class_weight is None, values.dtype
+        return self.kept_gram.of(key, values) if self.kept_gram else gram_of(values)
+
     def _regression(self, values: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For ranks too. Their logits are then a linear function of the predicted rank."""
         shares = np.ones(len(y)) if self.class_weight is None else self.class_weight.cpu().numpy()[y]
@@ -72,13 +78,16 @@ class Linear(Classifier[LinearSettings]):
         """As in LDA, shrinkage changes their direction only: their size is fitted afterwards."""
         settings, size = self.settings, float(np.square(values).sum(dtype=float))
         if settings.method == "logistic":
-            return ridge(values, y, settings.penalty * size / len(y))
+            return ridge(values, y, settings.penalty * size / len(y), self._gram)
         if not settings.shrinkage:
             from sklearn.linear_model import RidgeCV  # slow to import
 
             return np.asarray(RidgeCV(max(size / values.shape[1], 1e-30) * PENALTIES).fit(values, y).coef_)
         slopes = ridge(
-            values, y, settings.shrinkage / max(1 - settings.shrinkage, 1e-6) * size / values.shape[1]
+            values,
+            y,
+            settings.shrinkage / max(1 - settings.shrinkage, 1e-6) * size / values.shape[1],
+            self._gram,
         )
         fitted = values @ slopes
         return np.asarray(slopes * (fitted @ y) / (fitted @ fitted or 1))
@@ -104,7 +113,7 @@ class Linear(Classifier[LinearSettings]):
         counts = np.bincount(index)
         priors = counts / len(index) if weights is None else np.full(len(counts), 1 / len(counts))
         if self.settings.shrinkage:
-            return discriminant(values, index, priors, self.settings.shrinkage)
+            return discriminant(values, index, priors, self.settings.shrinkage, self._gram)
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis  # slow to import, like the next
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.linear_model import LogisticRegression

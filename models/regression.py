@@ -3,14 +3,15 @@
 import numpy as np
 
 from eegtune.models.discriminant import solved
+from eegtune.models.gram import Gram, gram_of
 
 LEAST_VARIANCE = 0.05  # of a predicted rank, in steps squared
 
 
-def ridge(values: np.ndarray, truth: np.ndarray, penalty: float) -> np.ndarray:
+def ridge(values: np.ndarray, truth: np.ndarray, penalty: float, products: Gram = gram_of) -> np.ndarray:
     """The weights of scikit-learn's Ridge, for centred features. The matrix is the smaller of the two."""
     is_wide = len(values) < values.shape[1]
-    gram = (values @ values.T if is_wide else values.T @ values).astype(float)
+    gram = products(values).astype(float)
     gram[np.diag_indices_from(gram)] += max(penalty, 1e-30)
     return np.asarray(values.T @ solved(gram, truth) if is_wide else solved(gram, values.T @ truth))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegtune.datasets.features.base import Feature, FeatureShape
 from eegtune.datasets.files.cache import cached_folder, check_room, is_being_built, make_key, release
-from eegtune.datasets.windows.stored import Windows
+from eegtune.datasets.windows.stored import Rows, Windows
 from eegtune.datasets.windows.views import View
 
 # Raise this when a feature's values change, so that stored ones are not used.
@@ -76,9 +76,20 @@ def load_features(
     Example:
         >>> load_features(windows, feature, split.folds[0][0]).shape
     """
-    rows = np.asarray(rows, dtype=np.int64)
-    signals = windows.signals if isinstance(windows, Windows) else windows.x
-    _, n_chans, n_times = signals.shape
+    view = View(windows.signals, windows.sfreq, windows.key) if isinstance(windows, Windows) else windows
+    return features_of(view, view.x, feature, np.asarray(rows, dtype=np.int64), threads, learned)
+
+
+def features_of(
+    windows: View,
+    signals: Rows,
+    feature: Feature,
+    rows: np.ndarray,
+    threads: int,
+    learned: dict[str, np.ndarray] | None,
+) -> FeatureArray:
+    """As `load_features`. `signals` are the view's, or what the feature takes in their place."""
+    _, n_chans, n_times = windows.x.shape
     one: FeatureShape = feature.shape(n_chans, n_times, windows.sfreq)
     shape = (len(rows), *one)
 
@@ -155,9 +166,7 @@ def _nbytes(shape: tuple[int, ...]) -> int:
     return math.prod(shape) * np.dtype(np.float32).itemsize
 
 
-def _key(
-    windows: Windows | View, feature: Feature, rows: np.ndarray, learned: dict[str, np.ndarray] | None
-) -> str:
+def _key(windows: View, feature: Feature, rows: np.ndarray, learned: dict[str, np.ndarray] | None) -> str:
     parameters = feature.settings()
     if feature.adapters:  # they come after the cache
         parameters.pop("standardize", None)

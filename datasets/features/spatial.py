@@ -26,7 +26,9 @@ _MOST_STEPS, _TOLERANCE = 30, 1e-5
 _upper_triangle = lru_cache(maxsize=16)(np.triu_indices)  # a stream asks at every window
 
 
-class _Banded(FittedFeature):
+class Banded(FittedFeature):
+    """`fit` and `compute_with` take the windows' `covariances` as well as the windows themselves."""
+
     #: The bands' edges in Hz. Without them there is one band: all that `data.filter` lets through.
     edges: Edges | None = None
     #: The share by which each matrix is moved towards equal, independent channels.
@@ -38,7 +40,7 @@ class _Banded(FittedFeature):
     def _matrix_count(self) -> int:
         return (self.steps or 1) * (len(self.edges) - 1 if self.edges else 1)
 
-    def _bands(self, n_chans: int, n_times: int, sfreq: float) -> int:
+    def bands(self, n_chans: int, n_times: int, sfreq: float) -> int:
         """Each step of a band counts as one."""
         if n_chans < 2:
             raise FeatureError(f"{self.name}: needs at least two channels")
@@ -48,23 +50,29 @@ class _Banded(FittedFeature):
             band_bounds(self.name, self.edges, n_times, sfreq)
         return self._matrix_count
 
-    def _matrices(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+    def fit(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
+        return (
+            super().fit(x, y, sfreq) if x.ndim == 3 else self._learn(x, y, sfreq) | {"sfreq": np.array(sfreq)}
+        )
+
+    def covariances(self, x: np.ndarray, sfreq: float) -> np.ndarray:
         """Windows × bands × channels × channels."""
         if self.steps and self.steps > 1:
             edges = self.edges or (sfreq / 4 / x.shape[2], sfreq / 2)
             parts = (band.swapaxes(1, 2) for band in band_steps(self.name, x, edges, self.steps, sfreq))
-            return shrunk(np.concatenate([part @ part.mT for part in parts], axis=1), self.shrinkage)
+            return np.concatenate([part @ part.mT for part in parts], axis=1)
         if not self.edges:
-            return shrunk(covariances(x)[:, None], self.shrinkage)
-        cosines, bounds = (
-            scipy.fft.dct(x, norm="ortho"),
-            band_bounds(self.name, self.edges, x.shape[2], sfreq),
-        )
+            return covariances(x)[:, None]
+        cosines = scipy.fft.dct(x, norm="ortho")
+        bounds = band_bounds(self.name, self.edges, x.shape[2], sfreq)
         bands = (cosines[..., start:stop] for start, stop in pairwise(bounds))
-        return shrunk(np.stack([band @ band.mT for band in bands], axis=1) / x.shape[2], self.shrinkage)
+        return np.asarray(np.stack([band @ band.mT for band in bands], axis=1) / x.shape[2])
+
+    def _matrices(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        return shrunk(self.covariances(x, sfreq) if x.ndim == 3 else x, self.shrinkage)
 
 
-class Tangent(_Banded):
+class Tangent(Banded):
     """Barachant et al. 2012. With `recenter` it learns nothing, and each unit has a tangent space of its own
     (Zanini et al. 2018)."""
 
@@ -117,7 +125,7 @@ class Tangent(_Banded):
         return (vectors - own.mean("vector", vectors)).reshape(values.shape)
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
-        return self._bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
+        return self.bands(n_chans, n_times, sfreq) * n_chans * (n_chans + 1) // 2
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
         matrices = in_chunks(lambda part: self._matrices(part, sfreq), _thinned(x))
@@ -127,7 +135,7 @@ class Tangent(_Banded):
         return tangent_vectors(self._matrices(x, sfreq), learned["whitener"])
 
 
-class Csp(_Banded):
+class Csp(Banded):
     """With several bands it is filter-bank CSP (Ang et al. 2008). Of more than two classes, each is set
     against the rest."""
 
@@ -140,7 +148,7 @@ class Csp(_Banded):
 
     def count(self, n_chans: int, n_times: int, sfreq: float, n_classes: int) -> int:
         contrasts = n_classes if n_classes > 2 else 1
-        return self._bands(n_chans, n_times, sfreq) * contrasts * min(self.components, n_chans)
+        return self.bands(n_chans, n_times, sfreq) * contrasts * min(self.components, n_chans)
 
     def _learn(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Learned:
         classes = np.unique(y)

@@ -154,8 +154,11 @@ class _Sharing(Generic[T, R]):
         """Once, as soon as the rest is seen to be worth it."""
         if not self._pool:
             return
-        if done and (seconds := time.monotonic() - self._began) > TRIED_SECONDS:
-            self._item_seconds = seconds / done
+        seconds = time.monotonic() - self._began
+        if done == 1:  # the first may have waited for imports
+            self._began, seconds = time.monotonic(), seconds - self._demand.start_seconds
+        if done and seconds > TRIED_SECONDS:
+            self._item_seconds = seconds / max(done - 1, 1)
         left = len(self._items) - done
         if left < 2 or left * self._item_seconds <= 2 * self._demand.start_seconds:
             return

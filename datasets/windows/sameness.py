@@ -15,13 +15,16 @@ LIBRARIES = ("numpy", "scipy", "mne", "h5py", "wfdb", "pyxdf", "pandas")
 
 
 @cache
-def readers_digest() -> str:
-    """Of the code that makes windows, so that none in the cache outlives a change to it."""
+def code_digest(*packages: str) -> str:
+    """Of the source of these packages, so that nothing in the cache outlives a change to it."""
     root = Path(__file__).parents[1]
-    packages = ("files", "signals", "formats", "annotations", "layouts", "windows")
     return make_key(
         [Source(path).digest() for name in packages for path in sorted((root / name).rglob("*.py"))]
     )
+
+
+def readers_digest() -> str:
+    return code_digest("files", "signals", "formats", "annotations", "layouts", "windows")
 
 
 @cache

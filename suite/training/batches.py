@@ -10,6 +10,7 @@ from torch import Tensor
 from eegtune.datasets.features import FeatureArray, Scaler
 from eegtune.datasets.features.base import FeatureShape
 from eegtune.datasets.features.context import MarkovModel
+from eegtune.models.gram import KeptGram
 from eegtune.models.packing import pack_covariates
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.store.tensors import Arrays, prefixed
@@ -34,6 +35,7 @@ class Fold:
     covariates: Tensor | None = None  # for each position, already scaled
     covariate_scaler: CovariateScaler | None = None
     is_scaled: bool = False  # whether `features` have been through the scaler already
+    gram: KeptGram = field(default_factory=KeptGram)
     # Beside `val`, for a blend to smooth over.
     spares: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     # The windows' rows of `val`, and then of `spares`.

@@ -10,15 +10,17 @@ import torch
 from torch import Tensor
 
 from eegtune.datasets import DataError
-from eegtune.datasets.features import FeatureArray, Scaler, fit_scaler, load_features
-from eegtune.datasets.features.cached import chunks
+from eegtune.datasets.features import FeatureArray, Scaler, fit_scaler
+from eegtune.datasets.features.cached import chunks, features_of
 from eegtune.datasets.features.context import MarkovModel
+from eegtune.datasets.features.shared import SharedInputs, learned_once
 from eegtune.datasets.features.surroundings import Surroundings
 from eegtune.datasets.inspection.spectra import thinned
 from eegtune.datasets.layouts.covariates import encode
 from eegtune.datasets.splits import Split
 from eegtune.datasets.targets.value import Value
 from eegtune.datasets.windows import Windows
+from eegtune.datasets.windows.stored import Rows
 from eegtune.datasets.windows.track import distinct
 from eegtune.datasets.windows.views import View, view_of
 from eegtune.suite.experiment.pipeline import Pipeline
@@ -64,6 +66,7 @@ class FoldStore:
         if device.type != "cpu":
             self._room = int(FEATURE_SHARE * gpu_share * total_memory(device))
         self._threads, self._reach = threads, reach or {}
+        self._inputs = SharedInputs()
         self._latest: OrderedDict[object, tuple[list[Fold], int]] = OrderedDict()
 
     def folds(self, split: int, pipeline: Pipeline, refit: bool = False) -> list[Fold]:
@@ -72,9 +75,12 @@ class FoldStore:
             own = self.splits[split]
             self._latest[key] = self.load(own, pipeline, divisions(own, pipeline, refit))
         self._latest.move_to_end(key)
-        while len(self._latest) > 1 and sum(size for _, size in self._latest.values()) > self._room:
+        while len(self._latest) > 1 and self._held_bytes() > self._room:
             self._latest.popitem(last=False)
         return self._latest[key][0]
+
+    def _held_bytes(self) -> int:
+        return sum(size + sum(fold.gram.nbytes for fold in folds) for folds, size in self._latest.values())
 
     def load(self, split: Split, pipeline: Pipeline, wanted: Sequence[Division]) -> tuple[list[Fold], int]:
         """A fold for each division, and the bytes that they hold."""
@@ -90,20 +96,23 @@ class FoldStore:
         around = pipeline.surroundings(windows, parts, distinct(asked, near))
         neighbours = around.neighbours
         y = np.pad(windows.y, (0, len(parts) - len(windows)))[neighbours.rows]
+        inputs = self._inputs.of(view, feature) if feature.is_fitted else view.x
         is_shared = feature.is_fitted_once or not feature.is_fitted
         if is_shared:
             untested = windows.in_order(np.flatnonzero(split.parts >= 0))
             some = untested[thinned(np.arange(len(untested)), MOST_WITHOUT_LABELS)]
-            transformer = self._fitted(pipeline, view, some) if feature.is_fitted else None
-            values = load_features(view, feature, around.rows, self._threads, transformer)
+            transformer = self._fitted(pipeline, view, inputs, some) if feature.is_fitted else None
+            values = features_of(view, inputs, feature, around.rows, self._threads, transformer)
             stored, features = self._held(values, around)
         folds, size = [], 0
         for listed, held_out in wanted:
             every = windows.in_order(listed)
             own = every[windows.target.to_train_on(windows.y[every])]
             if not is_shared:  # each fold has a transformer of its own, which sees its training windows only
-                transformer = self._fitted(pipeline, view, own)
-                stored, features = self._held(_transformed(pipeline, transformer, view, around.rows), around)
+                transformer = self._fitted(pipeline, view, inputs, own)
+                stored, features = self._held(
+                    _transformed(pipeline, transformer, inputs, around.rows), around
+                )
             train, val = neighbours.positions(own), neighbours.positions(held_out)
             scaler = fit_scaler(stored, train) if feature.normalize == "train" else None
             learned = None if transformer is None else dump_transformer(transformer)
@@ -133,13 +142,15 @@ class FoldStore:
         scaler = Scaler(*np.array([[y[train].mean()], [y[train].std() or 1]], np.float32))
         return torch.from_numpy(scaler(y).astype(np.float32)).to(self.device), scaler
 
-    def _fitted(self, pipeline: Pipeline, view: View, rows: np.ndarray) -> Any:
+    def _fitted(self, pipeline: Pipeline, view: View, x: Rows, rows: np.ndarray) -> Any:
         """Built-in features contrast classes, so for a value they get the ranges that it falls into."""
         np.random.seed(0)  # for a transformer that draws from NumPy's global generator
         y = self.windows.y[rows]
         if self.windows.target.is_numeric and ":" not in pipeline.feature.name:
             y = Value.spanning(y).strata(y)
-        return pipeline.feature.fit(view.x[rows], y, view.sfreq)
+        if pipeline.feature.is_fitted_once:
+            return learned_once(view, pipeline.feature, x, rows, y)
+        return pipeline.feature.fit(x[rows], y, view.sfreq)
 
     def _held(self, stored: FeatureArray, around: Surroundings) -> tuple[FeatureArray, FeatureArray | Tensor]:
         """The model's inputs, and the same on the device if they fit there."""
@@ -151,7 +162,7 @@ class FoldStore:
         return stored, torch.from_numpy(values).to(self.device) if fits else stored
 
 
-def _transformed(pipeline: Pipeline, transformer: Any, view: View, rows: np.ndarray) -> FeatureArray:
-    some = chunks(len(rows), 8 * math.prod(view.x.shape[1:]))
-    values = np.concatenate([pipeline.feature.compute_with(transformer, view.x[rows[part]]) for part in some])
+def _transformed(pipeline: Pipeline, transformer: Any, x: Rows, rows: np.ndarray) -> FeatureArray:
+    some = chunks(len(rows), 8 * math.prod(x.shape[1:]))
+    values = np.concatenate([pipeline.feature.compute_with(transformer, x[rows[part]]) for part in some])
     return FeatureArray(values.shape, values.__getitem__)

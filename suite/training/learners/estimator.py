@@ -13,6 +13,8 @@ class EstimatorLearner(Learner):
         rng = self.reseed(epoch)
         positions = self.shuffled(rng) if self.balance == "oversample" else self.fold.train
         self.model.class_weight = self.class_weights()
+        if hasattr(self.model, "kept_gram") and self.balance != "oversample":
+            self.model.kept_gram = self.fold.gram
         self.model.fit(*self.fold.take(positions), seed_from(self.spec.seed, epoch))
 
     def save(self) -> Arrays:
