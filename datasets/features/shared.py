@@ -49,7 +49,9 @@ class SharedInputs:
         if 8 * math.prod(shape) > MOST_BYTES:
             return view.x
         key = view.key, feature.edges, feature.steps
-        self._latest[key] = self._latest.pop(key, None) or _Covariances(view, feature, shape)
+        if key not in self._latest:
+            self._latest[key] = _Covariances(view, feature, shape)
+        self._latest.move_to_end(key)
         while sum(8 * math.prod(each.shape) for each in self._latest.values()) > MOST_BYTES:
             self._latest.popitem(last=False)
         return self._latest[key]
@@ -61,7 +63,8 @@ def learned_once(view: View, feature: Feature, x: Rows, rows: np.ndarray, y: np.
     def build(folder: Path) -> None:
         np.savez(folder / _FILE, **feature.fit(x[rows], y, view.sfreq))
 
-    settings = feature.settings() | {"standardize": None}  # that comes afterwards
+    settings = feature.settings()
+    settings.pop("standardize", None)  # that comes afterwards
     key = make_key(code_digest("features"), view.key, settings, hashlib.sha256(rows.tobytes()).hexdigest())
     folder = cached_folder("features", key, build)
     with np.load(folder / _FILE) as stored:

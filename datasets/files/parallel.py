@@ -41,7 +41,7 @@ class Process(Protocol):
         """From any thread, and at once."""
 
 
-class Demand(NamedTuple):
+class WorkAhead(NamedTuple):
     """What is known of some work beforehand."""
 
     start_seconds: float  # that a new process takes to get ready for it
@@ -55,7 +55,7 @@ class Pool(Protocol):
 
 
 def parallel_map(
-    function: Callable[[T], Iterable[R]], items: Sequence[T], pool: Pool | None, demand: Demand
+    function: Callable[[T], Iterable[R]], items: Sequence[T], pool: Pool | None, ahead: WorkAhead
 ) -> Generator[R, None, None]:
     """All that `function` yields for the first item, then for the second, and so on.
 
@@ -65,7 +65,7 @@ def parallel_map(
     """
     reuse_large_blocks()
     with threadpool_limits(1), ExitStack() as stack:  # as the others have, so that all round alike
-        yield from _Sharing(function, items, pool, demand, stack).results()
+        yield from _Sharing(function, items, pool, ahead, stack).results()
 
 
 class _Warned(NamedTuple):
@@ -111,16 +111,16 @@ class _Sharing(Generic[T, R]):
         function: Callable[[T], Iterable[R]],
         items: Sequence[T],
         pool: Pool | None,
-        demand: Demand,
+        ahead: WorkAhead,
         at_end: ExitStack,
     ) -> None:
         self._function, self._items, self._pool, self._at_end = function, items, pool, at_end
-        self._demand, self._began = demand, time.monotonic()
+        self._ahead, self._began = ahead, time.monotonic()
         self._changed = threading.Condition()  # guards all that follows
         self._taken = 0  # items
         self._shares: dict[int, _Share] = {}  # by their first item
         self._processes, self._is_over = 1, False
-        self._item_seconds = demand.seconds / max(len(items), 1)
+        self._item_seconds = ahead.seconds / max(len(items), 1)
 
     def results(self) -> Iterator[R]:
         turn = 0
@@ -156,11 +156,11 @@ class _Sharing(Generic[T, R]):
             return
         seconds = time.monotonic() - self._began
         if done == 1:  # the first may have waited for imports
-            self._began, seconds = time.monotonic(), seconds - self._demand.start_seconds
+            self._began, seconds = time.monotonic(), seconds - self._ahead.start_seconds
         if done and seconds > TRIED_SECONDS:
             self._item_seconds = seconds / max(done - 1, 1)
         left = len(self._items) - done
-        if left < 2 or left * self._item_seconds <= 2 * self._demand.start_seconds:
+        if left < 2 or left * self._item_seconds <= 2 * self._ahead.start_seconds:
             return
         pool, self._pool = self._pool, None
         try:
@@ -169,7 +169,7 @@ class _Sharing(Generic[T, R]):
         except (pickle.PicklingError, AttributeError, TypeError, OSError):  # it may hold a user's objects
             return
         self._folder = Path(self._at_end.enter_context(folder))
-        for process in self._at_end.enter_context(pool.open(self._function, left - 1, self._demand.memory)):
+        for process in self._at_end.enter_context(pool.open(self._function, left - 1, self._ahead.memory)):
             thread = threading.Thread(target=self._keep_busy, args=[process], daemon=True)
             self._at_end.callback(thread.join)
             self._at_end.callback(process.end)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtune.datasets.errors import NoLabels
-from eegtune.datasets.files.parallel import Demand, Pool, parallel_map
+from eegtune.datasets.files.parallel import Pool, WorkAhead, parallel_map
 from eegtune.datasets.findings import Finding
 from eegtune.datasets.layouts.manifest import PARTS, ManifestRow
 from eegtune.datasets.signals.labels import Span, natural_order
@@ -20,7 +20,7 @@ from eegtune.datasets.windows.rare_events import event_table, kinds_among
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.room import Room
 from eegtune.datasets.windows.settling import Unsuited, settle
-from eegtune.datasets.windows.stored import SampleFiles, Samples, Setup, write_index
+from eegtune.datasets.windows.stored import SampleFiles, Setup, WindowBlock, write_index
 from eegtune.datasets.windows.track import Track
 from eegtune.datasets.windows.unused import UnusedSettings
 
@@ -53,7 +53,7 @@ class Builder:
             for piece in pieces:
                 if isinstance(piece, Reservation):
                     self._room.reserve(len(self._entries), *piece)
-                elif isinstance(piece, Samples):
+                elif isinstance(piece, WindowBlock):
                     files.append(piece)
                 else:
                     self._add(*rows[len(self._entries)], piece)
@@ -67,8 +67,8 @@ class Builder:
         while files and not cutter.recipe.n_times:  # without `data.window`, the first span sets it for all
             yield from cutter(files.pop(0))
         memory = max(LEAST_MEMORY, MEMORY_FACTOR * max(sizes))
-        demand = Demand(START_SECONDS, memory, sum(sizes) / MOST_BYTES_A_SECOND)
-        yield from parallel_map(cutter, files, pool, demand)
+        ahead = WorkAhead(START_SECONDS, memory, sum(sizes) / MOST_BYTES_A_SECOND)
+        yield from parallel_map(cutter, files, pool, ahead)
 
     def _add(self, file: int, entry: ManifestRow, cut: CutRecording) -> None:
         self._entries.append(entry)

@@ -29,7 +29,7 @@ from eegtune.datasets.windows.room import stored_bytes
 from eegtune.datasets.windows.sameness import arithmetic_digest
 from eegtune.datasets.windows.settings import WindowSettings
 from eegtune.datasets.windows.spans import Timeline
-from eegtune.datasets.windows.stored import Samples, Setup
+from eegtune.datasets.windows.stored import Setup, WindowBlock
 from eegtune.datasets.windows.track import Track, grid_anchors, lay_track
 from eegtune.datasets.windows.unused import UnusedSettings
 
@@ -68,7 +68,7 @@ class CutRecording:
     times_overruled: bool = False
 
 
-Piece = Reservation | Samples | CutRecording
+Piece = Reservation | WindowBlock | CutRecording
 
 
 class Cutter:
@@ -206,7 +206,7 @@ class Cutter:
         track: Track,
         classes: list[str],
         found: CutRecording,
-    ) -> Iterator[Samples]:
+    ) -> Iterator[WindowBlock]:
         """The track's first windows have these classes, and the rest are spares."""
         recipe, order = self.recipe, np.argsort(track.anchor, kind="stable")
         names = [each.name for each in recipe.channels + recipe.references]
@@ -217,7 +217,9 @@ class Cutter:
             found.account.see_faults(cut, ~is_spare, recording, [*names, *sources])
             if not (is_spare.all() or found.has_microvolts):
                 found.has_microvolts = spread(cut.x[np.flatnonzero(~is_spare)[:8]]) > LEAST_MICROVOLTS
-            yield from Samples.of(cut.x if sound.all() else cut.x[sound], cut.first[sound], is_spare[sound])
+            yield from WindowBlock.of(
+                cut.x if sound.all() else cut.x[sound], cut.first[sound], is_spare[sound]
+            )
             kept = np.flatnonzero(sound & ~is_spare)
             found.checksums += b"".join(hashlib.sha256(cut.x[index]).digest()[:8] for index in kept.tolist())
             found.classes += [classes[row] for row in rows[kept].tolist()]

@@ -14,7 +14,7 @@ from eegtune.datasets.windows.inputs import pick_signals, screen
 from eegtune.datasets.windows.recipe import Recipe
 from eegtune.datasets.windows.room import stored_bytes
 from eegtune.datasets.windows.spans import Timeline
-from eegtune.datasets.windows.stored import SampleFiles, Samples, Windows
+from eegtune.datasets.windows.stored import SampleFiles, WindowBlock, Windows
 from eegtune.datasets.windows.track import runs
 
 
@@ -48,7 +48,7 @@ class Recutter:
             signals = pick_signals(recording, recipe)
             signals = in_true_units(recording, signals, recipe.settings.unit, decisions["has_microvolts"])
             for cut in cut_windows(recording, signals, timeline, track.anchor[rows], recipe):
-                for samples in Samples.of(cut.x, cut.first, rows[cut.which] >= len(windows)):
+                for samples in WindowBlock.of(cut.x, cut.first, rows[cut.which] >= len(windows)):
                     files.append(samples)
         files.close()
         self.origin.check_unchanged()

@@ -13,7 +13,7 @@ from eegtune.datasets.windows.track import Track
 
 _BULKY_RATIO = 10  # times the signals' own size
 _BULKY_BYTES = 100 << 20
-_ADVICE = "A longer data.stride gives fewer windows"
+_ADVICE = "Without data.baseline, windows that overlap would share their samples"
 
 
 def stored_bytes(track: Track, recipe: Recipe) -> int:

@@ -284,14 +284,14 @@ def write_index(
         (folder / f"{name}.json").write_text(json.dumps(content), encoding="ascii")
 
 
-class Samples(NamedTuple):
+class WindowBlock(NamedTuple):
     """Some windows, on their way to one of the two files."""
 
     name: str
     block: Block
 
     @classmethod
-    def of(cls, x: np.ndarray, first: np.ndarray, is_spare: np.ndarray) -> Iterator["Samples"]:
+    def of(cls, x: np.ndarray, first: np.ndarray, is_spare: np.ndarray) -> Iterator["WindowBlock"]:
         for name, own in ((SAMPLES, ~is_spare), (SPARES, is_spare)):
             if own.any():
                 yield cls(name, Block.of(x if own.all() else x[own], first[own]))
@@ -301,7 +301,7 @@ class SampleFiles:
     def __init__(self, folder: Path) -> None:
         self._files = {name: SampleFile(folder / name) for name in (SAMPLES, SPARES)}
 
-    def append(self, samples: Samples) -> None:
+    def append(self, samples: WindowBlock) -> None:
         self._files[samples.name].append(samples.block)
 
     def close(self) -> None:

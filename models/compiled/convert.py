@@ -1,7 +1,7 @@
 """Reading a network's torch modules, and giving the operations in C that compute the same."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 from torch import nn
 
@@ -51,7 +51,8 @@ def _activated(norm: nn.Module | None, activation: nn.Module) -> list[Operation]
 
 
 def _pooled(norm: nn.Module | None, activation: nn.Module | None, pool: nn.AvgPool1d) -> list[Operation]:
-    return [layers.normalization(norm, None if activation is None else type(activation), *pool.kernel_size)]
+    (size,) = cast(tuple[int], pool.kernel_size)
+    return [layers.normalization(norm, None if activation is None else type(activation), size)]
 
 
 def _dropout(dropout: nn.Dropout) -> list[Operation]:

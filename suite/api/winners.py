@@ -15,7 +15,6 @@ from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.inference import event_files
 from eegtune.suite.inference.exporting import Exported, write_model
 from eegtune.suite.inference.files import PredictedFiles
-from eegtune.suite.inference.graph.limits import refuse_obstacle
 from eegtune.suite.inference.opening import open_ensemble
 from eegtune.suite.inference.own_score import with_own_score
 from eegtune.suite.inference.table import PredictionTable, table_of
@@ -190,6 +189,8 @@ def export(
     ensemble = open_ensemble(source, arm, trust_code, trial)
     with writing(out), ensemble.code.active():
         if Path(out).suffix.lower() == ".onnx":
+            from eegtune.suite.inference.graph.limits import refuse_obstacle  # imports torch
+
             refuse_obstacle(ensemble, Path(out), from_ == "signal", Path(source), arm, trust_code)
         return write_model(ensemble, Path(out), from_ == "signal")
 

@@ -118,7 +118,7 @@ def run_tuner(dispatch: Dispatch, setup: SweepSetup, callbacks: Sequence[Any], l
     function, sizes = tune.with_parameters(run_trial, setup=setup, watched=bool(callbacks)), scheduler.sizes
     trainable = tune.with_resources(function, lambda config: sizes[decode(config[ORDERS_KEY])["lane"]])
     # With any callback, Tune imports MLflow and W&B if they are installed, which takes a second.
-    users = [_UsersCallbacks(list(callbacks))] if callbacks else []
+    users: list[Any] = [_UsersCallbacks(list(callbacks))] if callbacks else []
     logger = logging.getLogger("ray.tune")
     level = logger.level
     with environment(TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():

@@ -8,7 +8,7 @@ from eegtune.datasets.targets.base import Rule
 from eegtune.suite.experiment.adapting import UNITS
 from eegtune.suite.experiment.pipeline import Pipeline
 from eegtune.suite.inference.ensemble import Ensemble
-from eegtune.suite.inference.graph.writing import aligns, by_signal, write_onnx
+from eegtune.suite.inference.graph.inputs import aligns, by_signal
 from eegtune.suite.inference.member import Member
 from eegtune.suite.inference.model_file import save_model
 
@@ -80,6 +80,8 @@ def write_model(ensemble: Ensemble, out: Path, from_signal: bool) -> Exported:
     if any(ensemble.smoothing.windows):
         described["smoothing"] = dict(zip(("before", "after"), ensemble.smoothing.windows, strict=True))
     if described["format"] == "onnx":
+        from eegtune.suite.inference.graph.writing import write_onnx  # imports torch
+
         if from_signal:
             inputs = by_signal(ensemble)
             described["inputs"] = [

@@ -34,7 +34,7 @@ Scoring = tuple[int, Part | None, int]  # which winner, without what, and in whi
 Spread = Callable[[Callable[[Windows], Callable[[Any], Any]], list[Any]], Generator[Any, None, None]]
 
 
-class Winner(NamedTuple):
+class Probed(NamedTuple):
     ensemble: Ensemble  # as it was before any refit
     split: Split
 
@@ -48,12 +48,12 @@ def _work(member: Member) -> tuple[float, float]:
     return (whole := samples * max(1, pipeline.recipe.n_chans / MIXED_AT_ONCE)), whole
 
 
-def _probes(winners: Sequence[Winner], metric: str, most: int, windows: Windows) -> list[Probe]:
+def _probes(winners: Sequence[Probed], metric: str, most: int, windows: Windows) -> list[Probe]:
     return [Probe(ensemble, windows, split, metric, most) for ensemble, split in winners]
 
 
 def _scorer(
-    winners: Sequence[Winner], metric: str, most: int, windows: Windows
+    winners: Sequence[Probed], metric: str, most: int, windows: Windows
 ) -> Callable[[Scoring], float]:
     probes = _probes(winners, metric, most, windows)
     return lambda scoring: probes[scoring[0]].score(*scoring[1:])
@@ -66,7 +66,7 @@ class RelianceStudy:
     With `only_channels`, every single channel is taken away, and nothing else.
     """
 
-    winners: Sequence[Winner]
+    winners: Sequence[Probed]
     windows: Windows
     metric: str
     trials: int = 1  # that each was chosen from

@@ -20,6 +20,7 @@ from eegtune.datasets.windows.views import Aligned
 from eegtune.suite.errors import SweepFailed, UserError
 from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.graph.context import Smoothing, blended, linked, personal_term, unlinked, widen
+from eegtune.suite.inference.graph.inputs import aligns, by_signal
 from eegtune.suite.inference.graph.nodes import OPSET, Recorder, Symbol, put_before
 from eegtune.suite.inference.graph.person import Batch, aligned, features_of
 from eegtune.suite.inference.graph.trees import Forest
@@ -29,7 +30,6 @@ from eegtune.suite.store.atomic import write_whole
 T = TypeVar("T")
 TOLERANCE = 1e-4  # on probabilities, or on a value in deviations
 TOLERANCE_FROM_SIGNAL = 1e-3
-_PLAIN_FEATURES = ("raw", "bandpower", "spectrum", "stft")
 
 
 class _Scaled(nn.Module):
@@ -57,23 +57,6 @@ class _Scaled(nn.Module):
 
 def output_name(target: str) -> str:
     return "value" if target == "value" else "probabilities"
-
-
-def aligns(ensemble: Ensemble) -> bool:
-    """Whether its graph from the signal aligns too. That of plain features is released as leaving it out."""
-    features = [member.pipeline.feature for member in ensemble.members]
-    is_plain = all(each.name in _PLAIN_FEATURES and not each.adapters for each in features)
-    return not is_plain or any(member.memory or member.term for member in ensemble.members)
-
-
-def by_signal(ensemble: Ensemble) -> list[list[Member]]:
-    """The members that take each input of a graph from the signal."""
-    groups, is_aligning = dict[str, list[Member]](), aligns(ensemble)
-    for member in ensemble.members:
-        groups.setdefault(
-            member.pipeline.recipe.cutting if is_aligning else member.pipeline.signals, []
-        ).append(member)
-    return list(groups.values())
 
 
 class _Graph(nn.Module):

@@ -19,7 +19,7 @@ from eegtune.suite.experiment.experiment import Experiment
 from eegtune.suite.experiment.merging import Overrides, merge
 from eegtune.suite.inference.ensemble import Ensemble
 from eegtune.suite.inference.opening import open_ensemble
-from eegtune.suite.inference.reliance import RelianceStudy, Winner
+from eegtune.suite.inference.reliance import Probed, RelianceStudy
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.header import stored_experiment
 from eegtune.suite.store.predictions import TestPredictions
@@ -72,7 +72,7 @@ def add_missing(study: Study, data: Path | None, trust_code: bool, progress: Pro
 
 def _reliance_study(study: Study, windows: Windows, splits: list[Split], trust_code: bool) -> RelianceStudy:
     winners = [
-        Winner(open_ensemble(study.folder.path, arm.name, trust_code, by_fold=True), splits[arm.split])
+        Probed(open_ensemble(study.folder.path, arm.name, trust_code, by_fold=True), splits[arm.split])
         for arm in study.tested
     ]
     return RelianceStudy(winners, windows, study.metric, min(len(arm.trials) for arm in study.tested))

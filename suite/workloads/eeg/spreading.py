@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegtune.datasets.files.parallel import Demand, Pool, parallel_map
+from eegtune.datasets.files.parallel import Pool, WorkAhead, parallel_map
 from eegtune.datasets.windows.stored import Windows
 from eegtune.datasets.windows.track import NOWHERE
 from eegtune.suite.experiment.code.bundle import Code
@@ -22,7 +22,7 @@ from eegtune.suite.training.shortcuts import own_this_process
 from eegtune.suite.training.trainable import FileUser
 from eegtune.suite.workloads.eeg.trainable import WindowsElsewhere, shared_windows
 
-PLAIN, WITH_TORCH = Demand(0.8, 1 << 30), Demand(4.0, 2 << 30)
+PLAIN, WITH_TORCH = WorkAhead(0.8, 1 << 30), WorkAhead(4.0, 2 << 30)
 LEAST_SHARED = 5e7  # samples that go through features, below which this process's threads are as quick
 MOST_SHARES = 16  # of the people
 

@@ -85,10 +85,10 @@ class StepWorkload(EegWorkload):
         return None if added is None else added.tolist()
 
     def _without(self, model: "Ensemble", arm: Arm, check: Callable[[], None]) -> dict[str, float]:
-        from eegtune.suite.inference.reliance import MOST_TRIALS, RelianceStudy, Winner  # slow to import
+        from eegtune.suite.inference.reliance import MOST_TRIALS, Probed, RelianceStudy  # slow to import
 
         bound = self.bound
-        winners = [Winner(model, bound.splits[arm.split])]
+        winners = [Probed(model, bound.splits[arm.split])]
         study = RelianceStudy(winners, bound.windows, bound.metric.name, MOST_TRIALS, only_channels=True)
         (found,) = self.spreader(check).reliance(study)
         return {each["name"]: fmean(each["scores"]) for each in found["removals"]}

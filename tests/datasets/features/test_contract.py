@@ -126,3 +126,16 @@ def test_parameters_that_do_not_suit_the_window_are_refused(section, message):
 def test_importing_loads_no_heavy_library():
     code = "import sys, eegtune.datasets.features; print({'torch', 'scipy.fft', 'kymatio'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@every_feature
+@pytest.mark.parametrize("normalize", ["segment", "none"])
+def test_a_channelwise_feature_keeps_each_channel_to_itself(name, normalize):
+    feature, x = make_feature({"name": name, "normalize": normalize}), noise(3, 3, 500)
+    other = x.copy()
+    other[:, 1] = 50 * x[::-1, 0]
+    before, after = feature.compute(x, 100), feature.compute(other, 100)
+    if feature.is_channelwise:
+        np.testing.assert_array_equal(before[:, [0, 2]], after[:, [0, 2]])
+    else:
+        assert name in ("covariance", "steady", "waveform")

@@ -169,7 +169,7 @@ def test_a_run_keeps_the_threads_that_it_began_with(tmp_path, inline, monkeypatc
 def test_a_run_on_the_cpu_is_scored_there(tmp_path, inline, monkeypatch):
     asked = set()
     monkeypatch.setattr(
-        "eegtune.suite.inference.ensemble.working_device", lambda kind: asked.add(kind) or "cpu"
+        "eegtune.suite.training.learners.registry.working_device", lambda kind: asked.add(kind) or "cpu"
     )
     run = suite.run(tiny(trials=1), tmp_path, settings={"resources.gpus": 0})
     assert asked == {run.status()["device"]} == {"cpu"}

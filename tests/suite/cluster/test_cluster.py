@@ -1,17 +1,24 @@
 """A real Ray cluster of a head and two workers, on loopback."""
 
+import filecmp
 import json
 import logging
 import os
+import re
 import subprocess
 import sys
 from contextlib import closing
 
+import numpy as np
 import pytest
 from processes import SUPPORT, Cluster, events, finish, free_port, kill_tree, start, wait_for
 from sweeps import course, tiny
 
 from eegtune import suite
+from eegtune.datasets import DataSettings
+from eegtune.datasets.files.cores import Cores
+from eegtune.datasets.windows.loading import load_for_search
+from eegtune.datasets.windows.needs import Needs
 from eegtune.suite.cluster.local import private_home
 from eegtune.suite.experiment.document import dump
 
@@ -119,3 +126,31 @@ def test_a_sweep_outlives_a_worker_and_the_head(tmp_path, manifest, s3, inline, 
     alone = suite.run(exp, tmp_path / "alone", settings={"resources": {"gpus": 0, "storage": None}})
     assert course(out) == course(alone.path)
     assert len(events(out)) == 8 * 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeing", [2, 1])
+def test_the_nodes_that_see_the_files_read_them_and_all_score(tmp_path, seeing):
+    (data := tmp_path / "data").mkdir()
+    for index in range(60):
+        np.save(data / f"{index}.npy", np.random.default_rng(index).standard_normal((8, 250_000), np.float32))
+    rows = [f"{index}.npy,s{index},{'ab'[index % 2]}" for index in range(60)]
+    (data / "all.csv").write_text("\n".join(["path,subject,label", *rows]))
+    keys = {"path": str(data / "all.csv"), "sfreq": 250, "window": 2, "filter": [1, 40], "notch": 50}
+    features = {"name": "scattering", "J": 4, "Q": 2}
+    experiment = {"data": keys, "split": {"test": 0.7}, "features": features, "model": "linear"}
+    (exp := tmp_path / "exp.yaml").write_text(dump(experiment | {"train": {}}))
+    (fence := tmp_path / "fence").mkdir()
+    (fence / "sitecustomize.py").write_text(FENCE.format(hidden=str(data)))
+    fenced = {"PYTHONPATH": os.pathsep.join([str(fence), SUPPORT])} if seeing == 1 else {}
+    with private_home() as home, closing(Cluster(home)) as cluster:
+        cluster.add_node(1)
+        cluster.add_node(1, EEGTUNE_CACHE=str(tmp_path / "b"), **fenced)
+        env = cluster.env | {"EEGTUNE_CACHE": str(tmp_path / "a")}
+        said = finish(start("train", exp, "--out", tmp_path / "run", "--address", cluster.address, env=env))[
+            1
+        ]
+    assert re.findall(r"(\d) of the cluster's nodes shared", said)[:2] == [str(seeing), "2"]
+    alone = load_for_search(DataSettings(**keys), Needs(), None, Cores(1))
+    (shared,) = (tmp_path / "a").glob("windows/*/x.float32")
+    assert filecmp.cmp(shared, alone.folder / "x.float32", shallow=False)

@@ -16,7 +16,7 @@ from eegtune.suite.cluster.dispatch import MOST_FALSE_STARTS, Dispatch
 from eegtune.suite.cluster.lanes import Lanes
 from eegtune.suite.errors import Paused
 from eegtune.suite.experiment.document import dump
-from eegtune.suite.training.job import Job, Stage, Training
+from eegtune.suite.training.job import EpochResult, Job, Stage, Training
 
 JOB = Job("arm", 0, Training((Stage({}),), seed=0, split=0), done=0)
 
@@ -96,3 +96,33 @@ def test_a_sweep_goes_on_when_a_worker_cannot_be_reused_in_time(tmp_path, inline
     impatient = os.environ | {"TUNE_FUNCTION_THREAD_TIMEOUT_S": "0"}
     finish(start("run", exp, "--out", tmp_path / "run", env=impatient))
     assert course(tmp_path / "run") == course(suite.run(exp, tmp_path / "whole").path)
+
+
+def epochs(*numbers, **more):
+    results = [vars(EpochResult(number, {}, None, 0.01)) for number in numbers]
+    return {"results": results, "node": "a", "place": "a", "node_id": "a", "load": [], "printed": "", **more}
+
+
+def test_epochs_that_come_after_the_verdict_do_not_count_and_leave_no_checkpoint(dispatch, coordinator):
+    coordinator.on_epoch.side_effect = lambda job, result, node: result.epoch < 2
+    dispatch.suggest("t")
+    assert not dispatch.on_report("t", epochs(1, 2, 3, 4, state="diverged", error="in epoch 5"))
+    assert [call.args[1].epoch for call in coordinator.on_epoch.call_args_list] == [1, 2]
+    dropped = [call.args[0] for call in coordinator.retention.drop.call_args_list]
+    assert dropped == [JOB.training.checkpoint(3), JOB.training.checkpoint(4)]
+    assert not coordinator.on_failure.called
+
+
+@pytest.mark.parametrize("one_waits", [False, True])
+def test_a_worker_is_sent_its_next_job_unless_a_trial_waits_for_it(
+    dispatch, coordinator, monkeypatch, one_waits
+):
+    monkeypatch.setattr("eegtune.suite.cluster.dispatch.send_job", send := Mock())
+    coordinator.on_epoch.return_value = False
+    dispatch.suggest("t")
+    dispatch.lanes.find("t").trial = Mock(status="RUNNING", **{"is_finished.return_value": False})
+    dispatch.tick()
+    if one_waits:
+        dispatch.suggest("u")
+    assert dispatch.on_report("t", epochs(1, address="there")) == send.called == (not one_waits)
+    assert (dispatch.lanes.find("t") is None) == one_waits

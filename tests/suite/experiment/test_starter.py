@@ -29,7 +29,7 @@ def pretend(count=6000, subjects=12, n_chans=1, sfreq=100, seconds=4, rare=0.5, 
         *rows, channels=[f"C{index}" for index in range(n_chans)], classes=classes, seconds=seconds
     )
     windows.recipe.sfreq, windows.recipe.n_times = sfreq, round(sfreq * seconds)
-    windows.x = np.broadcast_to(np.float32(0), (count, n_chans, windows.recipe.n_times))
+    windows.signals = np.broadcast_to(np.float32(0), (count, n_chans, windows.recipe.n_times))
     return windows
 
 

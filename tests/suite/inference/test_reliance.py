@@ -10,9 +10,12 @@ from continuous import night, oddball, study
 from planted import CHANNELS, EXPERIMENT, swept, write_planted
 
 from eegtune import suite
+from eegtune.datasets.features.spectrum import Spectrum
+from eegtune.datasets.signals.electrodes import scalp_places
 from eegtune.datasets.targets import registry
 from eegtune.suite.analysis.reliance import suspicions
-from eegtune.suite.inference.removal import hertz_of, parts_of
+from eegtune.suite.inference import probe, reliance
+from eegtune.suite.inference.removal import Remover, divided, hertz_of, parts_of
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.workloads.eeg import additions
 
@@ -198,3 +201,63 @@ def test_a_metric_that_is_best_at_its_minimum_finds_the_planted_channel_too(tmp_
     (everything,) = (row for row in report["tables"]["reliance"] if row["kind"] == "everything")
     assert 0 < everything["least"] <= everything["fall"] <= everything["most"]
     assert everything["score"] - everything["fall"] == pytest.approx(run.status()["best"]["val"]["surprise"])
+
+
+def write_cap(folder, names, where):
+    """Six people's epochs of 0.5 s, with a rhythm in some of many channels."""
+    for person in range(6):
+        rng, y = np.random.default_rng(person), np.arange(60) // 5 % 2
+        x = 10 * rng.standard_normal((60, len(names), 64))
+        x[:, where] += (14 * y[:, None] * np.sin(np.arange(64) / 2 + 6 * rng.random((60, 1))))[:, None]
+        np.savez(folder / f"{person}.npz", x=x, y=np.array(["rest", "task"])[y], sfreq=128, ch_names=names)
+    (folder / "all.csv").write_text("\n".join(["path,subject", *(f"{n}.npz,s{n}" for n in range(6))]))
+    return folder / "all.csv"
+
+
+@pytest.mark.parametrize("features", ["bandpower", {"name": "covariance", "edges": [8, 13]}])
+def test_among_many_channels_the_planted_one_is_found_by_halving(tmp_path, monkeypatch, features):
+    monkeypatch.setattr(reliance, "LEAST_WORK", 0)
+    names = [f"E{number}" for number in range(40)]
+    model = {"name": "linear", "method": "lda", "shrinkage": 0.5, "keep": 4}
+    experiment = {"features": features, "model": model, "search": {"trials": 1}}
+    run = swept(tmp_path / "run", write_cap(tmp_path, names, [27]), experiment)
+    report = reported(run)
+    assert next(iter(falls(report, "channel", "group"))) == "E27"
+    rows = [row for row in report["tables"]["reliance"] if row["kind"] in ("channel", "group")]
+    assert len(rows) <= reliance.GROUPED_PARTS
+    assert {name for row in rows for name in (row["channels"] or row["name"]).split(", ")} == set(names)
+    assert "groups of them were taken away" in (run.path / "report.html").read_text("utf-8")
+
+
+def test_groups_are_of_neighbours_on_the_scalp():
+    names = [f"{row}{number}" for number in range(1, 7) for row in ("F", "FC", "C", "CP", "P")]
+    places, groups = scalp_places(names), divided(names)
+    assert sorted(name for group in groups for name in group.channels) == sorted(names)
+    widths = [np.ptp([places[name] for name in group.channels], axis=0).max() for group in groups]
+    assert max(widths) < 0.75 * np.ptp(list(places.values()), axis=0).max()
+
+
+def test_picking_among_features_gives_what_computing_them_again_does(tmp_path, monkeypatch):
+    run = swept(tmp_path / "run", write_planted(tmp_path))
+    picked = reported(run)["tables"]["reliance"]
+    shutil.rmtree(run.path / "reliance")
+    monkeypatch.setattr(Spectrum, "is_channelwise", False)
+    assert reported(run)["tables"]["reliance"] == picked
+
+
+def test_a_model_that_is_fitted_to_the_person_is_measured_on_a_sample_of_their_windows(tmp_path, monkeypatch):
+    for module, name, value in [
+        (reliance, "MOST_WINDOWS", 40),
+        (reliance, "ENOUGH_WINDOWS", 40),
+        (probe, "BESIDE", 1),
+        (probe, "LEAST_OF_A_FILE", 12),
+    ]:
+        monkeypatch.setattr(module, name, value)
+    features = {"name": "spectrum", "resolution": 2, "standardize": "subject"}
+    run = swept(
+        tmp_path / "run", write_planted(tmp_path), EXPERIMENT | {"features": features, "split": {"folds": 2}}
+    )
+    read, intact = set(), Remover.intact
+    monkeypatch.setattr(Remover, "intact", lambda *given: read.update(given[2]) or intact(*given))
+    assert next(iter(falls(reported(run), "channel"))) == "C4"
+    assert 64 <= len(read) < 0.6 * 6 * 40

@@ -268,7 +268,7 @@ def test_a_runs_id_cannot_point_the_clearing_of_checkpoints_at_another_folder(tm
 def test_a_run_without_gpus_predicts_without_them_and_so_does_its_export(gpus, kind, monkeypatch):
     asked = []
     monkeypatch.setattr(
-        "eegtune.suite.inference.ensemble.working_device", lambda kind: asked.append(kind) or "cpu"
+        "eegtune.suite.training.learners.registry.working_device", lambda kind: asked.append(kind) or "cpu"
     )
     edit_header(lambda header: header["experiment"]["resources"].update(gpus=gpus))
     suite.export("run", "out.eegtune")

@@ -16,9 +16,9 @@ from small_work import prepare
 from eegtune.models import ModelError
 from eegtune.suite.training.failures import describe_failure
 from eegtune.suite.training.forks import fork_server
-from eegtune.suite.training.job import Job, Training
+from eegtune.suite.training.job import EpochResult, Job, Stage, Training
 from eegtune.suite.training.process import Duty
-from eegtune.suite.training.supervisor import Supervisor
+from eegtune.suite.training.supervisor import Supervisor, reporting
 
 
 @pytest.fixture(
@@ -158,3 +158,20 @@ def test_a_fault_of_the_device_is_known_inside_our_own_error(text, state):
     error.__cause__ = RuntimeError(text)
     failure = describe_failure(error)
     assert (failure["state"], failure.get("lasting", False)) == (state, state != "invalid")
+
+
+@pytest.mark.parametrize(
+    ("rungs", "seconds", "waited"),
+    [(None, 0.01, range(1, 10)), ([1, 3], 0.01, [1, 3, 9]), ([], 0.1, [3, 6, 9])],
+)
+def test_short_epochs_wait_for_the_driver_only_at_rungs_at_the_end_and_now_and_then(
+    monkeypatch, rungs, seconds, waited
+):
+    told = []
+    monkeypatch.setattr(time, "monotonic", lambda: 0)
+    job = Job("arm", 0, Training((Stage({"train.epochs": 9}),), 0, 0), 0, rungs=rungs)
+    report = reporting(job, lambda result, waits=True: told.append((result.epoch, result.waits, waits)))
+    for epoch in range(1, 10):
+        monkeypatch.setattr(time, "monotonic", lambda now=epoch * seconds: now)
+        report(EpochResult(epoch, {}, None, seconds))
+    assert told == [(epoch, epoch in waited, epoch in waited) for epoch in range(1, 10)]
