@@ -31,7 +31,7 @@ search: {searcher: random, trials: 2, scheduler: none}
 LINEAR = (
     "data: {path: manifest.csv, window: 2}\nmodel: {name: linear, method: lda, shrinkage: 0.5}\nfeatures: "
 )
-FEATURES = {"band power": "{name: bandpower, bands: 4}", "covariance": "{name: covariance, edges: [8, 30]}"}
+FEATURES = {"band power": "{name: bandpower, bands: 4}", "CSP": "{name: csp, edges: [8, 30]}"}
 READ = """\
 import hashlib, sys, time
 from eegtune.datasets import DataSettings, load_windows

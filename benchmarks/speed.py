@@ -1,7 +1,8 @@
 """How many times faster eegtune runs a sweep than scripts that are written straight on the libraries.
 
 `scattering` is speed.yaml against speed_baseline.py, and `eegnet` is eegnet-speed.yaml against
-peers/plain_eegnet.py, which needs braindecode and takes no seed.
+peers/plain_eegnet.py, which needs braindecode and takes no seed. `eegtune-matched` has that script's batches
+and scaling.
 
 Each contender is a whole process with an empty cache. They take turns, each round has its own seed,
 and each figure is a ratio of medians.
@@ -20,7 +21,11 @@ from sweeps import compile_package, eegtune, make_parser
 
 WORKLOADS = {
     "scattering": ("speed.yaml", ("eegtune-fp32", "eegtune", "careful", "tutorial")),
-    "eegnet": ("eegnet-speed.yaml", ("eegtune", "plain")),
+    "eegnet": ("eegnet-speed.yaml", ("eegtune", "eegtune-matched", "plain")),
+}
+SETTINGS = {
+    "eegtune-fp32": ["train.precision=fp32"],
+    "eegtune-matched": ["train.drop_last=true", "features.normalize=none"],
 }
 
 
@@ -29,9 +34,8 @@ def contend(name, experiment, data, seed, scratch):
     os.environ["EEGTUNE_CACHE"] = str(scratch / "cache")
     began = time.perf_counter()
     if name.startswith("eegtune"):
-        settings = ["train.precision=fp32"] if name.endswith("fp32") else []
         path = data.parent / "examples" / experiment
-        eegtune("run", path, "--out", scratch / "run", "--seed", seed, settings=settings)
+        eegtune("run", path, "--out", scratch / "run", "--seed", seed, settings=SETTINGS.get(name, []))
         seconds = time.perf_counter() - began
         trials = [trial["scores"] for trial in json.loads(eegtune("trials", scratch / "run", "--json"))]
     elif name == "plain":

@@ -35,6 +35,9 @@ class SharedTraining(_Settings):
 class TrainSettings(SharedTraining):
     epochs: int = Field(10, ge=1, le=1_000_000, description="A trial's score is that of its best epoch")
     batch_size: int = Field(64, ge=2, description="Windows in each step of training")
+    drop_last: bool | None = Field(
+        None, description="Leave out an epoch's last batch if it is short, and not the only one"
+    )
     optimizer: Literal["adam", "adamw", "sgd", "rmsprop", "adadelta"] = Field(
         "adam", description="sgd has a momentum of 0.9"
     )

@@ -32,7 +32,7 @@ class GradientLearner(Learner):
         self.bf16 = train.precision == "bf16" or (train.precision == "auto" and gains)
         if self.bf16 and on_cuda:
             keep_rnns_in_float32(self.model, "cuda")
-        windows = len(self.shuffled(np.random.default_rng(0)))
+        windows = len(self._order(np.random.default_rng(0)))
         self._steps_in_epoch = len(slices(windows, train.batch_size))
 
     def reseed(self, purpose: object) -> np.random.Generator:
@@ -43,9 +43,16 @@ class GradientLearner(Learner):
         """A pass over the training windows without augmentation, for a model's hooks."""
         return self.fold.batches(self.shuffled(self._rng), self.settings.batch_size)
 
+    def _order(self, rng: np.random.Generator) -> np.ndarray:
+        """The windows of one epoch."""
+        positions, size = self.shuffled(rng), self.settings.batch_size
+        if self.settings.drop_last and len(positions) > size:
+            return positions[: len(positions) // size * size]
+        return positions
+
     def _training_batches(self) -> Iterator[tuple[Tensor, Tensor]]:
         size, is_signal = self.settings.batch_size, self.pipeline.feature.name == "raw"
-        for block in self.fold.blocks(self.shuffled(self._rng), size):
+        for block in self.fold.blocks(self._order(self._rng), size):
             x, y = self.fold.take(block, lambda x: augment(x, self.settings.augment, signal=is_signal))
             yield from ((x[part], y[part]) for part in slices(len(y), size))
 

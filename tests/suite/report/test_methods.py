@@ -93,6 +93,7 @@ SAMPLES = {
     ),
     "train.epochs": (77, "up to 77 epochs"),
     "train.batch_size": (77, "batches of 77"),
+    "train.drop_last": (True, "no incomplete batches"),
     "train.optimizer": ("rmsprop", "RMSprop"),
     "train.lr": (0.5, "learning rate of 0.5"),
     "train.weight_decay": (0.5, "weight decay of 0.5"),

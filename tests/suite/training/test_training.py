@@ -80,6 +80,18 @@ def test_an_epoch_equals_a_plain_torch_loop(data):
     torch.testing.assert_close(ours.model.state_dict(), plain.model.state_dict())
 
 
+@pytest.mark.parametrize("size", [7, 10_000])
+@pytest.mark.parametrize("drop_last", [False, True])
+def test_batches_have_the_sizes_of_a_data_loaders(data, size, drop_last):
+    ours = learner(data, drop_last=drop_last, batch_size=size)
+    ours.reseed(0)
+    loader = torch.utils.data.DataLoader(ours.fold.train, size, drop_last=drop_last)
+    expected = [len(batch) for batch in loader] or [len(ours.fold.train)]
+    assert len(ours.fold.train) % size > 1
+    assert [len(y) for _, y in ours._training_batches()] == expected
+    assert ours._steps_in_epoch == len(expected)
+
+
 def test_scaling_is_fitted_on_training_windows_alone(data):
     fold = learner(data).fold
     x, _ = fold.take(fold.train)

@@ -42,6 +42,7 @@ def _amount(words: str) -> Callable[[Any], str]:
 TRAINING = {
     "epochs": Phrase("the number of epochs", lambda count: f"up to {counted(count, 'epoch')}"),
     "batch_size": Phrase("the size of a batch", lambda size: f"batches of {counted(size, 'window')}"),
+    "drop_last": Phrase("the use of an incomplete last batch", lambda drop: "no incomplete batches" * drop),
     "optimizer": Phrase("the optimiser", OPTIMIZERS.__getitem__),
     "lr": Phrase("the learning rate", _amount("a learning rate of")),
     "schedule": Phrase(
