@@ -2,8 +2,8 @@
 
 A window is a stretch of signal of fixed length with one label: the row on which a model trains. Start at
 `load_windows` in loading.py. survey.py first looks at the files, and decides once what the user left open.
-builder.py then takes each recording, picks its channels (inputs.py), puts its labels in time (planning.py,
-placing.py), chooses its windows (labelling.py) and cuts them (cutting.py). The result is a `Windows`
+cutter.py then takes each recording, picks its channels (inputs.py), puts its labels in time (planning.py,
+placing.py), chooses its windows (labelling.py) and cuts them (cutting.py). builder.py writes the `Windows`
 (stored.py). Its `Recipe` lets unlabelled.py cut new recordings in the same way.
 """
 

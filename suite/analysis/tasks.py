@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
@@ -15,7 +16,7 @@ from eegtune.suite.analysis.status import Status, TrialRow, status, trial_rows
 from eegtune.suite.analysis.summary import Flags, caveats, flags, labels, listed
 from eegtune.suite.store.contents import DataRecord, Part
 from eegtune.suite.store.folder import RunFolder
-from eegtune.suite.store.tasks import TaskRecord, TaskSet
+from eegtune.suite.store.tasks import TaskRecord, TaskSet, has_tasks
 
 UNITLESS = ("r2", "r2_between", "r2_within")  # besides the metrics that have two bounds
 SPENT = "These are test scores: choosing a pipeline by them spends the test sets."
@@ -219,5 +220,9 @@ def _has_test(folder: RunFolder) -> bool:
     return any(split["test"]["windows"] for split in described)
 
 
-def task_trial_rows(tasks: TaskSet) -> list[TaskTrialRow]:
-    return [{"task": name, **row} for name, folder in tasks.folders().items() for row in trial_rows(folder)]
+def all_trial_rows(run: str | os.PathLike[str]) -> list[TrialRow] | list[TaskTrialRow]:
+    """Of a run of one experiment or of several."""
+    if not has_tasks(run):
+        return trial_rows(RunFolder(run))
+    folders = TaskSet(run).folders()
+    return [TaskTrialRow(task=name, **row) for name, folder in folders.items() for row in trial_rows(folder)]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from eegtune.suite import api, console, report
-from eegtune.suite.analysis.status import Status, status, trial_rows
-from eegtune.suite.analysis.tasks import TasksStudy, task_trial_rows
+from eegtune.suite.analysis.status import Status, status
+from eegtune.suite.analysis.tasks import TasksStudy, all_trial_rows
 from eegtune.suite.errors import UserError, as_user_errors
 from eegtune.suite.store.folder import RunFolder
 from eegtune.suite.store.tasks import TaskSet, has_tasks
@@ -76,7 +76,7 @@ class Run:
         """
         import pandas as pd  # slow to import, and nothing else here needs it
 
-        rows = task_trial_rows(TaskSet(self)) if has_tasks(self) else trial_rows(RunFolder(self))
+        rows = all_trial_rows(self)
         return pd.DataFrame([{**row, **row["config"]} for row in rows])
 
     def report(

@@ -99,7 +99,7 @@ def run(
         )
         own = {loaded.search.searcher["name"].removeprefix(OBJECT): loaded.search.searcher}
         plan = planning.sweep_plan(loaded, own, seeds=1, concurrency=None)
-        launch.start("run", out, loaded, plan, warm_start=warm_start)
+        launch.finish(launch.prepare("run", out, loaded, plan, warm_start=warm_start))
     return _ended(out, strict)
 
 
@@ -192,7 +192,7 @@ def _compare_on_one(
             f"too few seeds for any verdict: {len(entrants)} searchers need at least {needed}, and this "
             f"comparison has {seeds}. `eegtune resume --seeds {needed}` adds the rest later."
         )
-    launch.start("compare", out, loaded, plan, warm_start=warm_start)
+    launch.finish(launch.prepare("compare", out, loaded, plan, warm_start=warm_start))
 
 
 def _listed(experiments: Any) -> list[ExperimentLike]:
@@ -263,7 +263,9 @@ def train(
         else:
             loaded = load_experiment(source, overrides, sections=workload_sections)
             schedule = [{"config": loaded.default, "start": 0}]
-        launch.start("train", out, loaded, planning.schedule_plan(loaded, schedule), warnings)
+        launch.finish(
+            launch.prepare("train", out, loaded, planning.schedule_plan(loaded, schedule), warnings)
+        )
     return Run(out)
 
 

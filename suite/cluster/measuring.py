@@ -18,7 +18,8 @@ from eegtune.suite.experiment.code.bundle import Code
 from eegtune.suite.experiment.experiment import make_importable
 from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.forks import import_training
-from eegtune.suite.training.process import Ask, Duty, TrainingProcess, Work, WorkFailed, can_fork
+from eegtune.suite.training.process import Duty, TrainingProcess, WorkFailed, can_fork
+from eegtune.suite.training.serving import Ask, Work
 from eegtune.suite.training.trainable import Hardware, Trainable
 
 CONTEXT_BYTES = 600 << 20  # what CUDA itself takes in each process, which torch does not count

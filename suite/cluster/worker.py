@@ -27,7 +27,8 @@ from eegtune.suite.store.versions import versions
 from eegtune.suite.training.failures import describe_failure
 from eegtune.suite.training.forks import import_training, meanwhile
 from eegtune.suite.training.job import EpochResult, Job, digest
-from eegtune.suite.training.process import Ask, Duty, Listener, Tell, Work, can_fork
+from eegtune.suite.training.process import Duty, Listener, can_fork
+from eegtune.suite.training.serving import Ask, Tell, Work
 from eegtune.suite.training.supervisor import Supervisor, reporting
 from eegtune.suite.training.trainable import Hardware, SharedFiles, Trainable
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from eegtune.suite.analysis.blend_claims import trial_name
 from eegtune.suite.analysis.schedule import epochs_of
-from eegtune.suite.analysis.status import Brief, Status, TrialRow, Winner, trial_rows
+from eegtune.suite.analysis.status import Brief, Status, TrialRow, Winner
 from eegtune.suite.analysis.status import status as read_status
 from eegtune.suite.analysis.summary import counted, deviation_of, mean_of, qualifier
-from eegtune.suite.analysis.tasks import TasksStatus, TasksStudy, task_trial_rows
+from eegtune.suite.analysis.tasks import TasksStatus, TasksStudy, all_trial_rows
 from eegtune.suite.console.evidence import paragraphs, print_across
 from eegtune.suite.console.terminal import (
     clock,
@@ -217,7 +217,7 @@ def _files(folder: RunFolder, status: Status) -> None:
 
 
 def print_trials(run: Path, as_json: bool, as_csv: bool) -> None:
-    rows = task_trial_rows(TaskSet(run)) if has_tasks(run) else trial_rows(RunFolder(run))
+    rows = all_trial_rows(run)
     if as_json:
         return print_json(rows)
     if as_csv:

@@ -52,19 +52,10 @@ class Launch:
     trust_code: bool = False
     retry_failed: bool = False
 
-    def start(
-        self,
-        kind: str,
-        out: Path,
-        experiment: Experiment,
-        plan: Plan,
-        warnings: Sequence[str] = (),
-        warm_start: str | os.PathLike[str] | None = None,
-    ) -> RunFolder:
-        """`prepare` a run, and drive it to its end."""
-        task = self.prepare(kind, out, experiment, plan, warnings, warm_start)
+    def finish(self, task: Task) -> None:
+        """Drive a run that `prepare` has made to its end."""
         self.drive([task], task.folder.path)
-        return concluded(task.folder)
+        concluded(task.folder)
 
     def resume(self, folder: RunFolder, experiment: Experiment, plan: Plan) -> RunFolder:
         """Continue a run whose lock is held, to the end of `plan`."""

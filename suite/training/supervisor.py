@@ -9,7 +9,8 @@ from pathlib import Path
 from eegtune.suite.training.device_lock import DeviceLock
 from eegtune.suite.training.failures import Failure
 from eegtune.suite.training.job import EpochResult, Job
-from eegtune.suite.training.process import Duty, Listener, MadeRoom, Tell, TrainingProcess, WorkFailed
+from eegtune.suite.training.process import Duty, Listener, MadeRoom, TrainingProcess, WorkFailed
+from eegtune.suite.training.serving import Tell
 
 REPORT_SECONDS = 0.25  # for which a trial trains on between rungs without a word from the driver
 

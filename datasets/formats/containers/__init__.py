@@ -1,8 +1,8 @@
 """Files of named arrays: MATLAB, HDF5, NWB, NumPy, JSON and .ts.
 
 Each kind of file becomes the same `Tree` (tree.py), and its reader guesses nothing. A structure that
-describes itself, as FieldTrip's does, is then read by its own rules. In any other tree, roles.py finds the
-signal and what belongs to it, and assembly.py makes the recording.
+describes itself, as FieldTrip's does, is then read by its own rules. In any other tree, choosing.py finds the
+signal and roles.py what belongs to it. assembly.py makes the recording, and completing.py adds its labels.
 """
 
 from importlib import import_module
