@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -58,11 +59,15 @@ def test_scores_and_reliance_from_another_process_are_the_same(tmp_path, monkeyp
         (child,) = opened(cores.Cores(2), function, most, memory).enter_result
         child.wait_until_ready()
         work, child.wait_until_ready = child.work, lambda: None
-        child.work = lambda items, spool: (work(items, spool), done.add(len(items[0])))
+        child.work = lambda items, spool: (has_share.set(), work(items, spool), done.add(len(items[0])))
+        has_share.clear()
         return cores.nullcontext([child])
 
     manifest, opened, done = write_planted(tmp_path, people=12), cores.Cores.open, set()
-    alone = outcome("alone")
+    alone, has_share, own_work = outcome("alone"), threading.Event(), spreading._WindowWork.__call__
+    monkeypatch.setattr(
+        spreading._WindowWork, "__call__", lambda *given: has_share.wait(60) and own_work(*given)
+    )
     monkeypatch.setattr(cores, "usable_cpus", lambda: 2)
     monkeypatch.setattr(cores.Cores, "open", staticmethod(ready))
     monkeypatch.setattr(spreading, "LEAST_SHARED", 0)

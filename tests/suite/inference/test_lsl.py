@@ -92,7 +92,7 @@ def command(*arguments):
                 said = errors.result().splitlines()
                 print(*(line for line in said if not line.startswith("import time")), sep="\n")
     imported = {line.rpartition("|")[2].strip() for line in said}
-    assert "torch" in imported and "ray" not in imported
+    assert "numpy" in imported and not {"torch", "ray"} & imported
 
 
 def assert_same(answers, table):
