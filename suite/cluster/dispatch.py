@@ -159,6 +159,8 @@ class Dispatch:
             return self._on_declined(trial_id, self.lanes.all[report["declined"]], report["place"])
         flight, where = self.lanes.find(trial_id), (report["node"], report["place"])
         assert flight
+        if report["job"] != flight.job.name:  # `send_job` counts on the order in which Ray delivers calls
+            raise RuntimeError(f"A worker reported on {report['job']}, but was sent {flight.job.name}")
         flight.node_ids, self._loads[report["node_id"]] = {report["node_id"]}, report["load"]
         flight.address = report.get("address", flight.address)
         self._keep_printed(flight, report["printed"])

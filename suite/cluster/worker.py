@@ -114,7 +114,7 @@ def _run_job(config: dict[str, Any], setup: SweepSetup, watched: bool, about: di
     orders, job = decode(config[ORDERS_KEY]), Job.from_plain(decode(config[JOB_KEY]))
     node_id = ray.get_runtime_context().get_node_id()
     place, hardware = this_place(), setup.tasks[orders["task"]].hardware[orders["lane"]]
-    where = {"node": node_name(node_id), "node_id": node_id, "place": place}
+    where = {"node": node_name(node_id), "node_id": node_id, "place": place, "job": job.name}
 
     results: list[dict[str, Any]] = []  # that the next report will carry
 

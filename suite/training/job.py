@@ -95,6 +95,10 @@ class Job:
     # The epochs at which its scheduler may pause or stop it. Short epochs between them are reported together.
     rungs: Sequence[int] | None = None  # with None, every epoch is reported by itself
 
+    @property
+    def name(self) -> str:
+        return f"{self.arm}, trial {self.number}, after epoch {self.done}"
+
     @classmethod
     def from_plain(cls, fields: dict[str, Any]) -> "Job":
         """Undo `asdict`."""

@@ -100,7 +100,15 @@ def test_a_sweep_goes_on_when_a_worker_cannot_be_reused_in_time(tmp_path, inline
 
 def epochs(*numbers, **more):
     results = [vars(EpochResult(number, {}, None, 0.01)) for number in numbers]
-    return {"results": results, "node": "a", "place": "a", "node_id": "a", "load": [], "printed": "", **more}
+    where = dict.fromkeys(("node", "place", "node_id"), "a")
+    return {"job": JOB.name, "results": results, "load": [], "printed": "", **where, **more}
+
+
+def test_a_report_on_another_job_is_never_recorded(dispatch, coordinator):
+    dispatch.suggest("t")
+    with pytest.raises(RuntimeError, match="was sent arm, trial 0"):
+        dispatch.on_report("t", epochs(1, job="arm, trial 1, after epoch 0"))
+    assert not coordinator.on_epoch.called
 
 
 def test_epochs_that_come_after_the_verdict_do_not_count_and_leave_no_checkpoint(dispatch, coordinator):
