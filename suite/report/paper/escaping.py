@@ -26,6 +26,9 @@ LATEX = {
     "’": "'",
     "…": r"\ldots{}",
     "°": r"\textdegree{}",
+    "²": r"\textsuperscript{2}",
+    "³": r"\textsuperscript{3}",
+    "↓": r"$\downarrow$",
     **{
         sign: f"${command}$"
         for sign, command in zip(

@@ -13,7 +13,7 @@ from sklearn import metrics
 from sklearn.calibration import calibration_curve
 
 from eegtune import suite
-from eegtune.suite.report.paper.escaping import latex, markdown
+from eegtune.suite.report.paper.escaping import latex, markdown, pdflatex_lacks
 from eegtune.suite.report.paper.folder import replace_files
 from eegtune.suite.report.paper.writer import references
 
@@ -159,3 +159,11 @@ def test_the_latex_compiles(tmp_path, command, options):
     assert "undefined" not in done.stdout.replace("\n", "")
     text = subprocess.check_output(["pdftotext", tmp_path / "paper/main.pdf", "-"], text=True)
     assert "a_b & 50%" in text
+
+
+def test_pdflatex_can_set_all_of_our_own_words():
+    root = Path(__file__).parents[3]
+    folders = ("suite/report/paper/methods", "suite/report/sections", "suite/analysis", "datasets/targets")
+    worded = [path for folder in folders for path in (root / folder).glob("*.py")]
+    assert len(worded) > 50
+    assert {path.name: own for path in worded if (own := pdflatex_lacks(path.read_text("utf-8")))} == {}
