@@ -49,19 +49,24 @@ def quick_step(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
         return optimizer.step
     weights, (beta1, beta2) = group["params"], group["betas"]
     kept: list[list[Tensor]] = []
+    counts = torch.empty(0)  # of each weight's steps, in one tensor so that one addition raises all
 
     def step() -> None:
+        nonlocal counts
         gradients = [weight.grad for weight in weights]
         is_whole = all(gradient is not None for gradient in gradients)
         if not (kept and is_whole):
             optimizer.step()
             if is_whole and len({(weight.device, weight.dtype) for weight in weights}) == 1:
+                counts = torch.stack([optimizer.state[weight]["step"] for weight in weights])
+                for weight, count in zip(weights, counts, strict=True):
+                    optimizer.state[weight]["step"] = count
                 kept.extend(
                     [optimizer.state[w][key] for w in weights] for key in ("exp_avg", "exp_avg_sq", "step")
                 )
             return
         with torch.no_grad():
-            torch._foreach_add_(kept[2], kept[2][0].new_ones(()), alpha=1)
+            counts.add_(1)
             rates = {"lr": group["lr"], "weight_decay": group["weight_decay"], "eps": group["eps"]}
             update(
                 weights,

@@ -54,7 +54,8 @@ class GradientLearner(Learner):
         size, is_signal = self.settings.batch_size, self.pipeline.feature.name == "raw"
         for block in self.fold.blocks(self._order(self._rng), size):
             x, y = self.fold.take(block, lambda x: augment(x, self.settings.augment, signal=is_signal))
-            yield from ((x[part], y[part]) for part in slices(len(y), size))
+            sizes = [part.stop - part.start for part in slices(len(y), size)]
+            yield from zip(x.split(sizes), y.split(sizes), strict=True)
 
     def _rate_factor(self, step: int) -> float:
         return cosine(step, self.settings.epochs * self._steps_in_epoch)
