@@ -81,6 +81,7 @@ HARMLESS = {
     "builtins.bytes",
     "builtins.frozenset",
     "functools.partial",
+    "sklearn._loss._loss.CyHalfMultinomialLoss",  # in trees for several classes
 }
 
 # Subpackages that fetch, build or test things, some of them as soon as they are imported.

@@ -92,7 +92,7 @@ def check_held(types: Iterable[str], code: Code, names: Iterable[str]) -> None:
     modules = (*libraries.COMPONENTS, *libraries.NUMERICAL, *packages)
     strangers = [
         name
-        for name in types
+        for name in map(_in_full, types)
         if name not in libraries.HARMLESS
         and not (
             _may_import(name, code, modules)
@@ -189,3 +189,9 @@ def refuse_system_calls(names: Iterable[str]) -> None:
                 homes.append(pkgutil.resolve_name(name).__module__)
         if any(str(home).partition(".")[0] in sys.stdlib_module_names for home in homes):
             raise UserError(f"{name} is part of Python itself, and is no model, feature or callback.")
+
+
+def _in_full(name: str) -> str:
+    """Some versions of scikit-learn call their module of losses just `_loss`."""
+    module = sys.modules.get("_loss") if name.startswith("_loss.") else None
+    return f"sklearn._loss.{name}" if module and module is sys.modules.get("sklearn._loss._loss") else name

@@ -69,6 +69,7 @@ def test_scores_and_reliance_from_another_process_are_the_same(tmp_path, monkeyp
         spreading._WindowWork, "__call__", lambda *given: has_share.wait(60) and own_work(*given)
     )
     monkeypatch.setattr(cores, "usable_cpus", lambda: 2)
+    monkeypatch.setattr("eegtune.suite.cluster.cores.is_cluster", lambda address: False)  # if a Ray is up
     monkeypatch.setattr(cores.Cores, "open", staticmethod(ready))
     monkeypatch.setattr(spreading, "LEAST_SHARED", 0)
     for name in ("PLAIN", "WITH_TORCH"):
